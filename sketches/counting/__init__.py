@@ -1,0 +1,1 @@
+"""Model counting: the oracles, the counters and the distributed protocol."""

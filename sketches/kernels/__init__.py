@@ -1,0 +1,1 @@
+"""Compiled loops over plain arrays. Their callers own every buffer and check every size."""

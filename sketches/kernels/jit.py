@@ -1,0 +1,110 @@
+"""How kernels are compiled: on first use, once, from their annotations, into Numba's cache."""
+
+import functools
+import logging
+import threading
+import typing
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import event
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+Bytes = Annotated[NDArray[np.uint8], types.uint8[::1]]
+Ints32 = Annotated[NDArray[np.int32], types.int32[::1]]
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+Bytes2 = Annotated[NDArray[np.uint8], types.uint8[:, ::1]]
+Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Words = Annotated[NDArray[np.uint64], types.uint64[::1]]
+Words2 = Annotated[NDArray[np.uint64], types.uint64[:, ::1]]
+Words3 = Annotated[NDArray[np.uint64], types.uint64[:, :, ::1]]
+Word = Annotated[Any, types.uint64]
+Const = Annotated[T, "read-only"]  # for memory that Arrow or a bytes object owns
+
+ZERO = np.uint64(0)
+ONE = np.uint64(1)
+ONES = np.uint64(2**64 - 1)
+
+_SCALARS = {int: types.int64, bool: types.boolean, float: types.float64}
+# Kernels allocate nothing, so they do without reference counts, which would dominate inner calls.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_LOCK = threading.RLock()
+_LOG = logging.getLogger("f0beam.compile")
+
+
+def helper(function: F) -> F:
+    """A function that only kernels call."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def inline(function: F) -> F:
+    """A helper that is expanded at each call, so that constant arguments fold away."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def kernel(function: F) -> F:
+    """A compiled function that Python calls.
+
+    It has exactly one signature. That makes a wrong dtype an error instead of a new compilation,
+    and makes Numba's cache safe when several workers fill it at once.
+    """
+    compiled = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            with _LOCK:
+                compiled = compiled or compile_kernel(function)
+        return compiled(*arguments)
+
+    return typing.cast(F, call)
+
+
+def compile_kernel(function: Callable[..., Any], cache: bool = True) -> Any:
+    """The Numba dispatcher of a kernel's Python function."""
+    hints = typing.get_type_hints(function, include_extras=True)
+    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    try:
+        dispatcher = numba.njit(cache=cache, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        dispatcher = numba.njit(**options)(function)
+    with event.install_listener("numba:compile", _Announce()):
+        try:
+            dispatcher.compile(signature)
+        except OSError:  # the cache's disk is full
+            if not cache:
+                raise
+            return compile_kernel(function, cache=False)
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    numba_type, *flags = hint.__metadata__
+    return numba_type.copy(readonly=True) if flags else numba_type
+
+
+class _Announce(event.Listener):
+    """Numba raises this event only when the cache misses."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announce.said:
+            _Announce.said = True
+            _LOG.info("compiling the kernels that this job needs; later runs reuse them")
+
+    def on_end(self, _: Any) -> None:
+        pass

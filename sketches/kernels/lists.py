@@ -1,0 +1,253 @@
+"""Many sorted lists of hash values at once: grouping, sorting, trimming and parsing them."""
+
+import numpy as np
+
+from f0beam.sketches.kernels.bits import (
+    bit_length,
+    copy,
+    equal,
+    length,
+    less,
+    load_word,
+    low_bits,
+    window,
+)
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    ONES,
+    ZERO,
+    Bytes,
+    Const,
+    Ints,
+    Words2,
+    helper,
+    inline,
+    kernel,
+)
+
+SMALLEST, CELL, REGISTERS = range(3)
+RANK_BITS = 39  # the low bits of a register's code; the register's number lies above them
+
+
+@kernel
+def lower_limits(ids: Ints, offered: Words2, limits: Words2) -> None:
+    """limits[ids[i]] = min(limits[ids[i]], offered[i])."""
+    for i in range(len(ids)):
+        if less(offered, i, limits, ids[i], limits.shape[1]):
+            copy(limits, ids[i], offered, i, limits.shape[1])
+
+
+@inline
+def _scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2, words: int) -> None:
+    for i in range(len(ids)):
+        at = cursor[ids[i]]
+        cursor[ids[i]] = at + 1
+        copy(out, at, values, i, words)
+
+
+@kernel
+def scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2) -> None:
+    """Write each value at its list's cursor, and advance the cursor."""
+    if out.shape[1] == 1:
+        _scatter(ids, values, cursor, out, 1)
+    else:
+        _scatter(ids, values, cursor, out, out.shape[1])
+
+
+@inline
+def _sort(values: Words2, size: int, out: Words2, counts: Ints, words: int) -> None:
+    """Sort `values[:size]` into `out`.
+
+    Hash values are spread evenly, so one pass by their top bits nearly sorts them. Shell's method
+    finishes, with first gaps as wide as the fullest bucket needs.
+    """
+    top = 0
+    for i in range(size):
+        top = max(top, length(values, i, words))
+    buckets = min(bit_length(np.uint64(size)), top)
+    shift = top - buckets
+    for b in range(1 << buckets):
+        counts[b] = 0
+    for i in range(size):
+        counts[window(values, i, shift, words)] += 1
+    total = fullest = 0
+    for b in range(1 << buckets):
+        fullest = max(fullest, counts[b])
+        counts[b], total = total, total + counts[b]
+    for i in range(size):
+        bucket = window(values, i, shift, words)
+        copy(out, counts[bucket], values, i, words)
+        counts[bucket] += 1
+    gap = 1
+    while 32 * gap < fullest:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, size):
+            j = i
+            while j >= gap and less(out, j, out, j - gap, words):
+                for w in range(words):
+                    out[j, w], out[j - gap, w] = out[j - gap, w], out[j, w]
+                j -= gap
+        gap //= 3
+
+
+@helper
+def _keep_registers(values: Words2, first: int, size: int, shift: int, smear: bool) -> int:
+    """Keep the lowest rank of each register. `smear` cuts a hash's rank down to its bit length."""
+    kept = 0
+    for i in range(first, first + size):
+        code = values[i, 0]
+        rank = code & low_bits(RANK_BITS)
+        code = (code & ~low_bits(shift)) | (low_bits(bit_length(rank)) if smear else rank)
+        if kept and (code ^ values[first + kept - 1, 0]) >> np.uint64(shift) == ZERO:
+            values[first + kept - 1, 0] = min(code, values[first + kept - 1, 0])
+        else:
+            values[first + kept, 0] = code
+            kept += 1
+    return kept
+
+
+@inline
+def _distinct(
+    values: Words2,
+    first: int,
+    last: int,
+    to: int,
+    limits: Words2,
+    index: int,
+    scratch: Words2,
+    counts: Ints,
+    words: int,
+) -> int:
+    """Write the distinct `values[first:last]` under the limit, ascending, from `to` ≤ `first`."""
+    size, ordered = 0, True
+    for i in range(first, last):
+        if less(values, i, limits, index, words):
+            copy(values, to + size, values, i, words)
+            ordered &= size == 0 or less(values, to + size - 1, values, to + size, words)
+            size += 1
+    if ordered:
+        return size
+    _sort(values[to:], size, scratch, counts, words)
+    kept = 0
+    for i in range(size):
+        copy(values, to + kept, scratch, i, words)
+        kept += i == 0 or not equal(scratch, i, scratch, i - 1, words)
+    return kept
+
+
+@kernel
+def reduce(
+    starts: Ints,
+    values: Words2,
+    limits: Words2,
+    rule: int,
+    threshold: int,
+    shift: int,
+    scratch: Words2,
+    counts: Ints,
+) -> None:
+    """Bring each list, in place, to the one form that its set of values has under `rule`.
+
+    Afterwards a list holds exactly the distinct values under its limit. SMALLEST lowers the limit
+    to the threshold-th value; CELL lowers it further, to a power of two. REGISTERS keeps one code
+    a register once there are `threshold` values, and marks that with a limit.
+    """
+    words = values.shape[1]
+    to = 0
+    for index in range(len(limits)):
+        first, last = starts[index], starts[index + 1]
+        starts[index] = to
+        if words == 1:
+            size = _distinct(values, first, last, to, limits, index, scratch, counts, 1)
+        else:
+            size = _distinct(values, first, last, to, limits, index, scratch, counts, words)
+        bounded = False
+        for w in range(words):
+            bounded |= limits[index, w] != ONES
+        if rule == REGISTERS:
+            if bounded or size >= max(threshold, 1):
+                limits[index, 0] = ONE << np.uint64(63)
+                size = _keep_registers(values, to, size, shift, threshold > 0)
+        else:
+            if size >= threshold:
+                size, bounded = threshold - 1, True
+                copy(limits, index, values, to + size, words)
+            if rule == CELL and bounded:
+                top = length(limits, index, words) - 1
+                for w in range(words):
+                    limits[index, w] &= ~low_bits(top - 64 * w)
+                while size and not less(values, to + size - 1, limits, index, words):
+                    size -= 1
+        to += size
+    starts[len(limits)] = to
+
+
+@inline
+def _load(data: Const[Bytes], at: int, width: int, out: Words2, row: int) -> None:
+    for w in range(out.shape[1]):
+        left = width - 8 * w
+        out[row, w] = load_word(data, at + 8 * w) & low_bits(8 * left) if left > 0 else ZERO
+
+
+@kernel
+def parse(
+    data: Const[Bytes],
+    at: int,
+    width: int,
+    shape: Ints,
+    first: int,
+    limits: Words2,
+    ids: Ints,
+    values: Words2,
+    used: int,
+) -> int:
+    """Read the lists of one stored sketch into lists `first`, `first + 1`, …
+
+    `shape` is (lists, threshold, bits of a value, rule). The stored limits lower `limits`, and the
+    values under them are appended to (`ids`, `values`), which have two rows to spare. Returns the
+    new count of values, or -1 if the bytes break any rule of the format. The eight bytes of the
+    checksum end `data`, so a word can be loaded from anywhere before them.
+    """
+    end, words = len(data) - 8, values.shape[1]
+    spare = len(values) - 2
+    exact = 0
+    for index in range(first, first + shape[0]):
+        if at + 4 > end:
+            return -1
+        head = np.int64(load_word(data, at) & low_bits(32))
+        size, bounded = head >> 1, head & 1
+        at += 4
+        if size >= shape[1] or at + (size + bounded) * width > end or used + size > spare:
+            return -1
+        if bounded and (shape[3] == REGISTERS or (shape[3] == SMALLEST and size != shape[1] - 1)):
+            return -1
+        exact += 1 - bounded
+        wrong = 0
+        if width == 8:  # the common case, on vectors
+            for i in range(size + bounded - 1):
+                wrong += load_word(data, at + 8 * i) >= load_word(data, at + 8 * i + 8)
+        else:
+            for i in range(size + bounded):
+                _load(data, at + i * width, width, values, spare + (i & 1))
+                if i and not less(values, spare + 1 - (i & 1), values, spare + (i & 1), words):
+                    wrong += 1
+        if size + bounded:
+            _load(data, at + (size + bounded - 1) * width, width, values, spare)
+            top = length(values, spare, words)
+            wrong += top > shape[2] or (bounded and top == 0)
+            if bounded and shape[3] == CELL:
+                for w in range(words):
+                    wrong += values[spare, w] & low_bits(top - 1 - 64 * w) != ZERO
+            if bounded and less(values, spare, limits, index, words):
+                copy(limits, index, values, spare, words)
+        if wrong:
+            return -1
+        for i in range(size):
+            _load(data, at + i * width, width, values, used)
+            if not less(values, used, limits, index, words):
+                break
+            ids[used] = index
+            used += 1
+        at += (size + bounded) * width
+    return used if at == end and exact in (0, shape[0]) else -1

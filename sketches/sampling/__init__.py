@@ -1,0 +1,1 @@
+"""Delphic sampling (APS-Estimator)."""

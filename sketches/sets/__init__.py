@@ -1,0 +1,1 @@
+"""The kinds of set, and the columnar batches that the kernels search."""
