@@ -1,0 +1,13 @@
+"""The mathematics of f0beam: sketches, the sets they take, and what they answer. No Beam here."""
+
+from f0beam.sketches.bucketing import Bucketing
+from f0beam.sketches.errors import CorruptSketch, F0Error, IncompatibleSketches, Timeout, TooCostly
+from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.estimation import Estimation
+from f0beam.sketches.minimum import Minimum
+from f0beam.sketches.sets.affine import AffineSpace
+from f0beam.sketches.sets.boxes import Box, Boxes, Progression, Range
+from f0beam.sketches.sets.cnf import Cnf
+from f0beam.sketches.sets.dnf import Dnf
+from f0beam.sketches.sketch import Sketch, from_bytes, merge_bytes
+from f0beam.sketches.universe import GENOME, IPV4, IPV6, Bits, Field, Reals

@@ -17,6 +17,7 @@ class Rule(NamedTuple):
     kind: int
     threshold: int
     shift: int = 0
+    limit: int = int(ONES)  # of a new list
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +30,6 @@ class Lists:
     starts: Ints
     values: Words2
     limits: Words2
-
-    @staticmethod
-    def empty(count: int) -> "Lists":
-        return Lists(np.zeros(count + 1, np.int64), np.empty((0, 1), np.uint64), no_limits(count))
 
     def __len__(self) -> int:
         return len(self.limits)
@@ -74,8 +71,8 @@ def take_runs(starts: Ints, indices: np.ndarray) -> tuple[Ints, Ints]:
     return taken, items
 
 
-def no_limits(count: int, width: int = 1) -> Words2:
-    return np.full((count, width), ONES)
+def no_limits(count: int) -> Words2:
+    return np.full((count, 1), ONES)
 
 
 def unlimited(limits: Words2) -> np.ndarray:
@@ -91,25 +88,92 @@ def widen(limits: Words2, width: int) -> Words2:
     return wide
 
 
-def collect(limits: Words2, parts: Sequence[tuple[Ints, Words2]], rule: Rule) -> Lists:
-    """The lists that (list number, value) pairs form, in any order and with repeats."""
-    width = max([limits.shape[1]] + [values.shape[1] for _, values in parts])
-    limits = widen(limits, width).copy()
-    if len(limits) == 1:
-        pieces = [words.resize(values, width) for _, values in parts]
+class Pile:
+    """Lists under construction: values come in any order, with repeats, and are sorted in bulk.
+
+    Sorting waits until as many values have come as are held, so its cost is linear overall and
+    memory stays within a constant of the lists' own.
+    """
+
+    __slots__ = ("_held", "_parts", "_patience", "_waiting", "limits", "rule")
+
+    def __init__(self, rule: Rule, limits: Words2, patience: int = 4096) -> None:
+        self.rule = rule
+        self.limits = limits
+        self._patience = patience
+        self._held: Lists | None = None
+        self._parts: list[tuple[Ints, Words2]] = []
+        self._waiting = 0
+
+    @staticmethod
+    def holding(rule: Rule, lists: Lists) -> "Pile":
+        pile = Pile(rule, lists.limits)
+        pile._held = lists
+        return pile
+
+    def grow(self, count: int) -> None:
+        if count > len(self.limits):
+            new = np.full((count - len(self.limits), self.limits.shape[1]), self.rule.limit, "u8")
+            self.limits = np.concatenate([self.limits, new])
+
+    def writable_limits(self, width: int) -> Words2:
+        """`limits`, in at least `width` words, for the caller to lower."""
+        shared = self._held is not None and self.limits is self._held.limits
+        self.limits = widen(self.limits.copy() if shared else self.limits, width)
+        return self.limits
+
+    def add(self, ids: Ints, values: Words2) -> None:
+        """Add `values[i]` to list `ids[i]`. The arrays are kept, not copied."""
+        if len(values):
+            self._parts.append((ids, values))
+            self._waiting += len(values)
+            held = len(self._held.values) if self._held else 0
+            if self._waiting > max(held, len(self.limits), self._patience):
+                self.settle()
+
+    def add_lists(self, ids: Ints, lists: Lists) -> None:
+        """Merge `lists[i]` into list `ids[i]`."""
+        limits = self.writable_limits(lists.limits.shape[1])
+        kernels.lower_limits(ids, widen(lists.limits, limits.shape[1]), limits)
+        self.add(np.repeat(ids, lists.sizes), lists.values)
+
+    def settle(self) -> Lists:
+        held, parts = self._held, self._parts
+        if held is not None and not parts and self.limits is held.limits:
+            return held
+        width = max([self.limits.shape[1]] + [values.shape[1] for _, values in parts])
+        limits = self.writable_limits(width)
+        starts, values = _group(len(limits), width, held, parts)
+        self._held, self._parts, self._waiting = None, [], 0
+        del held, parts
+        longest = int((starts[1:] - starts[:-1]).max(initial=0))
+        scratch, counts = np.empty((longest, width), np.uint64), np.empty(2 * longest + 1, np.int64)
+        kernels.reduce(starts, values, limits, *self.rule[:3], scratch, counts)
+        kept = values[: starts[-1]]
+        self._held = Lists(starts, kept.copy() if 4 * len(kept) < 3 * len(values) else kept, limits)
+        return self._held
+
+
+def _group(
+    count: int, width: int, held: Lists | None, parts: Sequence[tuple[Ints, Words2]]
+) -> tuple[Ints, Words2]:
+    """All the values, in one run for each list."""
+    if count == 1:
+        pieces = [values for _, values in parts] + ([held.values] if held else [])
+        pieces = [words.resize(piece, width) for piece in pieces]
         values = np.concatenate(pieces) if pieces else np.empty((0, width), np.uint64)
-        starts, longest = np.array([0, len(values)]), len(values)
-        if width == 1 and longest > 256:
+        if width == 1:
             values[:, 0].sort()
-    else:
-        sizes = np.zeros(len(limits), np.int64)
-        for ids, _ in parts:
-            sizes += np.bincount(ids, minlength=len(limits))
-        starts, longest = offsets(sizes), int(sizes.max(initial=0))
-        values, cursor = np.empty((starts[-1], width), np.uint64), starts.copy()
-        for ids, part in parts:
-            kernels.scatter(ids, words.resize(part, width), cursor, values)
-    scratch, counts = np.empty((longest, width), np.uint64), np.empty(2 * longest + 1, np.int64)
-    kernels.reduce(starts, values, limits, *rule, scratch, counts)
-    kept = values[: starts[-1]]
-    return Lists(starts, kept.copy() if 4 * len(kept) < 3 * len(values) else kept, limits)
+        return np.array([0, len(values)]), values
+    sizes = np.zeros(count, np.int64)
+    for ids, _ in parts:
+        kernels.tally(ids, sizes)
+    if held:
+        sizes[: len(held)] += held.sizes
+    starts = offsets(sizes)
+    values, cursor = np.empty((starts[-1], width), np.uint64), starts.copy()
+    if held:
+        kernels.scatter_runs(held.starts, words.resize(held.values, width), cursor, values)
+    for ids, part in parts:
+        kernels.scatter(ids, words.resize(part, width), cursor, values)
+    return starts, values

@@ -62,8 +62,9 @@ class Field:
         """What is added to a value to store it, so that bit strings sort as the values do."""
         return 1 << (self.width - 1) if self.signed else 0
 
-    def encode(self, value: Any) -> int:
-        code = self._number(value) + self.bias
+    def encode(self, value: Any, less: int = 0) -> int:
+        """The bits that stand for `value`, or for the value `less` before it."""
+        code = self._number(value) + self.bias - less
         if code < 0 or code.bit_length() > self.width:
             shown = value if code.bit_length() < 1000 else "a value"
             raise F0Error(f"{shown} is outside its field ({self})")

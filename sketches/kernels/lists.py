@@ -37,6 +37,23 @@ def lower_limits(ids: Ints, offered: Words2, limits: Words2) -> None:
             copy(limits, ids[i], offered, i, limits.shape[1])
 
 
+@kernel
+def tally(ids: Ints, sizes: Ints) -> None:
+    for i in range(len(ids)):
+        if not 0 <= ids[i] < len(sizes):
+            raise IndexError("no such list")
+        sizes[ids[i]] += 1
+
+
+@kernel
+def scatter_runs(starts: Ints, values: Words2, cursor: Ints, out: Words2) -> None:
+    """Write run i at cursor i, and advance the cursor."""
+    for index in range(len(starts) - 1):
+        for i in range(starts[index], starts[index + 1]):
+            copy(out, cursor[index] + i - starts[index], values, i, out.shape[1])
+        cursor[index] += starts[index + 1] - starts[index]
+
+
 @inline
 def _scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2, words: int) -> None:
     for i in range(len(ids)):
@@ -167,7 +184,7 @@ def reduce(
             bounded |= limits[index, w] != ONES
         if rule == REGISTERS:
             if bounded or size >= max(threshold, 1):
-                limits[index, 0] = ONE << np.uint64(63)
+                limits[index, 0] = min(limits[index, 0], ONE << np.uint64(63))
                 size = _keep_registers(values, to, size, shift, threshold > 0)
         else:
             if size >= threshold:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import load_word, low_bits
+from f0beam.sketches.kernels.bits import load_word, low_bits, trailing_zeros
 from f0beam.sketches.kernels.jit import (
     ONE,
     ZERO,
@@ -44,18 +44,17 @@ def _block(h1: Word, h2: Word, k1: Word, k2: Word) -> tuple[Word, Word]:
 
 
 @inline
-def _finish(h1: Word, h2: Word, k1: Word, k2: Word, size: Word) -> Word:
+def finish(h1: Word, h2: Word, k1: Word, k2: Word, size: Word) -> Word:
     """Absorb the last 0 to 15 bytes (k1, k2, padded with zeros) and finalise."""
-    h1 ^= (_rotate(k1 * _C1, 31) * _C2) ^ size
-    h2 ^= (_rotate(k2 * _C2, 33) * _C1) ^ size
-    h1 += h2
-    return (_avalanche(h1) + _avalanche(h2 + h1)) >> ONE
+    h2 = h2 ^ (_rotate(k2 * _C2, 33) * _C1) ^ size
+    h1 = (h1 ^ (_rotate(k1 * _C1, 31) * _C2) ^ size) + h2
+    return _avalanche(h1) + _avalanche(h2 + h1)
 
 
 @kernel
 def hash_words(values: Const[Words], seed: Word, out: Words) -> None:
     for i in range(len(values)):
-        out[i] = _finish(seed, seed, values[i], ZERO, np.uint64(8))
+        out[i] = finish(seed, seed, values[i], ZERO, np.uint64(8)) >> ONE
 
 
 @kernel
@@ -63,7 +62,7 @@ def hash_pairs(first: Words, second: Words, seed: Word, out: Words) -> None:
     """The hash of the 16 bytes (first[i], second[i])."""
     for i in range(len(first)):
         h1, h2 = _block(seed, seed, first[i], second[i])
-        out[i] = _finish(h1, h2, ZERO, ZERO, np.uint64(16))
+        out[i] = finish(h1, h2, ZERO, ZERO, np.uint64(16)) >> ONE
 
 
 @helper
@@ -112,30 +111,31 @@ def hash_strings(
                 h1 = h2 = seed
             left = 8 * np.int64(size & np.uint64(15))
             k1, k2 = scratch[4, i] & low_bits(left), scratch[5, i] & low_bits(left - 64)
-            hashes[i] = _finish(h1, h2, k1, k2, size)
+            hashes[i] = finish(h1, h2, k1, k2, size) >> ONE
     return True
 
 
 @kernel
-def keep_below(hashes: Words, bound: Word, seen: Words) -> int:
+def keep_below(hashes: Words, bound: Word, seen: Words, shift: int, lowest: bool) -> int:
     """Move the hashes under `bound` to the front, and count them.
 
-    `seen` (a power of two long) remembers recent hashes, so that most repeats are dropped too.
+    `seen` (a power of two long) has a slot for each hash, chosen by its bits from `shift` up.
+    A hash equal to its slot's is dropped too; with `lowest`, so is a hash above it.
     """
     kept = 0
     mask = np.uint64(len(seen) - 1)
     for base in range(0, len(hashes), 64):
         block = hashes[base : base + 64]
-        wanted = 0
+        wanted = ZERO
         for i in range(len(block)):
-            wanted += block[i] < bound
-        if wanted:
-            for i in range(len(block)):
-                value = block[i]
-                if value < bound and seen[value & mask] != value:
-                    seen[value & mask] = value
-                    hashes[kept] = value
-                    kept += 1
+            wanted |= np.uint64(block[i] < bound) << np.uint64(i)
+        while wanted:
+            value = block[trailing_zeros(wanted)]
+            wanted &= wanted - ONE
+            slot = (value >> np.uint64(shift)) & mask
+            if value < seen[slot] or (value != seen[slot] and not lowest):
+                seen[slot] = hashes[kept] = value
+                kept += 1
     return kept
 
 

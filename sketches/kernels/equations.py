@@ -1,0 +1,202 @@
+"""FindMin from the side of the hash: each equation on x becomes one on the low bits of z.
+
+A set is a run of `tokens`, each `variable << 2 | rhs << 1 | more`. An equation XORs tokens up to
+the first without `more`. See `spaces` for jobs, filters and results.
+"""
+
+import numpy as np
+
+from f0beam.sketches.kernels.bits import (
+    copy,
+    length,
+    low_bits,
+    popcount,
+    trailing_zeros,
+    xor,
+)
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    ZERO,
+    Bytes,
+    Ints,
+    Ints2,
+    Words,
+    Words2,
+    Words3,
+    helper,
+    kernel,
+)
+from f0beam.sketches.kernels.matrices import row_word
+from f0beam.sketches.kernels.spaces import LANES, MAX_STEPS, SEEN, Hash, list_space
+
+SIEVE_ROWS = 72
+_RHS = np.uint64(1 << 63)
+
+
+@helper
+def _sieve(
+    tokens: Ints, starts: Ints, first: int, lanes: int, depth: int, hash_: Hash, table: Words
+) -> int:
+    """The one-word path: a mask of the sets from `first` that may have a value under 2^depth.
+
+    The elimination has no branch and runs on all the sets side by side, in vectors.
+    """
+    rows, repetition, key = hash_
+    mask, count = low_bits(depth), 0
+    for lane in range(lanes):
+        count = max(count, min(starts[first + lane + 1] - starts[first + lane], depth + 6))
+    for i in range(count * LANES):
+        table[i] = ZERO
+    for lane in range(lanes):
+        at = np.uint64(lane)
+        for i in range(starts[first + lane], starts[first + lane + 1]):
+            token = tokens[i]
+            rhs = row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
+            word = row_word(rows, repetition, key, token >> 2, 1) & mask
+            table[at] ^= word | (rhs << np.uint64(63))
+            at += np.uint64(0 if token & 1 else LANES)
+            if at >= np.uint64(count * LANES):
+                break
+    dead = ZERO
+    for i in range(count):
+        source = table[i * LANES :]
+        for lane in range(LANES):
+            dead |= np.uint64(source[lane] == _RHS) << np.uint64(lane)
+        for j in range(i + 1, count):
+            target = table[j * LANES :]
+            for lane in range(LANES):
+                word = source[lane]
+                target[lane] ^= word if target[lane] & word & (ZERO - word) else ZERO
+    return np.int64(~dead & low_bits(lanes))
+
+
+@helper
+def _solve(
+    tokens: Ints, first: int, last: int, depth: int, hash_: Hash, pivots: Words2, state: Words2
+) -> int:
+    """Fill `state` with the solutions under 2^depth; return the size of their basis, or -1.
+
+    `pivots[b]` is the equation whose lowest bit is b, with its right side in the last word. Each
+    pivot then depends on higher bits only, so the free bits alone decide the order.
+    """
+    rows, repetition, key = hash_
+    words = state.shape[1]
+    for b in range(depth):
+        pivots[b, b >> 6] = ZERO
+    for w in range(words + 1):
+        pivots[depth, w] = ZERO
+    for i in range(first, last):
+        token = tokens[i]
+        rhs = row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
+        pivots[depth, words] ^= rhs & ONE
+        for w in range(words):
+            word = row_word(rows, repetition, key, token >> 2, w + 1)
+            pivots[depth, w] ^= word & low_bits(depth - 64 * w)
+        if token & 1:
+            continue
+        for w in range(words):
+            while pivots[depth, w]:
+                b = 64 * w + trailing_zeros(pivots[depth, w])
+                if not pivots[b, w]:
+                    copy(pivots, b, pivots, depth, words + 1)
+                xor(pivots, depth, pivots, b, words + 1)
+        if pivots[depth, words]:
+            return -1
+    steps = 0
+    for free in range(depth + 1):  # the last round makes the smallest solution
+        if free < depth and (pivots[free, free >> 6] or steps == MAX_STEPS):
+            continue
+        steps += free < depth
+        row = steps if free < depth else 0
+        for w in range(words):
+            state[row, w] = ONE << np.uint64(free & 63) if row and w == free >> 6 else ZERO
+        for b in range(free - 1, -1, -1):
+            if pivots[b, b >> 6]:
+                total = ZERO if row else pivots[b, words]
+                for w in range(words):
+                    total ^= pivots[b, w] & state[row, w]
+                state[row, b >> 6] |= np.uint64(popcount(total) & 1) << np.uint64(b & 63)
+    return steps
+
+
+@kernel
+def search(
+    tokens: Ints,
+    starts: Ints,
+    side_starts: Ints,
+    sides: Ints2,
+    lo: Words2,
+    hi: Words2,
+    keys: Words,
+    rows: Words3,
+    width: int,
+    table: Words,
+    pivots: Words2,
+    jobs: Ints2,
+    limits: Words2,
+    wanted: int,
+    cursor: Ints,
+    state: Words2,
+    seen: Ints,
+    ids: Ints,
+    out: Words2,
+) -> int:
+    words, used, filters = out.shape[1], 0, (sides, lo, hi)
+    for job in range(cursor[0], len(jobs)):
+        hash_ = (rows, jobs[job, 0], keys[jobs[job, 0]])
+        depth, start = min(length(limits, job, words), width), used
+        full = np.int64(limits[job, 0]) if 1 << min(depth, 62) <= SEEN and depth < width else -1
+        first = max(jobs[job, 1], cursor[1] if job == cursor[0] else 0)
+        while first < jobs[job, 2] and used - start != full:
+            lanes = min(LANES, jobs[job, 2] - first)
+            alive = low_bits(lanes)
+            if depth < 64 and lanes > 3:
+                alive = np.uint64(_sieve(tokens, starts, first, lanes, depth, hash_, table))
+            while alive:
+                at = first + trailing_zeros(alive)
+                alive &= alive - ONE
+                if used + wanted > len(out):
+                    cursor[0], cursor[1] = job, at
+                    return used
+                steps = _solve(tokens, starts[at], starts[at + 1], depth, hash_, pivots, state)
+                if steps >= 0:
+                    before = used
+                    used = list_space(
+                        state, steps, limits[job:], hash_, filters, side_starts[at],
+                        side_starts[at + 1], wanted, seen, out, start, used,
+                    )  # fmt: skip
+                    cursor[2] += 1
+                    for i in range(before, used):
+                        ids[i] = job
+            first += lanes
+    cursor[0] = len(jobs)
+    return used
+
+
+@kernel
+def normalise(literals: Ints, starts: Ints, marks: Bytes, kept: Ints) -> int:
+    """Turn terms of literals ±(position + 1) into tokens, in place; return how many remain.
+
+    Repeated literals and contradictory terms are dropped; `kept` gets the remaining terms' numbers.
+    `marks` has a zero for each variable, and is left so.
+    """
+    terms = used = 0
+    for term in range(len(starts) - 1):
+        first, last, start = starts[term], starts[term + 1], used
+        contradictory = False
+        for i in range(first, last):
+            variable, sign = abs(literals[i]) - 1, np.int64(literals[i] > 0)
+            if not marks[variable]:
+                marks[variable] = 1 + sign
+                literals[used] = variable << 2 | sign << 1
+                used += 1
+            contradictory |= marks[variable] != 1 + sign
+        for i in range(start, used):
+            marks[literals[i] >> 2] = 0
+        if contradictory:
+            used = start
+        else:
+            starts[terms], kept[terms] = start, term
+            terms += 1
+    starts[terms] = used
+    return terms

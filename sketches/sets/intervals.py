@@ -1,0 +1,89 @@
+"""Batches of points and one-dimensional ranges: runs of the universe, read as n-bit integers."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from f0beam.sketches import words
+from f0beam.sketches.hashing.affine import Matrices
+from f0beam.sketches.kernels import bases, spaces
+from f0beam.sketches.kernels.jit import Floats, Ints, Ints2, Words2
+from f0beam.sketches.sets.batch import Batch, Member, Pass, Searchable
+from f0beam.sketches.sets.equations import CHEAP_TABLE
+from f0beam.sketches.sets.sides import Sides, plain_sides
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Ranges that each fill more than half of an aligned block."""
+
+    owner: Ints
+    sides: Ints2
+    lo: Words2
+    hi: Words2
+    listed: float  # values that one repetition is expected to list
+    inverse = True
+
+    def seconds(self, plan: Pass) -> float:
+        return 1e-9 * (len(self.owner) * plan.width / 4 + 20 * self.listed)
+
+    def bind(self, hashes: Matrices, width: int, size: int) -> Callable[..., int]:
+        most = int(self.sides[:, spaces.TOP].max())
+        basis, leads = np.empty((most, size), np.uint64), np.empty(most, np.int64)
+        table, tops = np.empty(32 * (width + 8), np.uint64), np.zeros(2 * spaces.LANES, np.uint64)
+        sets = self.sides, self.lo, self.hi, most
+        return functools.partial(bases.search_blocks, *sets, *hashes, basis, leads, table, tops)
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals(Batch):
+    """The integers from `lo` to `hi`, both included."""
+
+    lo: Words2
+    hi: Words2
+
+    def as_sides(self, width: int) -> Sides:
+        count = len(self)
+        first = np.zeros(count, np.int64)
+        return plain_sides(self.owner, np.arange(count + 1), first, width, self.lo, self.hi)
+
+    def measure(self, width: int, owners: int) -> tuple[Floats, Floats]:
+        if width > CHEAP_TABLE:
+            return self.as_sides(width).measure(width, owners)
+        sums = np.zeros((2, owners))
+        bases.measure(self.lo, self.hi, self.owner, *sums)
+        with np.errstate(divide="ignore"):
+            return np.log2(sums[0]) - width, np.log2(sums[1]) - width
+
+    def prepare(self, plan: Pass) -> list[Searchable]:
+        if plan.width > CHEAP_TABLE:
+            return self.as_sides(plan.width).prepare(plan)
+        ranges, listed = self, self._listed(plan)
+        if (listed + len(self) / 4) * plan.repetitions > 20 * len(self):
+            ranges = self._coalesce()
+            listed = ranges._listed(plan)
+        most = 2 * len(ranges)
+        lo, hi = np.empty((2, most, self.lo.shape[1]), np.uint64)
+        sides, owner = np.empty((most, 5), np.int64), np.empty(most, np.int64)
+        used = bases.halve(ranges.lo, ranges.hi, ranges.owner, plan.width, lo, hi, sides, owner)
+        return [Blocks(owner[:used], sides[:used], lo[:used], hi[:used], listed)]
+
+    def _listed(self, plan: Pass) -> float:
+        total, _ = self.measure(plan.width, len(plan.depths))
+        return min(float(np.exp2(total + plan.depths).sum()), 2.0 * plan.wanted * len(self))
+
+    def _coalesce(self) -> "Intervals":
+        """Without overlaps, so that no value is listed twice. It costs a sort."""
+        ordered = self.take(np.lexsort((*self.lo.T, self.owner)))
+        count = bases.coalesce(ordered.lo, ordered.hi, ordered.owner)
+        return Intervals(ordered.owner[:count], ordered.lo[:count], ordered.hi[:count])
+
+    def members(self, width: int) -> Iterator[Member]:
+        return self.as_sides(width).members(width)
+
+
+def points(codes: list[int], width: int) -> Intervals:
+    rows = words.from_ints(codes, words.count(width))
+    return Intervals(np.arange(len(rows)), rows, rows)

@@ -1,0 +1,118 @@
+"""Apache DataSketches' compact theta format, serial versions 3 and 4."""
+
+import math
+import struct
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from f0beam.sketches import words
+from f0beam.sketches.column import Column
+from f0beam.sketches.errors import CorruptSketch, F0Error, IncompatibleSketches
+from f0beam.sketches.hashing.elements import hash_column, murmur_seed
+from f0beam.sketches.kernels import murmur
+from f0beam.sketches.kernels.jit import ONES, Words
+from f0beam.sketches.lists import Lists
+from f0beam.sketches.parameters import Parameters, Spec
+
+if TYPE_CHECKING:
+    from f0beam.sketches.sketch import Sketch
+
+_MAX_THETA = 2**63 - 1
+_PREAMBLE = struct.Struct("<6BH")  # longs, version, family, entry bits, count bytes, flags, seed hash
+_COMPACT, _USUAL_FLAGS, _BIG_ENDIAN, _EMPTY = 3, 0x1A, 1, 4
+_KINDS = ("integer", "float", "text", "bytes")
+
+
+def _seed_hash(seed: int) -> int:
+    """The low 16 bits of Murmur's first word over the seed, with seed 0."""
+    zero, word = np.zeros(1, np.uint64), np.array([murmur_seed(seed)])
+    return int(murmur.finish(zero, zero, word, zero, np.uint64(8))[0]) & 0xFFFF
+
+
+def export(column: Column, compressed: bool) -> bytes:
+    if column.spec.family != "ideal":
+        raise F0Error("only a sketch of elements with the tight profile is a theta sketch")
+    seed, lists = column.spec.parameters.seed, column.lists()
+    hashes, theta = lists.at(0)[:, 0], lists.limit(0) or _MAX_THETA
+    if column.kind in ("text", "bytes"):  # DataSketches ignores the empty string
+        hashes = hashes[hashes != hash_column([b""], murmur_seed(seed)).hashes[0]]
+    hashes = hashes[hashes > 0]
+    estimating = theta < _MAX_THETA
+    stored_theta = struct.pack("<Q", theta) if estimating else b""
+
+    def preamble(longs: int, version: int, bits: int = 0, size: int = 0, flags: int = 0) -> bytes:
+        return _PREAMBLE.pack(longs, version, _COMPACT, bits, size, _USUAL_FLAGS | flags, _seed_hash(seed))
+
+    if not estimating and len(hashes) <= 1:
+        return preamble(1, 3, flags=0 if len(hashes) else _EMPTY) + hashes.tobytes()
+    if not compressed or not len(hashes):
+        counts = struct.pack("<II", len(hashes), 0)
+        return preamble(2 + estimating, 3) + counts + stored_theta + hashes.tobytes()
+    gaps = np.diff(hashes, prepend=np.uint64(0))
+    bits, size = int(gaps.max()).bit_length(), (len(hashes).bit_length() + 7) // 8
+    packed = np.packbits(words.to_bits(gaps[:, None], bits)[:, ::-1]).tobytes()
+    return preamble(1 + estimating, 4, bits, size) + stored_theta + len(hashes).to_bytes(size, "little") + packed
+
+
+def _parse(data: bytes, seed: int) -> tuple[Words, int]:
+    """The ascending hashes, and θ."""
+    if len(data) < 8:
+        raise CorruptSketch("the theta sketch is truncated")
+    longs, version, family, bits, size, flags, seed_hash = _PREAMBLE.unpack_from(data)
+    if family != _COMPACT or version not in (3, 4) or flags & _BIG_ENDIAN:
+        raise CorruptSketch(
+            f"this is not a compact theta sketch of serial version 3 or 4 (it says family {family}, "
+            f"version {version})"
+        )
+    if flags & _EMPTY and version == 3:
+        if longs not in (1, 2, 3) or len(data) != 8 * longs or any(data[8:12]):
+            raise CorruptSketch("the theta sketch says that it is empty, but holds more")
+        return np.empty(0, np.uint64), _MAX_THETA
+    if seed_hash != _seed_hash(seed):
+        raise IncompatibleSketches(f"the theta sketch was not made with DataSketches' seed {9001 + seed}")
+    if not 1 <= longs <= 6 - version or (version == 4 and not (1 <= bits <= 63 and 1 <= size <= 4)):
+        raise CorruptSketch("the theta sketch's preamble is not valid")
+    at = 8 * longs
+    theta = int.from_bytes(data[at - 8 : at], "little") if longs == 6 - version else _MAX_THETA
+    if version == 3:
+        count, bits = 1 if longs == 1 else int.from_bytes(data[8:12], "little"), 64
+    else:
+        count, at = int.from_bytes(data[at : at + size], "little"), at + size
+    if len(data) != at + (count * bits + 7) // 8:
+        raise CorruptSketch("the theta sketch is truncated, or its count is wrong")
+    if version == 3:
+        hashes = np.sort(np.frombuffer(data, "<u8", count, at))
+    else:
+        gaps = np.unpackbits(np.frombuffer(data, np.uint8, offset=at), count=count * bits)
+        hashes = words.from_bits(gaps.reshape(count, bits)[:, ::-1])[:, 0].cumsum()
+    ordered = np.concatenate([np.zeros(1, np.uint64), hashes, np.array([theta], np.uint64)])
+    if theta > _MAX_THETA or (ordered[1:] <= ordered[:-1]).any():
+        raise CorruptSketch("the theta sketch holds repeated hashes, or hashes outside (0, θ)")
+    return hashes, theta
+
+
+def load(
+    method: "type[Sketch]", data: bytes, epsilon: float | None, delta: float, seed: int, kind: str | None
+) -> Column:
+    if kind not in (None, *_KINDS):
+        raise F0Error(f"a theta sketch holds one of {', '.join(_KINDS)}, not {kind!r}")
+
+    def spec_for(accuracy: float) -> Spec:
+        return Spec.of(method, Parameters(accuracy, delta, seed))
+
+    spec = spec_for(0.05 if epsilon is None else epsilon)
+    hashes, theta = _parse(bytes(data), seed)
+    if theta < _MAX_THETA and len(hashes) < spec.sizes.threshold - 1:
+        steps = range(math.ceil(100 * spec.parameters.epsilon), 101)
+        best = next((s / 100 for s in steps if spec_for(s / 100).sizes.threshold <= len(hashes) + 1), None)
+        if epsilon is not None or best is None:
+            raise IncompatibleSketches(
+                f"the theta sketch keeps {len(hashes)} hashes, and epsilon {spec.parameters.epsilon} "
+                f"needs {spec.sizes.threshold - 1}" + (f": use epsilon {best}" if best else "")
+            )
+        spec = spec_for(best)
+    column = Column(spec, kind=(kind or "") if len(hashes) else "")
+    limit = np.array([[theta if theta < _MAX_THETA else ONES]], np.uint64)
+    column.pile.add_lists(np.zeros(1, np.int64), Lists(np.array([0, len(hashes)]), hashes[:, None], limit))
+    return column
