@@ -32,9 +32,12 @@ class Bucketing(SmallestValues):
         worst = 0.0
         for phase in range(_PHASES):
             least, most = (threshold * factor * 2 ** (p / _PHASES - 1) for p in (phase, phase + 1))
-            later = low(least / 2) + tail(most / 2, threshold) if most < 2 * threshold else 1.0
-            if most < threshold:
-                later = min(later, tail(most, threshold))
+            later = min(
+                sum(low(least / 2**deeper) for deeper in range(1, last + 1))
+                + tail(most / 2**last, threshold)
+                for last in range(3)
+                if most / 2**last < threshold
+            )
             worst = max(worst, tail(2 * least, threshold) + low(least) + later)
         return worst, tail(threshold / 2 / factor, threshold / 2)
 

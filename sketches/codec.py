@@ -65,7 +65,10 @@ def encode(column: Column) -> Iterator[bytes]:
     for group, width in enumerate(widths):
         parts = [header, width.to_bytes(2, "little")]
         for index in range(group * count, (group + 1) * count) if width else ():
-            parts += heads[4 * index : 4 * index + 4], values[starts[index] : starts[index + 1], :width].tobytes()
+            parts += (
+                heads[4 * index : 4 * index + 4],
+                values[starts[index] : starts[index + 1], :width].tobytes(),
+            )
             if heads[4 * index] & 1:
                 parts.append(limits[index, :width].tobytes())
         if not width:
@@ -77,7 +80,9 @@ def encode(column: Column) -> Iterator[bytes]:
 def _widths(spec: Spec, lists: Lists, bounded: np.ndarray) -> list[int]:
     """The bytes of each sketch's values: 8 for elements, 0 for registers, else the fewest."""
     if spec.universe is None or spec.rule.kind == kernels.REGISTERS:
-        return np.where(bounded[:: spec.lists] & (spec.rule.kind == kernels.REGISTERS), 0, 8).tolist()
+        return np.where(
+            bounded[:: spec.lists] & (spec.rule.kind == kernels.REGISTERS), 0, 8
+        ).tolist()
     bits = np.where(bounded, words.bit_length(lists.limits), 1)
     whole = np.flatnonzero(~bounded & (lists.sizes > 0))
     bits[whole] = words.bit_length(lists.values[lists.starts[whole + 1] - 1])
@@ -149,7 +154,9 @@ def decode(column: Column, header: Header, run: Sequence[bytes], groups: Ints | 
     widest = 8 if spec.universe is None else (min(spec.width, MAX_DEPTH) + 7) // 8
     used, parse = 0, kernels.parse
     limits, ids, values = pile.limits, np.empty(0, np.int64), np.empty((0, 1), np.uint64)
-    for data, group in zip(run, itertools.repeat(0) if groups is None else groups.tolist(), strict=False):
+    for data, group in zip(
+        run, itertools.repeat(0) if groups is None else groups.tolist(), strict=False
+    ):
         _verify(data)
         width = int.from_bytes(data[at - 2 : at], "little")
         if registers and not width:
@@ -164,7 +171,17 @@ def decode(column: Column, header: Header, run: Sequence[bytes], groups: Ints | 
             limits, used = pile.writable_limits(words.count(8 * width)), 0
             room = most + (0 if len(run) == 1 else max(most, 4096))
             ids, values = np.empty(room, np.int64), np.empty((room, limits.shape[1]), np.uint64)
-        used = parse(np.frombuffer(data, np.uint8), at, width, shape, group * spec.lists, limits, ids, values, used)
+        used = parse(
+            np.frombuffer(data, np.uint8),
+            at,
+            width,
+            shape,
+            group * spec.lists,
+            limits,
+            ids,
+            values,
+            used,
+        )
         if used < 0:
             raise CorruptSketch("the sketch's values break the rules of the format")
     pile.add(ids[:used], values[:used])

@@ -24,9 +24,22 @@ class Column:
     """`size` sketches. A "group" is a sketch's number; sketch g has `spec.lists` lists from
     g × `spec.lists`."""
 
-    __slots__ = ("budget", "deferred", "kind", "nulls", "pile", "pruned", "seen", "sets", "size", "spec")
+    __slots__ = (
+        "budget",
+        "deferred",
+        "kind",
+        "nulls",
+        "pile",
+        "pruned",
+        "seen",
+        "sets",
+        "size",
+        "spec",
+    )
 
-    def __init__(self, spec: Spec, size: int = 1, lists: Lists | None = None, kind: str = "") -> None:
+    def __init__(
+        self, spec: Spec, size: int = 1, lists: Lists | None = None, kind: str = ""
+    ) -> None:
         self.spec, self.size, self.kind = spec, size, kind
         if lists is None:
             self.pile = Pile(spec.rule, np.full((size * spec.lists, 1), spec.rule.limit, np.uint64))
@@ -62,12 +75,17 @@ class Column:
                 continue
             batches, nulls = lower(piece, universe)
             self.nulls += nulls
-            owned = [b.owned_by(np.zeros(len(b), np.int64) if own is None else own[b.owner]) for b in batches]
+            owned = [
+                b.owned_by(np.zeros(len(b), np.int64) if own is None else own[b.owner])
+                for b in batches
+            ]
             self.add_sets(owned, defer=groups is not None)
             start += len(piece.columns[0] if isinstance(piece, elements.Columns) else piece)
 
     def _add_elements(self, values: Any, groups: Ints | None) -> int:
-        hashes, valid, kind = elements.hash_column(values, elements.murmur_seed(self.spec.parameters.seed))
+        hashes, valid, kind = elements.hash_column(
+            values, elements.murmur_seed(self.spec.parameters.seed)
+        )
         self.kind = elements.common_kind(self.kind, kind)
         rows = len(hashes)
         if groups is not None:
@@ -130,7 +148,9 @@ class Column:
 
     def take(self, groups: Ints) -> "Column":
         """These sketches, each named once."""
-        taken = Column(self.spec, len(groups), self.pile.settle().take(self.list_ids(groups)), self.kind)
+        taken = Column(
+            self.spec, len(groups), self.pile.settle().take(self.list_ids(groups)), self.kind
+        )
         if self.deferred:
             place = np.full(self.size, -1)
             place[groups] = np.arange(len(groups))
@@ -153,7 +173,9 @@ class Column:
         waiting = [batch.by_owner() for batch in join(self.deferred)]
         for first in range(0, self.size, self.chunk):
             last = min(first + self.chunk, self.size)
-            part = Column(self.spec, last - first, lists.part(first * count, last * count), self.kind)
+            part = Column(
+                self.spec, last - first, lists.part(first * count, last * count), self.kind
+            )
             part.deferred = [b.owned_by(b.owner - first) for b in _between(waiting, first, last)]
             part.budget = self.budget
             yield part

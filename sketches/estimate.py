@@ -50,6 +50,11 @@ class Estimate:
             counts = [min(x, 1 << universe.width) for x in counts]
         return Estimate(counts[0], counts[1], counts[2])
 
+    def doubled(self, times: int) -> "Estimate":
+        """The count with so many more variables that nothing constrains."""
+        value, lower, upper = (x * (1 << times) for x in (self.value, self.lower, self.upper))
+        return Estimate(value, lower, upper, self.exact)
+
     @property
     def log2(self) -> float:
         """log₂ of the value, which is -inf for 0."""

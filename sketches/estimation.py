@@ -50,13 +50,18 @@ class Estimation(Sketch):
             sizes, family = paper_sizes(parameters), "xor" if parameters.universe else "polynomial"
             count = (sizes.threshold + 1) * sizes.repetitions  # with FlajoletMartin's, first
         elif parameters.universe:
-            count, family = registers.affine_plan(parameters.tolerance, parameters.delta)[0], "permutation"
+            count, family = (
+                registers.affine_plan(parameters.tolerance, parameters.delta)[0],
+                "permutation",
+            )
             sizes = Sizes(count, 1)
         else:
             count = registers.ideal_count(parameters.epsilon, parameters.delta)
             rule = Rule(REGISTERS, count // 4, 64 - count.bit_length())
             return Spec(cls, parameters, Sizes(count, 1), "ideal", rule, 1)
-        return Spec(cls, parameters, sizes, family, Rule(REGISTERS, 0, RANK_BITS, count << RANK_BITS), 1)
+        return Spec(
+            cls, parameters, sizes, family, Rule(REGISTERS, 0, RANK_BITS, count << RANK_BITS), 1
+        )
 
     @classmethod
     def _family(cls, spec: Spec) -> Family:
@@ -73,14 +78,19 @@ class Estimation(Sketch):
             cls._add_by_polynomials(column, hashes, groups)
             return
         if groups is None:
-            if column.pile.limits[0, 0] == ONES and len(hashes) > 4 * column.spec.rule.threshold + 4096:
+            if (
+                column.pile.limits[0, 0] == ONES
+                and len(hashes) > 4 * column.spec.rule.threshold + 4096
+            ):
                 first = 2 * column.spec.rule.threshold + 4096
                 cls._add_hashes(column, hashes[:first], None)
                 column.pile.settle()
                 hashes = hashes[first:]
             hashes = cls._news(column, hashes)
             groups = np.zeros(len(hashes), np.int64)
-        codes = (hashes << np.uint64(RANK_BITS + 1)) >> np.uint64(1) | hashes >> np.uint64(_INDEX_BITS)
+        codes = (hashes << np.uint64(RANK_BITS + 1)) >> np.uint64(1) | hashes >> np.uint64(
+            _INDEX_BITS
+        )
         column.pile.add(groups, codes[:, None])
 
     @staticmethod
@@ -110,7 +120,7 @@ class Estimation(Sketch):
             for x in own[:, 1]:
                 polynomial.evaluate(table, x, 64, polynomial.MODULUS, products, values)
                 polynomial.lower_depths(values, depths)
-            column.pile.add(np.full(count, int(own[0, 0])), _codes(np.arange(count), depths))
+            column.pile.add(np.full(count, int(own[0, 0])), register_codes(np.arange(count), depths))
 
     @classmethod
     def _add_sets(cls, column: Column, batches: Sequence[Batch], groups: Ints) -> None:
@@ -137,8 +147,10 @@ class Estimation(Sketch):
             found = words.bit_length(least[better])
             if not family.bijective:
                 pairs = zip(register.tolist(), words.to_ints(least[better]), strict=True)
-                found = np.array([family.hash_value(*pair).bit_length() for pair in pairs], np.int64)
-            column.pile.add(groups[owner], _codes(register, found))
+                found = np.array(
+                    [family.hash_value(*pair).bit_length() for pair in pairs], np.int64
+                )
+            column.pile.add(groups[owner], register_codes(register, found))
 
     @classmethod
     def _depths(cls, spec: Spec, codes: Words2) -> Ints:
@@ -146,7 +158,9 @@ class Estimation(Sketch):
         depths = np.full(cls._count(spec), registers.EMPTY)
         ranks = codes & _RANK
         ideal = spec.family == "ideal"
-        depths[codes[:, 0] >> np.uint64(spec.rule.shift)] = words.bit_length(ranks) if ideal else ranks[:, 0]
+        depths[codes[:, 0] >> np.uint64(spec.rule.shift)] = (
+            words.bit_length(ranks) if ideal else ranks[:, 0]
+        )
         return depths
 
     @classmethod
@@ -164,10 +178,14 @@ class Estimation(Sketch):
         filled = np.flatnonzero(stored)
         depths = stored[filled] - 1
         deepest = RANK_BITS if ideal else min(cls._family(spec).output, MAX_DEPTH + _PADDING)
-        if depths.max(initial=0) > deepest or len(filled) not in (range(1, len(stored) + 1) if ideal else (0, len(stored))):
+        if depths.max(initial=0) > deepest or len(filled) not in (
+            range(1, len(stored) + 1) if ideal else (0, len(stored))
+        ):
             raise CorruptSketch("the sketch's registers hold impossible values")
-        codes = _codes(filled, words.masks(depths, 1)[:, 0] if ideal else depths, spec.rule.shift)
-        return Lists(np.array([0, len(codes)]), codes, np.array([[min(spec.rule.limit, 1 << 63)]], np.uint64))
+        codes = register_codes(filled, words.masks(depths, 1)[:, 0] if ideal else depths, spec.rule.shift)
+        return Lists(
+            np.array([0, len(codes)]), codes, np.array([[min(spec.rule.limit, 1 << 63)]], np.uint64)
+        )
 
     @classmethod
     def _estimate(cls, spec: Spec, lists: Lists, group: int) -> Estimate:
@@ -184,8 +202,10 @@ class Estimation(Sketch):
             output = cls._family(spec).output
             mean, depth = registers.paper_mean(depths, spec, output)
             share = Fraction(mean) / Fraction(2) ** (depth + spec.width - output)
-        return Estimate.around(share if parameters.weighted else share * (1 << spec.width), parameters, 1)
+        return Estimate.around(
+            share if parameters.weighted else share * (1 << spec.width), parameters, 1
+        )
 
 
-def _codes(numbers: np.ndarray, ranks: np.ndarray, shift: int = RANK_BITS) -> Words2:
+def register_codes(numbers: np.ndarray, ranks: np.ndarray, shift: int = RANK_BITS) -> Words2:
     return (numbers.astype(np.uint64) << np.uint64(shift) | ranks.astype(np.uint64))[:, None]

@@ -52,7 +52,9 @@ class Lists:
     def part(self, first: int, last: int) -> "Lists":
         """Lists first to last − 1, without a copy of their values."""
         starts = self.starts[first : last + 1]
-        return Lists(starts - starts[0], self.values[starts[0] : starts[-1]], self.limits[first:last])
+        return Lists(
+            starts - starts[0], self.values[starts[0] : starts[-1]], self.limits[first:last]
+        )
 
 
 def offsets(sizes: np.ndarray) -> Ints:
@@ -130,6 +132,13 @@ class Pile:
             held = len(self._held.values) if self._held else 0
             if self._waiting > max(held, len(self.limits), self._patience):
                 self.settle()
+
+    def add_ints(self, index: int, values: Sequence[int], limit: int | None) -> None:
+        """Merge into one list the values of a set, which are all that it has under `limit`."""
+        size = words.count(max((*values, limit or 0)).bit_length() + 1)
+        limits = no_limits(1) if limit is None else words.from_ints([limit], size)
+        lists = Lists(np.array([0, len(values)]), words.from_ints(values, size), limits)
+        self.add_lists(np.array([index]), lists)
 
     def add_lists(self, ids: Ints, lists: Lists) -> None:
         """Merge `lists[i]` into list `ids[i]`."""

@@ -118,7 +118,10 @@ class Spec:
         return self.universe.width if self.universe else 63 if self.family == "ideal" else 64
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _restore, (self.method, *(getattr(self.parameters, f.name) for f in fields(Parameters)))
+        return _restore, (
+            self.method,
+            *(getattr(self.parameters, f.name) for f in fields(Parameters)),
+        )
 
     def common(self, other: "Spec") -> "Spec":
         """The spec that a merge of the two has: the coarser, if they differ only in epsilon."""

@@ -55,11 +55,15 @@ def ideal_count(epsilon: float, delta: float) -> int:
 
     def light(count: int, mean: float) -> float:
         """Under one member a register, McDiarmid's inequality is the sharper."""
-        gaps = (abs(math.exp(-mean) - math.exp(-mean * f)) for f in (1 + epsilon, 1 / (1 + epsilon)))
+        gaps = (
+            abs(math.exp(-mean) - math.exp(-mean * f)) for f in (1 + epsilon, 1 / (1 + epsilon))
+        )
         return sum(math.exp(-2 * count * gap * gap / mean) for gap in gaps)
 
     def enough(count: int) -> bool:
-        few = max(light(count, mean) for mean in (0.25, 1.0)) + _ideal_deviation(count, 1.0, _IDEAL_TOP)
+        few = max(light(count, mean) for mean in (0.25, 1.0)) + _ideal_deviation(
+            count, 1.0, _IDEAL_TOP
+        )
         return max(few, _failure(count, epsilon, _IDEAL_TOP, 2.6, _ideal_deviation)) <= delta
 
     return 1 << (smallest(enough) - 1).bit_length()
@@ -77,7 +81,9 @@ def affine_plan(epsilon: float, delta: float) -> tuple[int, float]:
 
 def ideal_size(depths: Ints) -> Fraction:
     """The paper's estimator, ln(1 − p)/ln(1 − 2^-r), at the deepest level that is not too full."""
-    filled = np.bincount(np.minimum(depths, RANK_BITS + 1), minlength=RANK_BITS + 2).cumsum() / len(depths)
+    filled = np.bincount(np.minimum(depths, RANK_BITS + 1), minlength=RANK_BITS + 2).cumsum() / len(
+        depths
+    )
     depth = max(int(np.searchsorted(filled[:-1], -math.expm1(-_IDEAL_TOP), "right")) - 1, 0)
     share = min(filled[depth], 1 - 0.5 / len(depths))
     return Fraction(math.log1p(-share) / math.log1p(-(2.0 ** (depth - RANK_BITS)) / len(depths)))
@@ -110,7 +116,9 @@ def paper_mean(depths: Ints, spec: Spec, output: int) -> tuple[float, int]:
     groups = spec.sizes.repetitions
     depth = int(np.sort(depths[:groups])[groups // 2]) - 3
     rest = depths[groups:].reshape(groups, -1)
-    if spec.family == "xor":  # only 3-wise independent: keep the bias under ε/4, and pool the groups
+    if (
+        spec.family == "xor"
+    ):  # only 3-wise independent: keep the bias under ε/4, and pool the groups
         depth -= max(0, math.ceil(math.log2(0.275 / spec.parameters.tolerance) / 2))
         rest = rest.reshape(1, -1)
     depth = max(depth, 0)

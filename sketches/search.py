@@ -39,6 +39,7 @@ class Search:
     wanted: int
     budget: float = MAX_SECONDS
     rounds: float = 1
+    cells: bool = False  # whether the values of the last small cell suffice, as for Bucketing
     pruned: int = 0  # (set, repetition) pairs that the last pass dropped without listing a value
 
     @property
@@ -62,9 +63,15 @@ class Search:
         for formulas in (batch for batch in batches if isinstance(batch, Formulas)):
             for owner, oracle, repetition in formulas.oracles(self.family, self.repetitions):
                 index = owner * count + repetition - self.repetitions.start
-                values = oracle.find_min(repetition, self.wanted, found.settle().limit(index))
-                rows = words.from_ints(values, words.count(max(values, default=0).bit_length()))
-                found.add(np.full(len(rows), index), rows)
+                limit = found.settle().limit(index)
+                if not oracle.calls:
+                    oracle.expect(self.wanted * count * self.rounds / formulas.shares)
+                if self.cells:
+                    top = None if limit is None else (limit - 1).bit_length()
+                    depth = oracle.galloping_depth(repetition, self.wanted, top)
+                    found.add_ints(index, *oracle.last_cell(repetition, depth, self.wanted))
+                else:
+                    found.add_ints(index, oracle.find_min(repetition, self.wanted, limit), None)
         return found.settle()
 
     def _widening(self, batches: Sequence[Batch], caps: Words2) -> list[tuple[Ints, Lists]]:
@@ -120,14 +127,21 @@ class Search:
         seconds = sum(part.seconds(plan) for part in parts) * len(active) / len(np.unique(owner))
         check_time(seconds * self.rounds, self.budget, "hashing these sets", _ADVICE)
         if table:
-            check_time(family.table_seconds() * count * self.rounds, MAX_SECONDS, "drawing these hashes", _ADVICE)
+            check_time(
+                family.table_seconds() * count * self.rounds,
+                MAX_SECONDS,
+                "drawing these hashes",
+                _ADVICE,
+            )
         pile = Pile(self._rule, limits.copy(), patience=1 << 23)
         self.pruned = 0
         for part in parts:
             self._run(part, table, owner, repetition, pile)
         return pile.settle()
 
-    def _run(self, part: Searchable, table: bool, owner: Ints, repetition: Ints, pile: Pile) -> None:
+    def _run(
+        self, part: Searchable, table: bool, owner: Ints, repetition: Ints, pile: Pile
+    ) -> None:
         first, last = (np.searchsorted(part.owner, owner, side) for side in ("left", "right"))
         chosen = np.flatnonzero(first < last)
         chosen = chosen[np.argsort(repetition[chosen], kind="stable")]

@@ -134,7 +134,9 @@ class Sketch:
     def merge(self, other: "Sketch") -> None:
         """Add the other's union. If only epsilon differs, the result has the larger epsilon."""
         if not isinstance(other, Sketch):
-            raise IncompatibleSketches(f"a {self.name} sketch cannot merge a {type(other).__name__}")
+            raise IncompatibleSketches(
+                f"a {self.name} sketch cannot merge a {type(other).__name__}"
+            )
         self._column.merge(other._column, _FIRST)
 
     def __or__(self, other: "Sketch") -> Self:
@@ -144,7 +146,9 @@ class Sketch:
 
     def copy(self) -> Self:
         column = self._column
-        return object.__new__(type(self))._start(Column(column.spec, 1, column.lists(), column.kind))
+        return object.__new__(type(self))._start(
+            Column(column.spec, 1, column.lists(), column.kind)
+        )
 
     def estimate(self) -> Estimate:
         return self._column.estimate(0)

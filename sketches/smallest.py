@@ -12,6 +12,7 @@ from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import ONES, Ints, Words
+from f0beam.sketches.kernels.lists import CELL
 from f0beam.sketches.lists import Lists, Rule
 from f0beam.sketches.parameters import Parameters, Spec
 from f0beam.sketches.search import Search
@@ -46,7 +47,9 @@ class SmallestValues(Sketch):
             family = parameters.family or "toeplitz"
         else:
             family = "permutation" if parameters.universe else "ideal"
-        return Spec(cls, parameters, sizes, family, Rule(cls._trim, sizes.threshold), sizes.repetitions)
+        return Spec(
+            cls, parameters, sizes, family, Rule(cls._trim, sizes.threshold), sizes.repetitions
+        )
 
     @classmethod
     def _add_hashes(cls, column: Column, hashes: Words, groups: Ints | None) -> None:
@@ -69,6 +72,7 @@ class SmallestValues(Sketch):
     def _add_sets(cls, column: Column, batches: Sequence[Batch], groups: Ints) -> None:
         spec, ids = column.spec, column.list_ids(groups)
         search = Search(cls._family(spec), range(spec.lists), spec.sizes.threshold, column.budget)
+        search.cells = cls._trim == CELL
         column.pile.add_lists(ids, search.find_min(batches, column.pile.limits[ids]))
         column.pruned += search.pruned // spec.lists
 
@@ -81,7 +85,11 @@ class SmallestValues(Sketch):
                 return Estimate.exactly(0.0 if spec.parameters.weighted else held)
             most = max(most, held, spec.sizes.threshold)
             whole = limit is None
-            shares.append(Fraction(held, 1 << spec.width) if whole else cls._share(spec, repetition, held, limit or 0))
+            shares.append(
+                Fraction(held, 1 << spec.width)
+                if whole
+                else cls._share(spec, repetition, held, limit or 0)
+            )
         share = sorted(shares)[len(shares) // 2]
         size = share if spec.parameters.weighted else share * (1 << spec.width)
         return Estimate.around(size, spec.parameters, at_least=most)
@@ -97,6 +105,12 @@ class SmallestValues(Sketch):
         from f0beam.sketches.algebra import Expression
 
         return Expression.of(self) - other
+
+    def __xor__(self, other: "SmallestValues | Expression") -> "Expression":
+        """The members of exactly one; call `.estimate()` on it."""
+        from f0beam.sketches.algebra import Expression
+
+        return Expression.of(self) ^ other
 
     def sample(self, count: int) -> list[Any]:
         """Up to `count` different members of the union: fewer if the sketch holds fewer.
@@ -134,5 +148,8 @@ def keep_below(column: Column, hashes: Words, bound: np.uint64) -> Words:
     if len(hashes) < 512:
         return hashes[hashes < bound]
     if column.seen is None:
-        column.seen = np.full(1 << min(column.spec.rule.threshold.bit_length() + 3, 20), ONES), False
+        column.seen = (
+            np.full(1 << min(column.spec.rule.threshold.bit_length() + 3, 20), ONES),
+            False,
+        )
     return hashes[: murmur.keep_below(hashes, bound, column.seen[0], 0, False)].copy()

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from f0beam.sketches.sketch import Sketch
 
 _MAX_THETA = 2**63 - 1
-_PREAMBLE = struct.Struct("<6BH")  # longs, version, family, entry bits, count bytes, flags, seed hash
+_PREAMBLE = struct.Struct(
+    "<6BH"
+)  # longs, version, family, entry bits, count bytes, flags, seed hash
 _COMPACT, _USUAL_FLAGS, _BIG_ENDIAN, _EMPTY = 3, 0x1A, 1, 4
 _KINDS = ("integer", "float", "text", "bytes")
 
@@ -42,7 +44,9 @@ def export(column: Column, compressed: bool) -> bytes:
     stored_theta = struct.pack("<Q", theta) if estimating else b""
 
     def preamble(longs: int, version: int, bits: int = 0, size: int = 0, flags: int = 0) -> bytes:
-        return _PREAMBLE.pack(longs, version, _COMPACT, bits, size, _USUAL_FLAGS | flags, _seed_hash(seed))
+        return _PREAMBLE.pack(
+            longs, version, _COMPACT, bits, size, _USUAL_FLAGS | flags, _seed_hash(seed)
+        )
 
     if not estimating and len(hashes) <= 1:
         return preamble(1, 3, flags=0 if len(hashes) else _EMPTY) + hashes.tobytes()
@@ -52,7 +56,12 @@ def export(column: Column, compressed: bool) -> bytes:
     gaps = np.diff(hashes, prepend=np.uint64(0))
     bits, size = int(gaps.max()).bit_length(), (len(hashes).bit_length() + 7) // 8
     packed = np.packbits(words.to_bits(gaps[:, None], bits)[:, ::-1]).tobytes()
-    return preamble(1 + estimating, 4, bits, size) + stored_theta + len(hashes).to_bytes(size, "little") + packed
+    return (
+        preamble(1 + estimating, 4, bits, size)
+        + stored_theta
+        + len(hashes).to_bytes(size, "little")
+        + packed
+    )
 
 
 def _parse(data: bytes, seed: int) -> tuple[Words, int]:
@@ -70,7 +79,9 @@ def _parse(data: bytes, seed: int) -> tuple[Words, int]:
             raise CorruptSketch("the theta sketch says that it is empty, but holds more")
         return np.empty(0, np.uint64), _MAX_THETA
     if seed_hash != _seed_hash(seed):
-        raise IncompatibleSketches(f"the theta sketch was not made with DataSketches' seed {9001 + seed}")
+        raise IncompatibleSketches(
+            f"the theta sketch was not made with DataSketches' seed {9001 + seed}"
+        )
     if not 1 <= longs <= 6 - version or (version == 4 and not (1 <= bits <= 63 and 1 <= size <= 4)):
         raise CorruptSketch("the theta sketch's preamble is not valid")
     at = 8 * longs
@@ -93,7 +104,12 @@ def _parse(data: bytes, seed: int) -> tuple[Words, int]:
 
 
 def load(
-    method: "type[Sketch]", data: bytes, epsilon: float | None, delta: float, seed: int, kind: str | None
+    method: "type[Sketch]",
+    data: bytes,
+    epsilon: float | None,
+    delta: float,
+    seed: int,
+    kind: str | None,
 ) -> Column:
     if kind not in (None, *_KINDS):
         raise F0Error(f"a theta sketch holds one of {', '.join(_KINDS)}, not {kind!r}")
@@ -105,7 +121,9 @@ def load(
     hashes, theta = _parse(bytes(data), seed)
     if theta < _MAX_THETA and len(hashes) < spec.sizes.threshold - 1:
         steps = range(math.ceil(100 * spec.parameters.epsilon), 101)
-        best = next((s / 100 for s in steps if spec_for(s / 100).sizes.threshold <= len(hashes) + 1), None)
+        best = next(
+            (s / 100 for s in steps if spec_for(s / 100).sizes.threshold <= len(hashes) + 1), None
+        )
         if epsilon is not None or best is None:
             raise IncompatibleSketches(
                 f"the theta sketch keeps {len(hashes)} hashes, and epsilon {spec.parameters.epsilon} "
@@ -114,5 +132,7 @@ def load(
         spec = spec_for(best)
     column = Column(spec, kind=(kind or "") if len(hashes) else "")
     limit = np.array([[theta if theta < _MAX_THETA else ONES]], np.uint64)
-    column.pile.add_lists(np.zeros(1, np.int64), Lists(np.array([0, len(hashes)]), hashes[:, None], limit))
+    column.pile.add_lists(
+        np.zeros(1, np.int64), Lists(np.array([0, len(hashes)]), hashes[:, None], limit)
+    )
     return column

@@ -55,7 +55,9 @@ class Field:
 
     def __str__(self) -> str:
         text = f"{'signed ' if self.signed else ''}{self.width} bits"
-        return f"{self.name}{': ' if self.name else ''}{text}{f' ({self.unit})' if self.unit else ''}"
+        return (
+            f"{self.name}{': ' if self.name else ''}{text}{f' ({self.unit})' if self.unit else ''}"
+        )
 
     @property
     def bias(self) -> int:

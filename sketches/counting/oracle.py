@@ -54,6 +54,11 @@ class Oracle:
         self._hint = max(small, 0)
         return small
 
+    def last_cell(self, repetition: int, depth: int, threshold: int) -> tuple[list[int], int | None]:
+        """The values under 2^depth, which a search found to be few; and that limit, if it is one."""
+        limit = 1 << depth if depth < self.family.width else None
+        return self.cell(repetition, 0, depth, threshold), limit
+
     def find_min(self, repetition: int, wanted: int, limit: int | None = None) -> list[int]:
         """FindMin: the `wanted` smallest values, or all that lie under `limit` if they are fewer."""
         n = self.family.width
@@ -75,9 +80,12 @@ class Oracle:
 
     def find_max_range(self, repetition: int) -> int | None:
         """FindMaxRange: the most leading zeros in a model's hash, or None without a model."""
-        depth = self.galloping_depth(repetition, 1) + 1
-        if depth > self.family.width:
+        z = self._shallowest(repetition)
+        if z is None:
             return None
-        z = self.cell(repetition, 0, depth, 1)[0]
-        # Where h is no bijection, z = 0 may hash higher than z's bit length says.
         return self.family.output - self.family.hash_value(repetition, z).bit_length()
+
+    def _shallowest(self, repetition: int) -> int | None:
+        """A value of the least bit length. All such values hash to one bit length."""
+        depth = self.galloping_depth(repetition, 1) + 1
+        return self.cell(repetition, 0, depth, 1)[0] if depth <= self.family.width else None

@@ -26,7 +26,9 @@ class Solver:
         self._solver, self._deadline = pycryptosat.Solver(), deadline
         self.add_clause, self.add_xor = self._solver.add_clause, self._solver.add_xor_clause
 
-    def load(self, clauses: np.ndarray, xors: Sequence[tuple[list[int], int]], variables: int) -> None:
+    def load(
+        self, clauses: np.ndarray, xors: Sequence[tuple[list[int], int]], variables: int
+    ) -> None:
         """`clauses` is flat, with a 0 after each."""
         self.add_clause([variables, -variables])
         if len(clauses):
@@ -38,7 +40,9 @@ class Solver:
         for row, rhs in xors:
             self.add_xor(row, bool(rhs))
 
-    def solve(self, assumptions: list[int], conflicts: int | None = None) -> tuple[bool | None, Sequence[bool]]:
+    def solve(
+        self, assumptions: list[int], conflicts: int | None = None
+    ) -> tuple[bool | None, Sequence[bool]]:
         """(satisfiable, model); the first is None only when the conflicts ran out."""
         while True:
             if self._deadline is not None and time.time() > self._deadline:
@@ -50,7 +54,9 @@ class Solver:
                 return satisfiable, model
 
 
-def renumber(formula: Cnf, first: Sequence[int]) -> tuple[np.ndarray, list[tuple[list[int], int]], int]:
+def renumber(
+    formula: Cnf, first: Sequence[int]
+) -> tuple[np.ndarray, list[tuple[list[int], int]], int]:
     """The arguments of `Solver.load`, with the variables `first` renamed 1, 2, … and no gaps."""
     leading = np.array(first, np.int64)
     occurring = np.abs(np.concatenate([formula.clauses.literals, formula.xors.literals]))
@@ -58,7 +64,9 @@ def renumber(formula: Cnf, first: Sequence[int]) -> tuple[np.ndarray, list[tuple
     names = np.zeros(order.max(initial=0) + 1, np.int64)
     names[order] = np.arange(1, len(order) + 1)
     literals = names[np.abs(formula.clauses.literals)] * np.sign(formula.clauses.literals)
-    xors = [(names[np.array(row, np.int64)].tolist(), rhs) for row, rhs in map(parity, formula.xors)]
+    xors = [
+        (names[np.array(row, np.int64)].tolist(), rhs) for row, rhs in map(parity, formula.xors)
+    ]
     return np.insert(literals, formula.clauses.starts[1:], 0), xors, max(len(order), 1)
 
 
@@ -68,45 +76,65 @@ class CnfOracle(Oracle):
     model is found twice in a repetition.
     """
 
-    def __init__(self, formula: Cnf, universe: Bits, family: Family, deadline: float | None) -> None:
+    def __init__(
+        self, formula: Cnf, universe: Bits, family: Family, deadline: float | None
+    ) -> None:
         super().__init__(family)
         self._formula, self._deadline = renumber(formula, universe.labels), deadline
         self._repetition = -1
 
     def _begin(self, repetition: int) -> None:
         n = self.family.width
-        check_time(self.family.table_seconds(), MAX_SECONDS, f"hashing {n:,} variables", "project the formula on fewer")
+        check_time(
+            self.family.table_seconds(),
+            MAX_SECONDS,
+            f"hashing {n:,} variables",
+            "project the formula on fewer",
+        )
         columns = self.family.matrices(range(repetition, repetition + 1), True).columns[0]
         self._columns, self._rows = columns, words.to_bits(columns, n).T
         self._solver = Solver(self._deadline)
         self._solver.load(*self._formula)
         self._repetition, self._tied = repetition, 0
         self._found: list[int] = []
+        self._done: list[tuple[int, int]] = []  # (prefix, depth) of the cells found whole
 
     def expect(self, calls: float) -> None:
-        check_time(calls * _CALL_SECONDS, MAX_SECONDS, f"{calls:.2g} calls to the SAT solver", "raise epsilon")
+        check_time(
+            calls * _CALL_SECONDS,
+            MAX_SECONDS,
+            f"{calls:.2g} calls to the SAT solver",
+            "raise epsilon",
+        )
 
     def cell(self, repetition: int, prefix: int, depth: int, most: int) -> list[int]:
         if repetition != self._repetition:
             self._begin(repetition)
         n, base = self.family.width, self._formula[2]
         inside = [z for z in self._found if z >> depth == prefix]
-        if len(inside) >= most:
+        if len(inside) >= most or any(d >= depth and prefix >> (d - depth) == p for p, d in self._done):
             return inside
         while self._tied < n - depth:
             row = self._rows[n - 1 - self._tied]
             self._tied += 1
-            self._solver.add_xor([*(np.flatnonzero(row[:n]) + 1).tolist(), base + self._tied], bool(row[n]))
+            self._solver.add_xor(
+                [*(np.flatnonzero(row[:n]) + 1).tolist(), base + self._tied], bool(row[n])
+            )
         level = n - depth
-        assumptions = [(base + i) * (1 if prefix >> (level - i) & 1 else -1) for i in range(1, level + 1)]
+        assumptions = [
+            (base + i) * (1 if prefix >> (level - i) & 1 else -1) for i in range(1, level + 1)
+        ]
         variables = np.arange(1, n + 1)
         while len(inside) < most:
             self.calls += 1
             satisfiable, model = self._solver.solve(assumptions)
             if not satisfiable:
+                self._done.append((prefix, depth))
                 break
             point = np.array((*model[1 : n + 1], True), bool)
             self._solver.add_clause(np.where(point[:n], -variables, variables).tolist())
-            inside.append(int.from_bytes(np.bitwise_xor.reduce(self._columns[point]).tobytes(), "little"))
+            inside.append(
+                int.from_bytes(np.bitwise_xor.reduce(self._columns[point]).tobytes(), "little")
+            )
             self._found.append(inside[-1])
         return inside

@@ -144,7 +144,11 @@ class Family:
         keys, rows, _ = self.matrices(range(repetition, repetition + 1), self.needs_table(depth))
         points = np.zeros((len(values), self.width), np.uint8)
         for slot in range(words.count(depth) + 1):
-            column = rows[0, :, slot] if rows.size else stream(stream(keys[0], slot, 1)[0], 0, self.width)
+            column = (
+                rows[0, :, slot]
+                if rows.size
+                else stream(stream(keys[0], slot, 1)[0], 0, self.width)
+            )
             for point, value in zip(points, values, strict=True):
                 point ^= np.bitwise_count(column & (value[slot - 1] if slot else 1))
         return points & 1

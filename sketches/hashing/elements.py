@@ -261,7 +261,9 @@ def _arrow_values(array: pa.Array, seed: np.uint64) -> tuple[Words, str]:
         days = _numbers(array) // (86_400_000 if types.is_date64(of) else 1)
         return _integers(days, seed), "date"
     if types.is_timestamp(of) or types.is_time(of) or types.is_duration(of):
-        kind = "timestamp" if types.is_timestamp(of) else "time" if types.is_time(of) else "duration"
+        kind = (
+            "timestamp" if types.is_timestamp(of) else "time" if types.is_time(of) else "duration"
+        )
         return _integers(_numbers(array), seed, _NANOSECONDS[of.unit]), kind
     if types.is_decimal(of):
         return _arrow_decimals(array, seed), "decimal"

@@ -177,7 +177,9 @@ def _sieve(
     for i in range(most):
         vector = window(basis, i, shift, words)
         for lane in range(LANES):
-            tops[lane] = min(tops[lane], tops[lane] ^ (vector if np.uint64(i) < sizes[lane] else ZERO))
+            tops[lane] = min(
+                tops[lane], tops[lane] ^ (vector if np.uint64(i) < sizes[lane] else ZERO)
+            )
     bound, alive = window(limit, 0, shift, words), ZERO
     for lane in range(LANES):
         alive |= np.uint64(tops[lane] <= bound) << np.uint64(lane)

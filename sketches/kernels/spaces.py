@@ -29,7 +29,9 @@ Filters = tuple[Ints2, Words2, Words2]  # sides, lo, hi
 
 
 @helper
-def _passes(state: Words2, words: int, hash_: Hash, filters: Filters, first: int, last: int) -> bool:
+def _passes(
+    state: Words2, words: int, hash_: Hash, filters: Filters, first: int, last: int
+) -> bool:
     """Whether x = Gz + c passes these filters. Bits of x are made only until each is decided."""
     rows, repetition, key = hash_
     sides, lo, hi = filters

@@ -29,9 +29,15 @@ class AffineSpace(StructuredSet):
             raise F0Error("the rows of A differ in length") from None
         if a.size == 0 == b.size:
             a = a.reshape(0, 0)
-        if a.ndim != 2 or b.shape != (len(a),) or not (np.isin(a, (0, 1)).all() and np.isin(b, (0, 1)).all()):
+        if (
+            a.ndim != 2
+            or b.shape != (len(a),)
+            or not (np.isin(a, (0, 1)).all() and np.isin(b, (0, 1)).all())
+        ):
             raise F0Error("Ax = b needs a matrix of 0s and 1s, and a 0 or 1 for each of its rows")
-        self._equations = [((np.flatnonzero(row) + 1).tolist(), int(v)) for row, v in zip(a, b, strict=True)]
+        self._equations = [
+            ((np.flatnonzero(row) + 1).tolist(), int(v)) for row, v in zip(a, b, strict=True)
+        ]
 
     @classmethod
     def from_xors(cls, xors: Iterable[Iterable[int]]) -> "AffineSpace":
@@ -49,7 +55,9 @@ class AffineSpace(StructuredSet):
         bits = {v: 2 << place for place, v in enumerate(variables)}
         system = Solutions(len(variables))
         independent = [
-            (row, rhs) for row, rhs in self._equations if system.add(sum(bits[v] for v in row) | rhs)
+            (row, rhs)
+            for row, rhs in self._equations
+            if system.add(sum(bits[v] for v in row) | rhs)
         ]
         return variables, system, independent
 
@@ -83,7 +91,9 @@ class AffineSpace(StructuredSet):
                     flags += [1] * (len(row) - 1) + [rhs << 1]
         tokens = universe.positions(np.array(variables, np.int64)) << 2 | np.array(flags, np.int64)
         starts = offsets(np.array(sizes, np.int64))
-        return [Equations(np.array(owner, np.int64), starts, tokens, np.array(ranks, np.int64), False)]
+        return [
+            Equations(np.array(owner, np.int64), starts, tokens, np.array(ranks, np.int64), False)
+        ]
 
 
 def parity(literals: list[int]) -> tuple[list[int], int]:

@@ -81,7 +81,12 @@ class Box(StructuredSet):
         self.gather([self], universe)
         first = 0
         for field, (lo, hi, step) in zip(universe.fields, self._arranged(universe), strict=True):
-            yield universe.labels[first : first + field.width], field.encode(lo), field.encode(hi), int(step)
+            yield (
+                universe.labels[first : first + field.width],
+                field.encode(lo),
+                field.encode(hi),
+                int(step),
+            )
             first += field.width
 
     def terms(self, universe: Bits) -> Iterator[list[int]]:
@@ -113,7 +118,9 @@ class Box(StructuredSet):
                 _range_terms(variables, hi + 1, (1 << len(variables)) - 1, 1),
             )
             clauses += [[-literal for literal in term] for term in outside]
-            clauses += [[literal] for literal in _literals(variables, lo)[::-1][: step.bit_length() - 1]]
+            clauses += [
+                [literal] for literal in _literals(variables, lo)[::-1][: step.bit_length() - 1]
+            ]
         return Cnf(clauses)
 
 
@@ -247,7 +254,9 @@ def _codes(field: Field, column: Any, faults: Faults, less: int = 0) -> np.ndarr
             numbers, inexact = ticks.view(np.int64), ticks != column
         if numbers.dtype.kind in "iu":
             least = less - field.bias
-            rows = np.flatnonzero((numbers < least) | (numbers >= least + (1 << field.width)) | inexact)
+            rows = np.flatnonzero(
+                (numbers < least) | (numbers >= least + (1 << field.width)) | inexact
+            )
             codes = numbers.astype(np.uint64) + np.uint64(-least % 2**64)
     for row in rows:
         try:
@@ -284,7 +293,9 @@ def box_batch(
     if isinstance(universe, Reals):
         return _real_batch(lo, hi, step, faults), faults
     if universe.weights is not None:
-        raise F0Error("a weighted universe holds DNF formulas and XOR systems, not ranges or points")
+        raise F0Error(
+            "a weighted universe holds DNF formulas and XOR systems, not ranges or points"
+        )
     count, size = len(lo[0]), words.count(max(field.width for field in universe.fields))
     keep = np.ones(count, bool)
     ends = np.empty((2, count, len(lo), size), np.uint64)
@@ -341,6 +352,10 @@ def _real_batch(lo: Sequence[Any], hi: Sequence[Any], step: Sequence[Any], fault
         finite = np.isfinite(highs - lows)
     for row, place in np.argwhere(~finite | (lows > highs)).tolist():
         ends = lows[row, place], highs[row, place]
-        fault = _reversed(*ends) if finite[row, place] else f"the range from {ends[0]} to {ends[1]} is not finite"
+        fault = (
+            _reversed(*ends)
+            if finite[row, place]
+            else f"the range from {ends[0]} to {ends[1]} is not finite"
+        )
         faults.setdefault(row, fault)
     return RealBoxes(np.arange(len(lows)), lows, highs).where((finite & (lows < highs)).all(axis=1))

@@ -40,7 +40,10 @@ class Rows:
             sizes = np.array([len(row) for row in lists], np.int64)
         if literals.size and (literals.dtype.kind not in "iu" or literals.ndim != 1):
             raise F0Error("a literal is a signed integer, such as 3 or -3")
-        if literals.size and not -MAX_VARIABLES <= literals.min() <= literals.max() <= MAX_VARIABLES:
+        if (
+            literals.size
+            and not -MAX_VARIABLES <= literals.min() <= literals.max() <= MAX_VARIABLES
+        ):
             raise F0Error(f"variables are numbered from 1 to {MAX_VARIABLES:,}")
         if not literals.all():
             raise F0Error("0 is not a literal: variables are numbered from 1")
@@ -108,7 +111,9 @@ class Dnf(StructuredSet):
         kept = np.empty(len(rows), np.int64)
         count = equations.normalise(literals, starts, np.zeros(universe.variables, np.uint8), kept)
         starts = starts[: count + 1]
-        terms = Equations(owner[kept[:count]], starts, literals[: starts[-1]], np.diff(starts), True)
+        terms = Equations(
+            owner[kept[:count]], starts, literals[: starts[-1]], np.diff(starts), True
+        )
         return [terms if universe.weights is None else _weigh(terms, universe)]
 
 
@@ -121,4 +126,6 @@ def _weigh(terms: Equations, universe: Bits) -> Sides:
         terms.owner, terms.starts, variables * WEIGHT_BITS, WEIGHT_BITS, lo[:, None], hi[:, None]
     )
     impossible = np.where(positive, (cuts == 0) & ~certain, certain)
-    return boxes.where(np.bincount(run_of_item(terms.starts)[impossible], minlength=len(boxes)) == 0)
+    return boxes.where(
+        np.bincount(run_of_item(terms.starts)[impossible], minlength=len(boxes)) == 0
+    )

@@ -128,5 +128,3 @@ class Solutions:
     def __contains__(self, point: int) -> bool:
         extended = point << 1 | 1
         return not any((row & extended).bit_count() & 1 for row in self.rows.values())
-
-

@@ -49,8 +49,14 @@ def _gather(cls: type, values: list[Any], universe: Bits | Reals) -> list[Batch]
 def _point_columns(values: Any, universe: Bits | Reals) -> tuple[list[Batch], int]:
     if isinstance(values, np.ndarray):
         plain = values.dtype != object and not isinstance(values, np.ma.MaskedArray)
-        return (Boxes(values, values).rows(universe), 0) if plain else lower(values.tolist(), universe)
-    table = pa.table([values], ["point"]) if isinstance(values, pa.Array | pa.ChunkedArray) else pa.table(values)
+        return (
+            (Boxes(values, values).rows(universe), 0) if plain else lower(values.tolist(), universe)
+        )
+    table = (
+        pa.table([values], ["point"])
+        if isinstance(values, pa.Array | pa.ChunkedArray)
+        else pa.table(values)
+    )
     table = table.flatten()
     table = table.add_column(0, "", pa.array(np.arange(len(table)))).drop_null()
     rows, table = table.column(0).to_numpy(), table.remove_column(0)

@@ -92,9 +92,13 @@ class Sides(Batch):
 
     def _tighten(self, plan: Pass, room: int) -> "Sides | None":
         """Cut the boxes whose covers would yield many rejects, or None if none is worth it."""
-        listed = np.minimum(plan.depths[self.owner] - self._ranks, math.log2(plan.wanted) + self._waste)
+        listed = np.minimum(
+            plan.depths[self.owner] - self._ranks, math.log2(plan.wanted) + self._waste
+        )
         rejects = np.exp2(np.minimum(listed, 900)) * (1 - np.exp2(-self._waste))
-        wasteful = rejects > _SPLIT_FROM + np.minimum(self._ranks, plan.width - self._ranks) ** 2 / 8
+        wasteful = (
+            rejects > _SPLIT_FROM + np.minimum(self._ranks, plan.width - self._ranks) ** 2 / 8
+        )
         if not wasteful.any() or rejects.max() > 1e15:
             return None
         sides = np.flatnonzero(wasteful[self._set])
@@ -122,10 +126,17 @@ class Sides(Batch):
         left, right = (out.starts[sets[plain] + half] + within[plain] for half in (0, 1))
         below = words.masks(self._geometry.top[old] - 1, size) & ~words.masks(self.shift[old], size)
         out.hi[left], out.lo[right] = self.lo[old] | below, self.hi[old] & ~below
-        for side, at, place, count in zip(*(a[~plain] for a in (sides, sets, within, pieces)), strict=True):
-            (lo,), step = words.to_ints(self.lo[side : side + 1]), int(self.odd[side]) << int(self.shift[side])
+        for side, at, place, count in zip(
+            *(a[~plain] for a in (sides, sets, within, pieces)), strict=True
+        ):
+            (lo,), step = (
+                words.to_ints(self.lo[side : side + 1]),
+                int(self.odd[side]) << int(self.shift[side]),
+            )
             rows = out.starts[at : at + count] + place
-            out.lo[rows] = out.hi[rows] = words.from_ints(range(lo, lo + step * int(count), step), size)
+            out.lo[rows] = out.hi[rows] = words.from_ints(
+                range(lo, lo + step * int(count), step), size
+            )
         single = (out.lo == out.hi).all(axis=1)
         return dataclasses.replace(out, odd=np.where(single, 1, out.odd), shift=out.shift * ~single)
 
@@ -146,8 +157,12 @@ class Sides(Batch):
     def members(self, width: int) -> Iterator["Product"]:
         places = (width - self.first - self.width).tolist()
         masks = [(1 << bits) - 1 for bits in self.width.tolist()]
-        steps = [odd << shift for odd, shift in zip(self.odd.tolist(), self.shift.tolist(), strict=True)]
-        sides = list(zip(places, masks, words.to_ints(self.lo), words.to_ints(self.hi), steps, strict=True))
+        steps = [
+            odd << shift for odd, shift in zip(self.odd.tolist(), self.shift.tolist(), strict=True)
+        ]
+        sides = list(
+            zip(places, masks, words.to_ints(self.lo), words.to_ints(self.hi), steps, strict=True)
+        )
         for first, last in zip(self.starts, self.starts[1:], strict=False):
             yield Product(width, sides[first:last])
 
@@ -178,7 +193,9 @@ class Product:
         return True
 
 
-def plain_sides(owner: Ints, starts: Ints, first: Ints, width: int, lo: Words2, hi: Words2) -> Sides:
+def plain_sides(
+    owner: Ints, starts: Ints, first: Ints, width: int, lo: Words2, hi: Words2
+) -> Sides:
     """Boxes without steps, whose sides all have one width."""
     ones = np.ones(len(first), np.int64)
     return Sides(owner, starts, first, ones * width, lo, hi, ones, ones - 1)

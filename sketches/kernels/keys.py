@@ -1,0 +1,26 @@
+"""A hash table from 126-bit fingerprints to consecutive numbers."""
+
+import numpy as np
+
+from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2, kernel
+
+
+@kernel
+def number(first: Words, second: Words, slots: Words2, count: int, groups: Ints, new: Ints) -> int:
+    """Write each row's number to `groups`, and to `new` the rows that got a fresh one.
+
+    A row of `slots` is (first, second, number), or all ones. Their count is a power of two, with
+    room to spare for every row. Returns how many numbers are then in use.
+    """
+    mask, fresh = np.uint64(len(slots) - 1), 0
+    for i in range(len(first)):
+        at = first[i] & mask
+        while slots[at, 0] != first[i] or slots[at, 1] != second[i]:
+            if slots[at, 2] == ONES:
+                slots[at, 0], slots[at, 1], slots[at, 2] = first[i], second[i], count + fresh
+                new[fresh] = i
+                fresh += 1
+                break
+            at = (at + np.uint64(1)) & mask
+        groups[i] = slots[at, 2]
+    return count + fresh

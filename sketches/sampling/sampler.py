@@ -1,0 +1,259 @@
+"""Delphic sampling: the APS-Estimator, on a stream of any length (docs/guarantees.md)."""
+
+import functools
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from f0beam.sketches import tails
+from f0beam.sketches.errors import F0Error, TooCostly
+from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.hashing import elements
+from f0beam.sketches.hashing.affine import stream_keys
+from f0beam.sketches.limits import MAX_SECONDS, MAX_SKETCH_BYTES, check_time
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sampling import kernels
+from f0beam.sketches.sampling.cells import Cells
+from f0beam.sketches.sets.batch import Batch, Member, StructuredSet
+from f0beam.sketches.sets.lowering import lower
+from f0beam.sketches.universe import Bits, Reals
+
+NOT_MERGEABLE = (
+    "the sampling sketch cannot be saved or merged, because a sample does not say which of "
+    "another's points its sets contain: use minimum, bucketing or estimation"
+)
+_MOST_SETS = 2.0**40  # the stream's length enters only through its logarithm
+_FULL = 0.75  # the rate never falls below the one at which the sample is, on average, this full
+_NO_LEVEL = -(1 << 40)
+
+
+@functools.lru_cache(maxsize=64)
+def threshold_for(parameters: Parameters) -> int:
+    factor = 1 + parameters.tolerance
+
+    def enough(threshold: int) -> bool:
+        means = (_FULL * threshold * 2.0**doublings for doublings in range(-1, 6))
+        misread = sum(tails.poisson(m, m * factor) + tails.poisson(m, m / factor) for m in means)
+        overflow = _MOST_SETS * math.exp(-threshold * (_FULL - 1 - math.log(_FULL)))
+        return 1.01 * misread + overflow <= parameters.delta
+
+    return tails.smallest(enough)
+
+
+@dataclass(frozen=True)
+class _Coded:
+    """A user's set of a bit universe's points, on n-bit integers."""
+
+    members: Any
+    universe: Bits
+
+    @property
+    def size(self) -> int:
+        return _size(self.members)
+
+    def sample(self, rng: random.Random) -> int:
+        return self.universe.encode(self.members.sample(rng))
+
+    def __contains__(self, point: int) -> bool:
+        return self.universe.decode(point) in self.members
+
+
+def _size(members: Any) -> Any:
+    size = members.size() if callable(members.size) else members.size
+    if not 0 <= size < math.inf:
+        raise F0Error(f"a set's size must be finite and not negative, not {size!r}")
+    return size
+
+
+def is_delphic(value: Any) -> bool:
+    return all(hasattr(value, name) for name in ("size", "sample", "__contains__")) and not hasattr(
+        value, "dtypes"  # a pandas object has all three, and is a batch of points
+    )
+
+
+class Sampling:
+    """Keeps a random sample of the union, so its cost is polynomial in the dimension.
+
+    It takes every built-in set but CNF, real-valued boxes (`universe=Reals(d)`), and any object
+    with `size`, `sample(rng)` and `__contains__`, which needs no universe. It cannot be saved or
+    merged, and its estimate depends on the order of the sets.
+    """
+
+    name: ClassVar = "sampling"
+
+    def __init__(
+        self,
+        epsilon: float = 0.05,
+        delta: float = 0.05,
+        seed: int = 0,
+        *,
+        universe: Bits | Reals | None = None,
+    ) -> None:
+        self.parameters = Parameters(epsilon, delta, seed, universe)
+        self.threshold = threshold_for(self.parameters)
+        cells = len(Cells.of(universe).free) if universe else 1
+        if 8 * cells * self.threshold > MAX_SKETCH_BYTES:
+            raise TooCostly(
+                f"{self.threshold:,} samples of {8 * cells:,} bytes are over the limit of "
+                f"{MAX_SKETCH_BYTES >> 20} MiB: raise epsilon"
+            )
+        self._points = np.empty((0, cells), np.uint64 if universe else object)
+        self._state = np.array([0, _NO_LEVEL, 0])
+        self._use_stream(0)
+
+    def _use_stream(self, number: int) -> None:
+        self._key = stream_keys("sampling", self.parameters.seed, number, 1)[0]
+
+    def add(self, value: Any) -> None:
+        """Add one set or point. None is skipped."""
+        self.update([value])
+
+    def update(self, values: Any) -> None:
+        """Add every set of an iterable, or `Boxes`."""
+        for part in self._parts(values):
+            if isinstance(part, list):
+                self._add_members(part)
+                continue
+            cells, room = Cells.of(self.parameters.universe), self._room()
+            kernels.add(*part, cells.free, cells.cuts, room, self._key, self._state)
+            self._points = room[: self._state[kernels.HELD]]
+
+    def _room(self) -> np.ndarray:
+        room = self._points.base
+        if room is None or room.shape != (self.threshold, self._points.shape[1]):
+            room = np.empty((self.threshold, self._points.shape[1]), np.uint64)
+            room[: len(self._points)] = self._points
+        return room
+
+    def _parts(self, values: Any) -> Iterator[Any]:
+        """`Constraints` for the kernels, and lists of sets for Python."""
+        universe = self.parameters.universe
+        single = isinstance(values, Batch | StructuredSet)
+        for piece in [[values]] if single else elements.chunks(values):
+            if isinstance(piece, list):
+                own = [value for value in piece if is_delphic(value)]
+                piece = [value for value in piece if value is not None and not is_delphic(value)]
+                if own and (isinstance(universe, Reals) or self.parameters.weighted):
+                    raise F0Error("your own sets need no universe, or an unweighted Bits(...)")
+                if own:
+                    yield [_Coded(s, universe) for s in own] if isinstance(universe, Bits) else own
+                if not piece:
+                    continue
+            if universe is None:
+                raise F0Error(
+                    "sampling takes sets, not elements: give it a universe, or objects with size, "
+                    "sample(rng) and __contains__"
+                )
+            for batch in filter(len, lower(piece, universe)[0]):
+                yield Cells.of(universe).constraints(batch) or self._members(batch)
+
+    def _members(self, batch: Batch) -> list[Member]:
+        assert isinstance(self.parameters.universe, Bits)
+        seconds = 1e-6 * len(batch) * self.threshold
+        check_time(seconds, MAX_SECONDS, "sampling these sets in Python", "raise epsilon")
+        return list(batch.members(self.parameters.universe.width))
+
+    def _objects(self) -> list[Any]:
+        universe = self.parameters.universe
+        return Cells.of(universe).codes(self._points) if universe else self._points[:, 0].tolist()
+
+    def _add_members(self, sets: Iterable[Any]) -> None:
+        """`kernels.add`, on Python's objects."""
+        points, level = self._objects(), int(self._state[kernels.LEVEL])
+        self._state[kernels.DRAWN] += 1
+        rng = random.Random(int(self._key) << 64 | int(self._state[kernels.DRAWN]))
+        for members in sets:
+            size = Fraction(_size(members))
+            if not size:
+                continue
+            points = [point for point in points if point not in members]
+            bits = math.log2(size.numerator) - math.log2(size.denominator)
+            if (least := math.ceil(bits - math.log2(self.threshold))) > level:
+                points = [point for point in points if rng.random() < 2.0 ** (level - least)]
+                level = least
+            count, left = -1, 2.0 ** (bits - level)
+            while left >= 0:
+                count, left = count + 1, left - rng.expovariate(1)
+            while len(points) + count > self.threshold:
+                points = [point for point in points if rng.getrandbits(1)]
+                count, level = rng.getrandbits(count).bit_count(), level + 1
+            points += [members.sample(rng) for _ in range(count)]
+        universe = self.parameters.universe
+        if universe:
+            self._points = Cells.of(universe).points(points)
+        else:
+            self._points = np.fromiter(points, object, len(points))[:, None]
+        self._state[:2] = len(points), level
+
+    def _mark(self, values: Any, inside: np.ndarray) -> None:
+        """Set `inside` for each sample that one of these sets contains."""
+        for part in self._parts(values):
+            if isinstance(part, list):
+                for row, point in enumerate(self._objects()):
+                    inside[row] = inside[row] or any(point in members for members in part)
+            else:
+                kernels.mark(part.rows, part.starts, self._points, inside.view(np.uint8))
+
+    def _scaled(self, count: int) -> Estimate:
+        parameters, level = self.parameters, int(self._state[kernels.LEVEL])
+        if level == _NO_LEVEL:
+            real = parameters.weighted or isinstance(parameters.universe, Reals)
+            return Estimate.exactly(0.0 if real else 0)
+        return Estimate.around(count * Fraction(2) ** level, parameters, at_least=1)
+
+    def estimate(self) -> Estimate:
+        return self._scaled(len(self._points))
+
+    def merge(self, other: object) -> None:
+        raise F0Error(NOT_MERGEABLE)
+
+    def to_bytes(self) -> bytes:
+        raise F0Error(NOT_MERGEABLE)
+
+    def __repr__(self) -> str:
+        accuracy = f"epsilon={self.parameters.epsilon}, delta={self.parameters.delta}"
+        return f"<Sampling of {self.parameters.universe or 'sets'}, {accuracy}: {self.estimate()!r}>"
+
+
+def shard_sampler(parameters: Parameters, shard: int) -> Sampling:
+    """The first pass over one shard, with randomness of its own."""
+    if parameters.profile != "tight":
+        raise F0Error("the paper gives no sizes for sampling: leave the profile out")
+    sampler = Sampling(parameters.epsilon, parameters.delta, parameters.seed, universe=parameters.universe)
+    sampler._use_stream(shard)
+    return sampler
+
+
+class Pool:
+    """The samples of several shards at their lowest rate. In the second pass each shard strikes
+    out the earlier shards' samples that it contains, which leaves a sample of the whole union."""
+
+    def __init__(self, samplers: Sequence[tuple[int, Sampling]]) -> None:
+        level = max(int(sampler._state[kernels.LEVEL]) for _, sampler in samplers)
+        kept, shards = [], []
+        for shard, sampler in sorted(samplers, key=lambda pair: pair[0]):
+            rng = random.Random(int(sampler._key))
+            rate = 2.0 ** (int(sampler._state[kernels.LEVEL]) - level)
+            kept.append(sampler._points[np.array([rng.random() < rate for _ in sampler._points], bool)])
+            shards += [shard] * len(kept[-1])
+        self._sampler = shard_sampler(samplers[0][1].parameters, 0)
+        self._sampler._points, self._sampler._state[kernels.LEVEL] = np.concatenate(kept), level
+        self._shards = np.array(shards, np.int64)
+
+    def strike(self, shard: int, values: Any, struck: np.ndarray | None) -> np.ndarray:
+        """`struck`, and the earlier shards' samples that these sets of `shard` contain."""
+        struck = np.zeros(len(self._shards), bool) if struck is None else struck
+        later = self._shards >= shard
+        inside = struck | later
+        if not inside.all():
+            self._sampler._mark(values, inside)
+        return inside & ~later
+
+    def estimate(self, struck: Sequence[np.ndarray]) -> Estimate:
+        gone = int(np.logical_or.reduce(struck).sum()) if struck else 0
+        return self._sampler._scaled(len(self._shards) - gone)
