@@ -1,0 +1,1 @@
+"""File readers, the batch jobs and the `f0` command. Import `cli` for `cli.main(argv)`."""

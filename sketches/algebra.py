@@ -104,7 +104,11 @@ class Expression:
             level, cell = family.cell(repetition, limit)
             held, inside = (sum(z < bound for z in values) for bound in (limit, cell))
             lower, upper = _mean_bounds(tail, inside, chance)
-            size = Fraction(held << spec.width, limit) if family.bijective else Fraction(inside << level)
+            size = (
+                Fraction(held << spec.width, limit)
+                if family.bijective
+                else Fraction(inside << level)
+            )
             most = Fraction(upper) * (1 << level) if chance else Fraction(1 << spec.width)
             triples.append((size, Fraction(lower) * (1 << level), most))
             seen = max(seen, held)
@@ -121,7 +125,9 @@ def _evaluate(tree: Any, sets: Sequence[set[int]]) -> set[int]:
 
 
 @functools.lru_cache(maxsize=64)
-def _chance(tail: tails.Tail, threshold: int, repetitions: int, operands: int, delta: float) -> float:
+def _chance(
+    tail: tails.Tail, threshold: int, repetitions: int, operands: int, delta: float
+) -> float:
     """What one side of one cell's count may fail with, once the choice of the cell is paid for."""
     allowed, best = tails.allowed_failure(repetitions, delta / 2), 0.0
     for spread in range(64):
@@ -143,7 +149,9 @@ def _mean_bounds(tail: tails.Tail, count: int, chance: float) -> tuple[float, fl
     far = count + 2.0
     while not unlikely(far):
         far *= 2
-    return tails.boundary(unlikely, 0.0, count) if count else 0.0, tails.boundary(unlikely, far, count)
+    return tails.boundary(unlikely, 0.0, count) if count else 0.0, tails.boundary(
+        unlikely, far, count
+    )
 
 
 class Comparison(NamedTuple):

@@ -11,7 +11,7 @@ from xxhash import xxh3_64_digest as checksum
 
 from f0beam.sketches import words
 from f0beam.sketches.column import Column
-from f0beam.sketches.errors import CorruptSketch
+from f0beam.sketches.errors import CorruptSketch, F0Error
 from f0beam.sketches.kernels import lists as kernels
 from f0beam.sketches.kernels.jit import Ints
 from f0beam.sketches.limits import MAX_DEPTH
@@ -42,7 +42,9 @@ def method_named(name: str) -> "type[Sketch]":
     from f0beam.sketches.estimation import Estimation
     from f0beam.sketches.minimum import Minimum
 
-    return {method.name: method for method in (Minimum, Bucketing, Estimation)}[name]
+    if name not in _SKETCHES:
+        raise F0Error(f"the sketch is 'minimum', 'bucketing' or 'estimation', not {name!r}")
+    return (Minimum, Bucketing, Estimation)[_SKETCHES.index(name)]
 
 
 @functools.lru_cache(maxsize=64)

@@ -70,7 +70,7 @@ class Estimation(Sketch):
 
     @staticmethod
     def _count(spec: Spec) -> int:
-        return spec.sizes.threshold if spec.family == "ideal" else spec.rule.limit >> RANK_BITS
+        return spec.sizes.threshold if spec.family == "ideal" else spec.searches
 
     @classmethod
     def _add_hashes(cls, column: Column, hashes: Words, groups: Ints | None) -> None:
@@ -120,7 +120,9 @@ class Estimation(Sketch):
             for x in own[:, 1]:
                 polynomial.evaluate(table, x, 64, polynomial.MODULUS, products, values)
                 polynomial.lower_depths(values, depths)
-            column.pile.add(np.full(count, int(own[0, 0])), register_codes(np.arange(count), depths))
+            column.pile.add(
+                np.full(count, int(own[0, 0])), register_codes(np.arange(count), depths)
+            )
 
     @classmethod
     def _add_sets(cls, column: Column, batches: Sequence[Batch], groups: Ints) -> None:
@@ -182,7 +184,9 @@ class Estimation(Sketch):
             range(1, len(stored) + 1) if ideal else (0, len(stored))
         ):
             raise CorruptSketch("the sketch's registers hold impossible values")
-        codes = register_codes(filled, words.masks(depths, 1)[:, 0] if ideal else depths, spec.rule.shift)
+        codes = register_codes(
+            filled, words.masks(depths, 1)[:, 0] if ideal else depths, spec.rule.shift
+        )
         return Lists(
             np.array([0, len(codes)]), codes, np.array([[min(spec.rule.limit, 1 << 63)]], np.uint64)
         )

@@ -35,11 +35,15 @@ class KeyIndex:
         for start in range(0, len(first), _STEP):
             rows, before = slice(start, start + _STEP), self.count
             self._reserve(len(first[rows]))
-            self.count = kernels.number(first[rows], second[rows], self._slots, before, groups[rows], new)
+            self.count = kernels.number(
+                first[rows], second[rows], self._slots, before, groups[rows], new
+            )
             fresh.append(new[: self.count - before] + start)
         added = np.concatenate([new[:0], *fresh])
         if len(added) or not self._parts:
-            self._parts.append(pa.table({name: _plain(a.take(added)) for name, a in arrays.items()}))
+            self._parts.append(
+                pa.table({name: _plain(a.take(added)) for name, a in arrays.items()})
+            )
         return groups
 
     def _fingerprints(self, arrays: Keys) -> list[Words]:
@@ -55,7 +59,9 @@ class KeyIndex:
             if known and kind and known != kind:
                 raise IncompatibleSketches(f"the key {name!r} is {known} here and {kind} there")
             self._kinds[name] = known or kind
-            own = [h.hashes if h.valid is None else np.where(h.valid, h.hashes, _NULL) for h in hashed]
+            own = [
+                h.hashes if h.valid is None else np.where(h.valid, h.hashes, _NULL) for h in hashed
+            ]
             prints = list(map(elements.pair, prints, own, _SEEDS)) if prints else own
         return prints
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches, TooCostly
+from f0beam.sketches.kernels.lists import RANK_BITS, REGISTERS
 from f0beam.sketches.limits import MAX_VALUES
 from f0beam.sketches.lists import Rule
 from f0beam.sketches.universe import Bits, Reals, integer
@@ -116,6 +117,11 @@ class Spec:
     def width(self) -> int:
         """The bits of a hash value; an element's 63-bit hash is a 64-bit point to the paper."""
         return self.universe.width if self.universe else 63 if self.family == "ideal" else 64
+
+    @property
+    def searches(self) -> int:
+        """The hash functions under which each set is searched."""
+        return self.lists if self.rule.kind != REGISTERS else self.rule.limit >> RANK_BITS
 
     def __reduce__(self) -> tuple[object, ...]:
         return _restore, (

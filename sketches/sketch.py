@@ -199,6 +199,10 @@ def wrap(column: Column) -> Sketch:
     return object.__new__(column.spec.method)._start(column)
 
 
+def empty_like(sketch: Sketch) -> Sketch:
+    return wrap(Column(sketch._column.spec))
+
+
 def from_bytes(data: bytes) -> Sketch:
     """The sketch that `to_bytes` stored. Anything else raises `CorruptSketch`."""
     return merge_bytes([data])

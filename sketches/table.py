@@ -62,7 +62,9 @@ class SketchTable:
         shared = len(groups) == 1
         if isinstance(values, Sets):
             owners = (np.full(len(b), groups[0]) if shared else groups[b.owner] for b in values)
-            column.add_sets([b.owned_by(o) for b, o in zip(values, owners, strict=True)], defer=column.size > 1)
+            column.add_sets(
+                [b.owned_by(o) for b, o in zip(values, owners, strict=True)], defer=column.size > 1
+            )
         elif isinstance(values, Stored):
             codec.decode(column, *values, np.resize(groups, len(values.run)))
         elif column.size == 1:

@@ -246,7 +246,9 @@ class Bits:
         return f"Bits({text}{'' if self.weights is None else ', weighted'})"
 
 
-_restore = functools.lru_cache(maxsize=16)(Bits.from_description)
+@functools.lru_cache(maxsize=16)
+def _restore(description: str) -> Bits:
+    return Bits.from_description(description)
 
 
 def _cut(weight: Fraction) -> int:

@@ -69,7 +69,9 @@ class _Run:
 
     def by_cells(self, search: Callable[[int, int], int]) -> ModelCount:
         def members(repetition: int) -> tuple[list[int], int | None]:
-            return self.oracle.last_cell(repetition, search(repetition, self.threshold), self.threshold)
+            return self.oracle.last_cell(
+                repetition, search(repetition, self.threshold), self.threshold
+            )
 
         return self.by_lists(members)
 
@@ -85,7 +87,9 @@ class _Run:
         return ModelCount(self.column.estimate(0).doubled(self.free), self.oracle.calls)
 
 
-def approx_mc(formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any) -> ModelCount:
+def approx_mc(
+    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+) -> ModelCount:
     """ApproxMC: Bucketing, with a linear search for the level.
 
     `variables` is their number, or a universe; by default, the formula's projection or its highest
@@ -96,7 +100,9 @@ def approx_mc(formula: Cnf | Dnf, variables: int | Bits | None = None, **options
     return run.by_cells(run.oracle.linear_depth)
 
 
-def approx_mc2(formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any) -> ModelCount:
+def approx_mc2(
+    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+) -> ModelCount:
     """ApproxMC2: the estimate of `approx_mc`, by a galloping search."""
     run = _Run(Bucketing, formula, variables, **options)
     return run.by_cells(run.oracle.galloping_depth)

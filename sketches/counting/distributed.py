@@ -66,7 +66,9 @@ class Protocol:
             values = lists.at(repetition)
             depths, counts = np.unique(words.bit_length(values), return_counts=True)
             head = (lists.limit(repetition) or 0).bit_length(), len(depths)
-            parts.append(np.array([*head, *depths], "<u2").tobytes() + counts.astype("<u4").tobytes())
+            parts.append(
+                np.array([*head, *depths], "<u2").tobytes() + counts.astype("<u4").tobytes()
+            )
             parts.append(np.packbits(self._fingerprints(repetition, values)).tobytes())
         return b"".join(parts)
 
@@ -84,7 +86,9 @@ class Protocol:
         if not messages:
             estimate = Column(self.spec).estimate(0)
         else:
-            estimate = self._from_short(messages) if self.short else merge_bytes(messages).estimate()
+            estimate = (
+                self._from_short(messages) if self.short else merge_bytes(messages).estimate()
+            )
         return DistributedCount(estimate, sum(map(len, messages)), self.sites)
 
     def _from_short(self, messages: Sequence[bytes]) -> Estimate:
@@ -111,8 +115,12 @@ class Protocol:
             depths = np.frombuffer(message, "<u2", levels, at + 4)
             depths = depths.repeat(np.frombuffer(message, "<u4", levels, at + 4 + 2 * levels))
             size, at = (len(depths) * bits + 7) // 8, at + 4 + 6 * levels
-            packed = np.unpackbits(np.frombuffer(message, np.uint8, size, at), count=len(depths) * bits)
+            packed = np.unpackbits(
+                np.frombuffer(message, np.uint8, size, at), count=len(depths) * bits
+            )
             prints = map(bytes, packed.reshape(-1, bits))
-            parsed.append((cell - 1 if cell else None, list(zip(prints, depths.tolist(), strict=True))))
+            parsed.append(
+                (cell - 1 if cell else None, list(zip(prints, depths.tolist(), strict=True)))
+            )
             at += size
         return parsed

@@ -54,7 +54,9 @@ class Oracle:
         self._hint = max(small, 0)
         return small
 
-    def last_cell(self, repetition: int, depth: int, threshold: int) -> tuple[list[int], int | None]:
+    def last_cell(
+        self, repetition: int, depth: int, threshold: int
+    ) -> tuple[list[int], int | None]:
         """The values under 2^depth, which a search found to be few; and that limit, if it is one."""
         limit = 1 << depth if depth < self.family.width else None
         return self.cell(repetition, 0, depth, threshold), limit

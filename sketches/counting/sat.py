@@ -112,7 +112,9 @@ class CnfOracle(Oracle):
             self._begin(repetition)
         n, base = self.family.width, self._formula[2]
         inside = [z for z in self._found if z >> depth == prefix]
-        if len(inside) >= most or any(d >= depth and prefix >> (d - depth) == p for p, d in self._done):
+        if len(inside) >= most or any(
+            d >= depth and prefix >> (d - depth) == p for p, d in self._done
+        ):
             return inside
         while self._tied < n - depth:
             row = self._rows[n - 1 - self._tied]

@@ -79,7 +79,9 @@ class Cells:
         """The points as n-bit integers."""
         assert isinstance(self.universe, Bits)
         codes = [0] * len(points)
-        for field, first, last in zip(self.universe.fields, self._firsts, self._firsts[1:], strict=False):
+        for field, first, last in zip(
+            self.universe.fields, self._firsts, self._firsts[1:], strict=False
+        ):
             values = words.to_ints(np.ascontiguousarray(points[:, first:last]))
             codes = [code << field.width | value for code, value in zip(codes, values, strict=True)]
         return codes
@@ -89,7 +91,9 @@ class Cells:
         parts = []
         for field, end in zip(self.universe.fields, self._ends.tolist(), strict=True):
             shift, mask = self.universe.width - end, (1 << field.width) - 1
-            parts.append(words.from_ints((c >> shift & mask for c in codes), words.count(field.width)))
+            parts.append(
+                words.from_ints((c >> shift & mask for c in codes), words.count(field.width))
+            )
         return np.hstack(parts)
 
 

@@ -69,7 +69,9 @@ def _thin(points: Words2, key: Word, state: Ints) -> None:
 
 
 @helper
-def _fill(constraints: Words2, free: Words, cuts: Words, point: Words, key: Word, state: Ints) -> None:
+def _fill(
+    constraints: Words2, free: Words, cuts: Words, point: Words, key: Word, state: Ints
+) -> None:
     """Draw a member. `free` masks each cell's bits; with `cuts`, bit i is set with chance cut/2^64."""
     for cell in range(len(point)):
         point[cell] = draw(key, state[DRAWN] + 1 + cell) & free[cell]

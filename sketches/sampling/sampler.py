@@ -72,7 +72,8 @@ def _size(members: Any) -> Any:
 
 def is_delphic(value: Any) -> bool:
     return all(hasattr(value, name) for name in ("size", "sample", "__contains__")) and not hasattr(
-        value, "dtypes"  # a pandas object has all three, and is a batch of points
+        value,
+        "dtypes",  # a pandas object has all three, and is a batch of points
     )
 
 
@@ -217,14 +218,18 @@ class Sampling:
 
     def __repr__(self) -> str:
         accuracy = f"epsilon={self.parameters.epsilon}, delta={self.parameters.delta}"
-        return f"<Sampling of {self.parameters.universe or 'sets'}, {accuracy}: {self.estimate()!r}>"
+        return (
+            f"<Sampling of {self.parameters.universe or 'sets'}, {accuracy}: {self.estimate()!r}>"
+        )
 
 
 def shard_sampler(parameters: Parameters, shard: int) -> Sampling:
     """The first pass over one shard, with randomness of its own."""
     if parameters.profile != "tight":
         raise F0Error("the paper gives no sizes for sampling: leave the profile out")
-    sampler = Sampling(parameters.epsilon, parameters.delta, parameters.seed, universe=parameters.universe)
+    sampler = Sampling(
+        parameters.epsilon, parameters.delta, parameters.seed, universe=parameters.universe
+    )
     sampler._use_stream(shard)
     return sampler
 
@@ -239,7 +244,9 @@ class Pool:
         for shard, sampler in sorted(samplers, key=lambda pair: pair[0]):
             rng = random.Random(int(sampler._key))
             rate = 2.0 ** (int(sampler._state[kernels.LEVEL]) - level)
-            kept.append(sampler._points[np.array([rng.random() < rate for _ in sampler._points], bool)])
+            kept.append(
+                sampler._points[np.array([rng.random() < rate for _ in sampler._points], bool)]
+            )
             shards += [shard] * len(kept[-1])
         self._sampler = shard_sampler(samplers[0][1].parameters, 0)
         self._sampler._points, self._sampler._state[kernels.LEVEL] = np.concatenate(kept), level

@@ -1,8 +1,9 @@
 """Formulas in conjunctive normal form, with XOR clauses."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from f0beam.sketches.universe import Bits
 
 if TYPE_CHECKING:
     from f0beam.sketches.counting.sat import CnfOracle
+
+_MOST_SHARES = 32
 
 
 class Cnf(StructuredSet):
@@ -54,6 +57,12 @@ class Cnf(StructuredSet):
             universe.positions(np.array([self.variables or 1]))
         elif self.projection and tuple(self.projection.labels) != tuple(universe.labels):
             raise F0Error(f"the CNF is projected on {self.projection!r}, not on {universe!r}")
+
+    def shares(self, universe: Bits, searches: int, deadline: float | None = None) -> list[Batch]:
+        """This formula's searches, dealt out into batches that can run side by side."""
+        (whole,), count = self.gather([self], universe), min(searches, _MOST_SHARES)
+        changes: Any = {"shares": count, "deadline": deadline}
+        return [dataclasses.replace(whole, share=share, **changes) for share in range(count)]
 
     @classmethod
     def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:

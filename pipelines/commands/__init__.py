@@ -1,0 +1,1 @@
+"""One module for each group of `f0` commands. Each command takes the parsed arguments."""

@@ -1,0 +1,1 @@
+"""Compiled tokenisers. Each takes `data[:size]`: whole lines, ended by LF, with 64 bytes after."""

@@ -1,0 +1,123 @@
+"""Delimited rows. Delimiters, quotes and line ends are found 64 bytes at a time."""
+
+import numpy as np
+
+from f0beam.pipelines.readers.scanners.lines import NEWLINE, QUOTE, at, is_blank
+from f0beam.sketches.kernels.bits import (
+    load_word,
+    low_bits,
+    match_bytes,
+    store_word,
+    trailing_zeros,
+)
+from f0beam.sketches.kernels.jit import ONE, Bytes, Ints, Ints2, Ints32, helper, kernel
+
+STRAY_QUOTE = -1
+
+
+@helper
+def _only_blanks(data: Bytes, first: int, last: int, also: int, and_also: int) -> bool:
+    for i in range(first, last):
+        byte = at(data, i)
+        if not (is_blank(byte) or byte == also or byte == and_also):
+            return False
+    return True
+
+
+@kernel
+def split_rows(
+    data: Bytes,
+    size: int,
+    delimiter: int,
+    quote: int,
+    least: int,
+    slots: Ints,
+    spans: Ints2,
+    faults: Ints2,
+) -> tuple[int, int, int]:
+    """Find the cells of each row that is not blank. Returns (rows, faults, bytes used).
+
+    A row has from `least` to `len(slots) - 1` cells, and may go on with empty ones. Row r starts at
+    `spans[r, 0]`, and its cell c lies between `spans[r, slots[c]]` and the entry after that. Cells
+    that nobody wants share a slot. A fault is (start, cells found or STRAY_QUOTE, end). A quote
+    opens only at the start of a cell; a row whose quote is still open at `size` is not used.
+    """
+    most = len(slots) - 1
+    rows = wrong = column = row_start = cell_start = 0
+    quoted = stray = excess = False
+    closed = escaped = -1
+    for base in range(0, size, 64):
+        events = match_bytes(data, base, np.uint8(delimiter)) | match_bytes(
+            data, base, np.uint8(quote)
+        )
+        events = (events | match_bytes(data, base, np.uint8(NEWLINE))) & low_bits(size - base)
+        while events:
+            here = base + trailing_zeros(events)
+            events &= events - ONE
+            byte = at(data, here)
+            if byte == quote:
+                if not quoted:
+                    quoted = _only_blanks(data, cell_start, here, -1, -1)
+                elif here != escaped:
+                    if at(data, here + 1) == quote:
+                        escaped = here + 1
+                    else:
+                        quoted, closed = False, here
+            elif not quoted:
+                if closed >= cell_start:
+                    stray |= not _only_blanks(data, closed + 1, here, -1, -1)
+                if column >= most:
+                    excess |= not _only_blanks(data, cell_start, here, quote, -1)
+                row, slot = np.uint64(rows), np.uint64(slots[np.uint64(min(column, most))])
+                spans[row, slot], spans[row, slot + ONE] = cell_start, here
+                column, cell_start = column + 1, here + 1
+                if byte == NEWLINE:
+                    if not _only_blanks(
+                        data, row_start, here, delimiter, quote if most > 1 else -1
+                    ):
+                        if stray or excess or column < least:
+                            faults[wrong, 0], faults[wrong, 2] = row_start, here
+                            faults[wrong, 1] = STRAY_QUOTE if stray else column
+                            wrong += 1
+                        else:
+                            spans[row, 0] = row_start
+                            rows += 1
+                    column, row_start, stray, excess = 0, here + 1, False, False
+    return rows, wrong, row_start
+
+
+@kernel
+def gather(
+    data: Bytes, spans: Ints2, slot: int, quote: int, text: Bytes, offsets: Ints32, valid: Bytes
+) -> int:
+    """Copy one column out in Arrow's layout, trimmed and unquoted; return its count of nulls.
+
+    An empty cell is null unless it is quoted.
+    """
+    used = nulls = 0
+    offsets[0] = 0
+    for row in range(len(spans)):
+        first, last = spans[row, np.uint64(slot)], spans[row, np.uint64(slot + 1)]
+        while first < last and is_blank(at(data, first)):
+            first += 1
+        while first < last and is_blank(at(data, last - 1)):
+            last -= 1
+        valid[row] = first < last
+        nulls += first == last
+        if first < last and at(data, first) == quote == QUOTE:
+            first += 1
+            while first < last - 1:
+                text[np.uint64(used)] = at(data, first)
+                first += 1 + (at(data, first) == QUOTE)
+                used += 1
+        else:
+            done = 0
+            while True:
+                for i in range(0, 32, 8):
+                    store_word(text, used + done + i, load_word(data, first + done + i))
+                done += 32
+                if first + done >= last:
+                    break
+            used += last - first
+        offsets[row + 1] = used
+    return nulls

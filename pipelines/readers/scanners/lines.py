@@ -1,0 +1,65 @@
+"""Lines, and the small steps that every tokeniser takes."""
+
+import numpy as np
+
+from f0beam.sketches.kernels.bits import low_bits, match_bytes, popcount
+from f0beam.sketches.kernels.jit import ZERO, Bytes, inline, kernel
+
+TAB, NEWLINE, RETURN, SPACE, QUOTE = 9, 10, 13, 32, 34
+PADDING = 128
+
+
+@inline
+def is_blank(byte: int) -> bool:
+    return (byte == SPACE) | (byte == TAB)
+
+
+@inline
+def is_digit(byte: int) -> bool:
+    return (byte >= 48) & (byte <= 57)
+
+
+@inline
+def at(data: Bytes, position: int) -> int:
+    """`data[position]`, without the test for a negative index."""
+    return np.int64(data[np.uint64(position)])
+
+
+@inline
+def skip_blanks(data: Bytes, position: int) -> int:
+    while is_blank(at(data, position)):
+        position += 1
+    return position
+
+
+@inline
+def next_line(data: Bytes, position: int) -> int:
+    while at(data, position) != NEWLINE:
+        position += 1
+    return position + 1
+
+
+@kernel
+def survey(data: Bytes, size: int) -> tuple[int, bool, bool, bool]:
+    """(LFs, whether there is a CR, a NUL, a byte beyond ASCII)."""
+    lines, returns, nuls, every = 0, ZERO, ZERO, np.uint8(0)
+    for base in range(0, size, 64):
+        live = low_bits(size - base)
+        lines += popcount(match_bytes(data, base, np.uint8(NEWLINE)) & live)
+        returns |= match_bytes(data, base, np.uint8(RETURN)) & live
+        nuls |= match_bytes(data, base, np.uint8(0)) & live
+    for i in range(size):
+        every = max(every, data[np.uint64(i)])
+    return lines, returns != ZERO, nuls != ZERO, every > 127
+
+
+@kernel
+def drop_returns(data: Bytes, size: int) -> int:
+    """Turn each CRLF and each lone CR into LF, in place; return the new size."""
+    used, previous = 0, 0
+    for i in range(size):
+        byte = at(data, i)
+        data[np.uint64(used)] = NEWLINE if byte == RETURN else byte
+        used += (byte != NEWLINE) | (previous != RETURN)
+        previous = byte
+    return used

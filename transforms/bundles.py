@@ -1,0 +1,44 @@
+"""A DoFn that gathers each window's elements over a bundle, and emits when the bundle ends."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, Generic, TypeVar
+
+import apache_beam as beam
+from apache_beam.utils.windowed_value import WindowedValue
+
+State = TypeVar("State")
+
+
+class GatherFn(beam.DoFn, Generic[State]):
+    """Each window has a state of its own, so nothing learnt in one can prune another."""
+
+    def start(self) -> State:
+        raise NotImplementedError
+
+    def add(self, state: State, element: Any) -> bool:
+        """Take an element in; return whether the state is large enough to be emitted at once."""
+        raise NotImplementedError
+
+    def emit(self, state: State) -> Iterable[Any]:
+        raise NotImplementedError
+
+    def start_bundle(self) -> None:
+        self._windows: dict[Any, tuple[State, Any]] = {}
+
+    def process(
+        self,
+        element: Any,
+        window: Any = beam.DoFn.WindowParam,
+        time: Any = beam.DoFn.TimestampParam,
+    ) -> Iterator[Any]:
+        state, latest = self._windows.pop(window, None) or (self.start(), time)
+        if self.add(state, element):
+            yield from self.emit(state)
+        else:
+            self._windows[window] = state, max(latest, time)
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        while self._windows:
+            window, (state, latest) = self._windows.popitem()
+            for output in self.emit(state):
+                yield WindowedValue(output, latest, (window,))
