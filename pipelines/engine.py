@@ -96,9 +96,18 @@ class Engine:
                 with contextlib.suppress(NotImplementedError):
                     started[0].cancel()
         if failures:
-            raise failures[0]
+            raise _root(failures[0])
 
     def timed_out(self) -> Timeout:
         return Timeout(
             f"no result within --timeout {self._timeout:g} s: raise it, or raise epsilon"
         )
+
+
+def _root(error: BaseException) -> BaseException:
+    """A full disk or a lack of memory, out of the wrapping that Beam gives a worker's error."""
+    cause: BaseException | None = error
+    while cause is not None:
+        error = cause if isinstance(cause, OSError | MemoryError) else error
+        cause = cause.__cause__ or cause.__context__
+    return error

@@ -27,8 +27,10 @@ class Minimum(SmallestValues):
     @staticmethod
     def _failures(threshold: int, epsilon: float, tail: tails.Tail) -> tuple[float, float]:
         held = threshold - 1
-        rounded = tail is tails.cantelli  # a small universe rounds the cut up by one value
-        return tail(held * (1 + epsilon), held), tail(held / (1 + epsilon) + rounded, threshold)
+        if tail is tails.cantelli:  # a small universe rounds the cut up by one value
+            return tail(held * (1 + epsilon), held), tail(held / (1 + epsilon) + 1, threshold)
+        # These chances are exact for an ideal hash, so half of delta is kept back for the real one.
+        return 2 * tail(held * (1 + epsilon), held), 2 * tail(held / (1 + epsilon), threshold)
 
     @classmethod
     def _family(cls, spec: Spec) -> Family:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from f0beam.sketches import words
+from f0beam.sketches.counting.oracle import Oracle
 from f0beam.sketches.errors import TooCostly
 from f0beam.sketches.hashing.affine import Family
 from f0beam.sketches.kernels import lists as list_kernels
@@ -61,18 +62,22 @@ class Search:
             for ids, lists in done:
                 found.add_lists(ids, lists)
         for formulas in (batch for batch in batches if isinstance(batch, Formulas)):
-            for owner, oracle, repetition in formulas.oracles(self.family, self.repetitions):
-                index = owner * count + repetition - self.repetitions.start
-                limit = found.settle().limit(index)
-                if not oracle.calls:
-                    oracle.expect(self.wanted * count * self.rounds / formulas.shares)
-                if self.cells:
-                    top = None if limit is None else (limit - 1).bit_length()
-                    depth = oracle.galloping_depth(repetition, self.wanted, top)
-                    found.add_ints(index, *oracle.last_cell(repetition, depth, self.wanted))
-                else:
-                    found.add_ints(index, oracle.find_min(repetition, self.wanted, limit), None)
+            for owner, oracle, repetitions in formulas.oracles(self.family, self.repetitions):
+                oracle.expect(self.wanted * len(repetitions) * self.rounds)
+                known = found.settle()
+                for repetition in repetitions:
+                    index = owner * count + repetition - self.repetitions.start
+                    found.add_ints(index, *self._ask(oracle, repetition, known.limit(index)))
         return found.settle()
+
+    def _ask(
+        self, oracle: Oracle, repetition: int, limit: int | None
+    ) -> tuple[list[int], int | None]:
+        if not self.cells:
+            return oracle.find_min(repetition, self.wanted, limit), None
+        top = None if limit is None else (limit - 1).bit_length()
+        depth = oracle.galloping_depth(repetition, self.wanted, top)
+        return oracle.last_cell(repetition, depth, self.wanted)
 
     def _widening(self, batches: Sequence[Batch], caps: Words2) -> list[tuple[Ints, Lists]]:
         width, count = self.family.width, len(self.repetitions)

@@ -11,6 +11,7 @@ from f0beam.sketches.limits import MAX_VALUES
 from f0beam.sketches.parameters import Parameters, Sizes
 
 Tail = Callable[[float, float], float]
+Failures = Callable[[int, float, Tail], tuple[float, float]]
 
 
 def cantelli(mean: float, count: float) -> float:
@@ -99,18 +100,20 @@ def best_repetitions(delta: float) -> int:
     return repetitions
 
 
-def median_sizes(
-    parameters: Parameters, failures: Callable[[int, float, Tail], tuple[float, float]]
-) -> Sizes:
+def median_sizes(parameters: Parameters, failures: Failures) -> Sizes:
     """Sizes for a median whose repetitions are too low or too high with chances `failures`."""
     if parameters.profile == "paper":
         return paper_sizes(parameters)
-    ideal = parameters.universe is None
-    repetitions = 1 if ideal else best_repetitions(parameters.delta)
+    return _median_sizes(failures, parameters.tolerance, parameters.delta, not parameters.universe)
+
+
+@functools.lru_cache(maxsize=256)
+def _median_sizes(failures: Failures, epsilon: float, delta: float, ideal: bool) -> Sizes:
+    repetitions = 1 if ideal else best_repetitions(delta)
 
     def enough(threshold: int) -> bool:
-        sides = failures(threshold, parameters.tolerance, poisson if ideal else cantelli)
-        return sum(majority(repetitions, side) for side in sides) <= parameters.delta
+        sides = failures(threshold, epsilon, poisson if ideal else cantelli)
+        return sum(majority(repetitions, side) for side in sides) <= delta
 
     return Sizes(smallest(enough), repetitions)
 

@@ -1,5 +1,6 @@
 """CountDistinct, and BuildSketches, which stops one step short of it."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -13,11 +14,11 @@ from f0beam.sketches.sketch import wrap
 from f0beam.sketches.table import Shard
 from f0beam.transforms.combiners import combine_fn, display
 from f0beam.transforms.sampling import SHARDS, DealFn, PairSource, SampleUnions
-from f0beam.transforms.sets import combine_globally
+from f0beam.transforms.base import Step, check_windows, combine_globally
 from f0beam.transforms.tables import ArrowSource, SketchTables
 
 
-class _Sketching(beam.PTransform):
+class _Sketching(Step):
     _output: ClassVar[str]
 
     def __init__(
@@ -45,6 +46,7 @@ class _Sketching(beam.PTransform):
             self._nothing = shard_sampler(self._parameters, 0).estimate()
 
     def _sample(self, pairs: beam.PCollection) -> beam.PCollection:
+        check_windows(pairs, "sampling")
         numbered = pairs | beam.ParDo(DealFn(SHARDS)).with_output_types(tuple[int, Any])
         return numbered | SampleUnions(PairSource(self._parameters)) | beam.FlatMap(iter)
 
@@ -61,15 +63,11 @@ class _Globally(_Sketching):
         return self
 
     def expand(self, values: beam.PCollection) -> beam.PCollection:
-        if self._sketch == "sampling":
-            nothing = self._nothing
-            estimates = self._sample(values | beam.WithKeys(None)) | beam.Values()
-            combine = combine_globally(
-                lambda found: max(found, key=_value, default=nothing), values
-            )
-            return estimates | (combine if self._defaults else combine.without_defaults())
-        combine = combine_globally(self._fn, values)
-        return values | (combine if self._defaults else combine.without_defaults())
+        if self._sketch != "sampling":
+            return values | combine_globally(self._fn, values, self._defaults)
+        estimates = self._sample(values | beam.WithKeys(None)) | beam.Values()
+        only = functools.partial(max, key=_value, default=self._nothing)
+        return estimates | combine_globally(lambda found: only(found), values, self._defaults)
 
 
 def _value(estimate: Estimate) -> Any:
@@ -96,10 +94,13 @@ class _PerKey(_Sketching):
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
         if self._sketch == "sampling":
             return self._sample(pairs)
+        check_windows(pairs, "counting tables" if self._source else "")
         if self._source is None:
             return pairs | beam.CombinePerKey(self._fn)
         shards = pairs | SketchTables(self._source) | beam.Values()
-        return shards | beam.FlatMap(_by_key, self._source, self._output).with_output_types(Any)
+        result = Estimate if self._output == "estimate" else Sketch
+        by_key = beam.FlatMap(_by_key, self._source, self._output)
+        return shards | by_key.with_output_types(beam.typehints.Tuple[Any, result])
 
 
 def _by_key(shard: Shard, source: ArrowSource, output: str) -> Iterator[tuple[Any, Any]]:
@@ -127,7 +128,6 @@ class CountDistinct:
 
         _output = "estimate"
 
-    @beam.typehints.with_output_types(tuple[Any, Estimate])
     class PerKey(_PerKey):
         """(key, value) → (key, `Estimate`).
 
@@ -146,6 +146,5 @@ class BuildSketches:
     class Globally(_Globally):
         _output = "sketch"
 
-    @beam.typehints.with_output_types(tuple[Any, Sketch])
     class PerKey(_PerKey):
         _output = "sketch"

@@ -9,6 +9,7 @@ import apache_beam as beam
 from f0beam.sketches import Bits, Box, Boxes, Cnf, Dnf, F0Error
 from f0beam.sketches.sets.batch import StructuredSet
 from f0beam.transforms.accumulator import Accumulator
+from f0beam.transforms.base import check_windows, combine_globally
 from f0beam.transforms.bundles import GatherFn
 from f0beam.transforms.combiners import SketchCombineFn, combine_fn
 
@@ -111,6 +112,7 @@ class FindMin(beam.PTransform):
         self._fn = _FindMinFn(combine_fn(sketch, epsilon, delta, seed, **options), per_key)
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:
+        check_windows(sets)
         return sets | beam.ParDo(self._fn).with_output_types(Any)
 
 
@@ -140,9 +142,3 @@ class CountModels(beam.PTransform):
             Cnf.shares, spec.universe, spec.searches
         ).with_output_types(Any)
         return shares | beam.Reshuffle() | combine_globally(self._fn, formulas)
-
-
-def combine_globally(fn: beam.CombineFn, source: beam.PCollection) -> beam.CombineGlobally:
-    """An empty input gives an output only in the global window, where Beam allows one."""
-    combine = beam.CombineGlobally(fn)
-    return combine if source.windowing.is_default() else combine.without_defaults()

@@ -7,6 +7,7 @@ import apache_beam as beam
 
 from f0beam.sketches import Comparison, Estimate, F0Error, Sketch, compare
 from f0beam.sketches.sketch import empty_like
+from f0beam.transforms.base import Step, check_windows, combine_globally
 from f0beam.transforms.combiners import MergeCombineFn, as_sketch
 
 K = TypeVar("K")
@@ -21,17 +22,18 @@ class MergeSketches:
     """Unions of sketches. Any that differ in more than epsilon raise `IncompatibleSketches`."""
 
     @beam.typehints.with_output_types(Sketch)
-    class Globally(beam.PTransform):
+    class Globally(Step):
         """One sketch for each window that has any."""
 
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            merge = beam.CombineGlobally(MergeCombineFn()).without_defaults()
+            merge = combine_globally(MergeCombineFn(), sketches, defaults=False)
             return sketches | merge.with_output_types(Sketch)
 
     @beam.typehints.with_input_types(tuple[K, Any])
     @beam.typehints.with_output_types(tuple[K, Sketch])
-    class PerKey(beam.PTransform):
+    class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
+            check_windows(pairs)
             return pairs | beam.CombinePerKey(MergeCombineFn().with_output_types(Sketch))
 
 
@@ -39,18 +41,18 @@ class ExtractEstimates:
     """The estimate of each sketch."""
 
     @beam.typehints.with_output_types(Estimate)
-    class Globally(beam.PTransform):
+    class Globally(Step):
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
             return sketches | beam.Map(_estimate).with_input_types(Any)
 
     @beam.typehints.with_input_types(tuple[K, Any])
     @beam.typehints.with_output_types(tuple[K, Estimate])
-    class PerKey(beam.PTransform):
+    class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             return pairs | beam.MapTuple(lambda key, stored: (key, _estimate(stored)))
 
 
-class CompareSketches(beam.PTransform):
+class CompareSketches(Step):
     """`(a, b) | CompareSketches()`: two collections of (key, sketch) → (key, `Comparison`).
 
     A key that one side lacks is an empty set there; one that it repeats is the union.
@@ -59,6 +61,7 @@ class CompareSketches(beam.PTransform):
     def expand(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
         if not isinstance(sides, tuple | list) or len(sides) != 2:
             raise F0Error("write (a, b) | CompareSketches(), with two collections of (key, sketch)")
+        check_windows(sides[0])
         return tuple(sides) | beam.CoGroupByKey() | beam.MapTuple(_compare)
 
 

@@ -147,6 +147,8 @@ class _DimacsReader(TextReader):
             if HEADER.match(line):
                 return "a file has one header; pass several formulas as several files"
             self._literals(line.split())
+        except NeedsCare:
+            raise
         except F0Error as error:
             return str(error)
         return "the line holds a control character"

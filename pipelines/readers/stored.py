@@ -1,5 +1,6 @@
 """Stored sketches: a Parquet table of keys and a binary column, or one sketch's bytes in a file."""
 
+import base64
 import collections
 import json
 from collections.abc import Iterator
@@ -26,6 +27,20 @@ from f0beam.sketches.limits import MAX_SKETCH_BYTES
 from f0beam.sketches.table import Piece, Stored
 
 SKETCH, HINTS = "sketch", b"f0beam.hints"
+
+
+def _footer_agrees(table: Any) -> bool:
+    """No checksum covers a Parquet footer, but Arrow leaves a second copy of the schema in it."""
+    copy = (table.metadata.metadata or {}).get(b"ARROW:schema")
+    if copy is None:
+        return True
+    try:
+        schemas = table.schema_arrow, pa.ipc.read_schema(pa.py_buffer(base64.b64decode(copy)))
+    except ValueError:
+        return False
+    # Parquet has no timestamps in seconds, so units may differ.
+    first, second = ([(f.name, str(f.type).partition("[")[0]) for f in s] for s in schemas)
+    return first == second
 
 
 class StoredReader(Reader):
@@ -69,8 +84,8 @@ class StoredReader(Reader):
             )
         except (ValueError, TypeError, AttributeError, RecursionError):
             raise self.fail("its metadata is damaged") from None
-        if self._firsts[-1] != metadata.num_rows:
-            raise self.fail("the table's counts of rows disagree: it is damaged")
+        if self._firsts[-1] != metadata.num_rows or not _footer_agrees(table):
+            raise self.fail("the table's footer contradicts itself: it is damaged")
 
     def keep(self, keys: list[str]) -> None:
         """Roll up to these keys. With windows, the stored ones are widened."""

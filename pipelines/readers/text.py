@@ -59,8 +59,8 @@ class Block:
         index = int(np.searchsorted(self.ends, position))
         return self.line + index + 1, self.text(position, int(self.ends[index]))
 
-    def text(self, first: int, last: int) -> str:
-        return self.data[first:last].tobytes().decode(errors="backslashreplace")
+    def text(self, first: int, last: int, errors: str = "backslashreplace") -> str:
+        return self.data[first:last].tobytes().decode(errors=errors)
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         """(start, bytes) of each line that is not blank."""
@@ -167,7 +167,8 @@ class Text:
         """(number, text) of the lines from the top, for a reader to learn the layout."""
         try:
             for block in self.blocks(Span(0, None), 1 << 16):
-                yield from enumerate(block.text(0, block.size - 1).split("\n"), block.line + 1)
+                text = block.text(0, block.size - 1, "surrogateescape")
+                yield from enumerate(text.split("\n"), block.line + 1)
         except Unreadable as error:
             raise F0Error(f"{self.file.name}, line {error.line}: {error.message}") from None
 

@@ -56,6 +56,8 @@ class Cells:
             sizes = np.log2(batch.hi - batch.lo).sum(axis=1)
             return Constraints(rows, np.arange(count + 1) * dimensions, sizes)
         assert isinstance(universe, Bits)
+        if isinstance(batch, Intervals) and batch.lo.shape[1] > 1:
+            return self._by_words(batch, universe)
         if isinstance(batch, Intervals) and len(universe.fields) == 1:
             batch = batch.as_sides(universe.width)
         if isinstance(batch, Equations) and batch.simple:
@@ -74,6 +76,18 @@ class Cells:
         cell = self._firsts[np.searchsorted(self._ends, batch.first, "right")]
         step = batch.odd.astype(np.uint64) << batch.shift.astype(np.uint64)
         return Constraints(_rows(cell, ONES, lo, hi, step), batch.starts, density + universe.width)
+
+    def _by_words(self, batch: Intervals, universe: Bits) -> Constraints | None:
+        """Ranges of two words that are a range of each: CIDR blocks, and a genome's intervals."""
+        lo, hi, widths = batch.lo, batch.hi, [field.width for field in universe.fields]
+        product = (lo[:, 1] == hi[:, 1]) | ((lo[:, 0] == 0) & (hi[:, 0] == ONES))
+        if widths not in ([128], [64, 64]) or not product.all():
+            return None
+        cells = np.tile([0, 1] if widths == [128] else [1, 0], len(lo))
+        sizes = np.log2(hi - lo + 1.0).sum(axis=1)
+        return Constraints(
+            _rows(cells, ONES, lo.ravel(), hi.ravel(), 1), 2 * np.arange(len(lo) + 1), sizes
+        )
 
     def codes(self, points: Words2) -> list[int]:
         """The points as n-bit integers."""

@@ -33,14 +33,14 @@ _NO_LEVEL = -(1 << 40)
 
 
 @functools.lru_cache(maxsize=64)
-def threshold_for(parameters: Parameters) -> int:
-    factor = 1 + parameters.tolerance
+def threshold_for(epsilon: float, delta: float) -> int:
+    factor = 1 + epsilon
 
     def enough(threshold: int) -> bool:
         means = (_FULL * threshold * 2.0**doublings for doublings in range(-1, 6))
         misread = sum(tails.poisson(m, m * factor) + tails.poisson(m, m / factor) for m in means)
         overflow = _MOST_SETS * math.exp(-threshold * (_FULL - 1 - math.log(_FULL)))
-        return 1.01 * misread + overflow <= parameters.delta
+        return 1.01 * misread + overflow <= delta
 
     return tails.smallest(enough)
 
@@ -96,7 +96,7 @@ class Sampling:
         universe: Bits | Reals | None = None,
     ) -> None:
         self.parameters = Parameters(epsilon, delta, seed, universe)
-        self.threshold = threshold_for(self.parameters)
+        self.threshold = threshold_for(self.parameters.tolerance, self.parameters.delta)
         cells = len(Cells.of(universe).free) if universe else 1
         if 8 * cells * self.threshold > MAX_SKETCH_BYTES:
             raise TooCostly(

@@ -87,10 +87,12 @@ class Formulas(Batch):
     shares: int = 1
     deadline: float | None = None
 
-    def oracles(self, family: Family, repetitions: range) -> Iterator[tuple[int, "CnfOracle", int]]:
-        """(owner, oracle, repetition) for each search that is to be made."""
+    def oracles(
+        self, family: Family, repetitions: range
+    ) -> Iterator[tuple[int, "CnfOracle", range]]:
+        """(owner, oracle, the repetitions to search) for each formula."""
         from f0beam.sketches.counting.sat import CnfOracle
 
         for owner, formula in zip(self.owner.tolist(), self.formulas, strict=True):
-            oracle = CnfOracle(formula, self.universe, family, self.deadline)
-            yield from ((owner, oracle, r) for r in repetitions if r % self.shares == self.share)
+            own = repetitions[(self.share - repetitions.start) % self.shares :: self.shares]
+            yield owner, CnfOracle(formula, self.universe, family, self.deadline), own

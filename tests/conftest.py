@@ -1,0 +1,66 @@
+import contextlib
+import io
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from f0beam.pipelines.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+class Command:
+    """Runs `f0` in this process, in a folder of the test's own."""
+
+    def __call__(self, *words):
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            status = main([str(word) for word in words])
+        return Ran(status, out.getvalue(), err.getvalue())
+
+    def rows(self, *words):
+        ran = self(*words, "--json")
+        assert ran.status == 0, ran.err
+        return [json.loads(line) for line in ran.out.splitlines()]
+
+    def count(self, *words):
+        (row,) = self.rows("count", *words)
+        return row["estimate"]
+
+    def by_key(self, *words):
+        return {tuple(row["key"].values()): row["estimate"] for row in self.rows(*words)}
+
+    def error(self, *words):
+        ran = self(*words)
+        assert (ran.status, ran.out) == (2, ""), ran
+        assert "Traceback" not in ran.err
+        return ran.err
+
+    @staticmethod
+    def file(name, content):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return name
+
+
+@pytest.fixture
+def f0(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Command()

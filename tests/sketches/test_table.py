@@ -1,0 +1,76 @@
+import collections
+import pickle
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from truth import SKETCHES, filled
+
+from f0beam.sketches import Bits, Boxes, Estimation, IncompatibleSketches, Minimum, Range, codec
+from f0beam.sketches.keys import KeyIndex
+from f0beam.sketches.table import Piece, SketchTable
+
+
+def contents(table):
+    merged = {}
+    for _, shard in table.shards(3):
+        twin = SketchTable(shard.column.spec)
+        twin.merge(pickle.loads(pickle.dumps(shard)))
+        keys, column = twin.whole()
+        data = [each for part in column.chunks() for each in codec.encode(part)]
+        merged |= dict(zip((tuple(row.values()) for row in keys.to_pylist()), data, strict=True))
+    return merged
+
+
+@pytest.mark.parametrize("method", SKETCHES)
+def test_skewed_composite_and_null_keys(method):
+    rng, table, truth = (
+        np.random.default_rng(0),
+        SketchTable(method(0.3)._column.spec),
+        collections.defaultdict(list),
+    )
+    for _ in range(5):
+        first = pa.array(np.minimum(rng.zipf(1.5, 9000), 60), mask=rng.random(9000) < 0.1)
+        second, values = pa.array(rng.choice(["a", "", None], 9000)), rng.integers(0, 10**6, 9000)
+        table.add(Piece({"first": first, "second": second}, values))
+        for *key, value in zip(first.to_pylist(), second.to_pylist(), values.tolist(), strict=True):
+            truth[tuple(key)].append(value)
+    assert contents(table) == {
+        key: filled(method(0.3), values).to_bytes() for key, values in truth.items()
+    }
+
+
+@pytest.mark.parametrize("method", SKETCHES)
+def test_keys_with_few_and_many_ranges(method):
+    rng, universe, keys = np.random.default_rng(1), Bits(24), 6 if method is Estimation else 150
+    table, truth = (
+        SketchTable(method(1, universe=universe)._column.spec),
+        collections.defaultdict(list),
+    )
+    for _ in range(4):
+        key, lo = np.minimum(rng.zipf(1.6, 400), keys), rng.integers(0, 10**6, 400)
+        hi = lo + rng.integers(0, 300, 400)
+        table.add(Piece({"key": pa.array(key)}, Boxes(lo, hi), universe))
+        for each, *ends in zip(key.tolist(), lo.tolist(), hi.tolist(), strict=True):
+            truth[each,].append(Range(*ends))
+    assert contents(table) == {
+        key: filled(method(1, universe=universe), sets).to_bytes() for key, sets in truth.items()
+    }
+
+
+def test_few_sets_travel_as_they_are():
+    table, lo = SketchTable(Minimum(universe=Bits(32))._column.spec), np.arange(300_000) * 9999
+    table.add(Piece({"key": pa.array(np.arange(300_000) // 3)}, Boxes(lo, lo + 9000), Bits(32)))
+    assert len(pickle.dumps(table.whole())) < 100_000 * 200
+
+
+def test_the_index_grows_and_ignores_width_and_encoding():
+    index, values = KeyIndex(), np.random.default_rng(2).permutation(100_000)
+    assert (index.number({"k": pa.array(values)}) == np.arange(100_000)).all()
+    assert (
+        index.number({"k": pa.array(values[::-1], pa.int32()).dictionary_encode()})
+        == np.arange(100_000)[::-1]
+    ).all()
+    assert index.table()["k"].to_pylist() == values.tolist()
+    with pytest.raises(IncompatibleSketches, match="integer here and text there"):
+        index.number({"k": pa.array(["1"])})
