@@ -1,6 +1,7 @@
 """The `f0` command. It exits with 0, 2 for a wrong call or bad input, and 1 for anything else."""
 
 import argparse
+import atexit
 import contextlib
 import gc
 import importlib
@@ -8,6 +9,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
@@ -116,15 +118,34 @@ def _explain(error: Exception) -> int:
     return 2 if isinstance(error, F0Error) and not isinstance(error, Timeout) else 1
 
 
+def _keep_ctrl_c() -> None:
+    """While the SAT solver works, it replaces the handler of SIGINT. So no thread takes that
+    signal but one, which waits for it and passes it on as SIGTERM."""
+
+    def pass_on() -> None:
+        signal.sigwait({signal.SIGINT})
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    if hasattr(signal, "sigwait") and signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        threading.Thread(target=pass_on, daemon=True).start()
+
+
 def run() -> NoReturn:
     """The entry point of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
     gc.set_threshold(100_000)  # importing Beam and Numba makes many objects, and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stdout.reconfigure(errors="backslashreplace", write_through=False)  # type: ignore[union-attr]
+    # Another runner may start processes, which would inherit a blocked signal, and must be ended.
+    alone = not any(word.startswith(("--runner", "--direct_")) for word in sys.argv)
+    if alone:
+        _keep_ctrl_c()
     status = main()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
-    if status == 0 and any(word.startswith(("--runner", "--direct_")) for word in sys.argv):
-        sys.exit(0)  # that runner may have processes to end
+    if status == 0 and not alone:
+        sys.exit(0)
+    if not alone:
+        atexit._run_exitfuncs()
     os._exit(status)  # workers may still be in a kernel, and there is nothing left to tidy

@@ -15,12 +15,16 @@ def check_windows(values: beam.PCollection, without_sessions: str = "") -> None:
     """Refuse what would be silently wrong. `without_sessions` names a path that regroups keys."""
     windows = values.windowing.windowfn
     if without_sessions and windows.is_merging():
-        raise F0Error(f"{without_sessions} cannot use session windows: pass (key, value) pairs to a hashing sketch")
+        raise F0Error(
+            f"{without_sessions} cannot use session windows: pass (key, value) pairs to a hashing sketch"
+        )
     if type(values.pipeline.runner).__name__ == "DaskRunner" and windows != GlobalWindows():
         raise F0Error("the Dask runner collapses all windows into one: put the window in the key")
 
 
-def combine_globally(fn: object, values: beam.PCollection, defaults: bool = True) -> beam.PTransform:
+def combine_globally(
+    fn: object, values: beam.PCollection, defaults: bool = True
+) -> beam.PTransform:
     """An empty input gives an output only in the global window, where Beam allows one."""
     check_windows(values)
     combine = beam.CombineGlobally(fn)

@@ -64,7 +64,8 @@ class CsvReader(TextReader, TableReader):
         self._delimiter, self._skip = ord(layout.delimiter), layout.skip
         hint = " (for a file without a header, use --no-header and columns 1, 2, …)"
         self.choose(
-            layout.names, f"; {ENCODING_ADVICE}" if re.search("[\udc80-\udcff]", "".join(layout.names)) else hint
+            layout.names,
+            f"; {ENCODING_ADVICE}" if re.search("[\udc80-\udcff]", "".join(layout.names)) else hint,
         )
         places = sorted(set(self.chosen.values()))
         self._slots = np.full(len(layout.names) + 1, 1 + 2 * len(places))

@@ -1,5 +1,6 @@
 """The NP oracle for CNF: CryptoMiniSat, with native XOR clauses, solving incrementally."""
 
+import _thread
 import time
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.universe import Bits
 
 _SLICE = 0.5  # seconds; Python handles Ctrl-C and deadlines between slices
+_OPTIONS = {"sls": "0"}  # local search costs each new solver milliseconds, and cannot handle XORs
 _CALL_SECONDS = 2e-5  # the least that a call to the solver takes
 
 
@@ -23,7 +25,7 @@ class Solver:
     """One incremental solver, whose calls can be interrupted and have a deadline."""
 
     def __init__(self, deadline: float | None) -> None:
-        self._solver, self._deadline = pycryptosat.Solver(), deadline
+        self._solver, self._deadline = pycryptosat.Solver(options=_OPTIONS), deadline
         self.add_clause, self.add_xor = self._solver.add_clause, self._solver.add_xor_clause
 
     def load(
@@ -49,9 +51,12 @@ class Solver:
                 raise Timeout("the SAT solver was still working when the time ran out")
             if conflicts is not None:
                 return self._solver.solve(assumptions, confl_limit=conflicts)
+            started = time.process_time()
             satisfiable, model = self._solver.solve(assumptions, time_limit=_SLICE)
             if satisfiable is not None:
                 return satisfiable, model
+            if time.process_time() - started < 0.9 * _SLICE:  # the solver took a Ctrl-C for itself
+                _thread.interrupt_main()
 
 
 def renumber(

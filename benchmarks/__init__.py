@@ -1,0 +1,1 @@
+"""f0beam beside its peers, in one run: `python -m benchmarks --help`."""

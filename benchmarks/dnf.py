@@ -1,0 +1,174 @@
+"""DNF counting beside Pepin and Karp–Luby, at epsilon = 0.1 and delta = 0.05."""
+
+import math
+import re
+import subprocess
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks import inputs, karp_luby
+from benchmarks.harness import F0, Setting, figure, heading, row, seconds, skipped, versus
+from f0beam.pipelines.readers import open_reader
+from f0beam.pipelines.readers.base import Log, ReadOptions
+from f0beam.pipelines.readers.dimacs import DnfReader
+from f0beam.pipelines.readers.files import find
+from f0beam.sketches import Bits, Dnf, Estimate, Minimum, Sampling
+
+EPSILON, DELTA = 0.1, 0.05
+NO_PEPIN = "give --pepin the path of a Pepin binary"
+
+
+class Pepin(NamedTuple):
+    seconds: float  # of the whole process
+    inside: float  # by its own clock
+    log2: float
+    mode: int
+
+
+def pepin(
+    binary: str,
+    path: Path,
+    modes: tuple[int, ...] = (2, 1, 0),
+    epsilon: float = EPSILON,
+    seed: int = 1,
+) -> Pepin:
+    """Its best `--sparse` mode. A mode is stopped once it is slower than an earlier one."""
+    best = None
+    for mode in modes:
+        words = [binary, "-e", epsilon, "-d", DELTA, "--sparse", mode, "--seed", seed, path]
+        start = time.perf_counter()
+        try:
+            done = subprocess.run(
+                list(map(str, words)),
+                capture_output=True,
+                text=True,
+                check=True,
+                timeout=best.seconds if best else None,
+            )
+        except subprocess.TimeoutExpired:
+            continue
+        elapsed = time.perf_counter() - start
+        inside = re.findall(r"finished T: *([\d.]+)", done.stdout)[-1]
+        digits, power = re.findall(
+            r"Low-precision approx num points: *([\d.]+)(?:e([+-]?\d+))?", done.stdout
+        )[-1]
+        best = Pepin(
+            elapsed, float(inside), math.log2(float(digits)) + int(power or 0) * math.log2(10), mode
+        )
+    assert best is not None
+    return best
+
+
+def count(
+    formula: Dnf,
+    universe: Bits,
+    method: type[Minimum | Sampling] = Minimum,
+    epsilon: float = EPSILON,
+    seed: int = 0,
+) -> Estimate:
+    sketch = method(epsilon, DELTA, seed, universe=universe)
+    sketch.add(formula)
+    return sketch.estimate()
+
+
+def _agree(ours: Estimate, log2: float) -> None:
+    if abs(ours.log2 - log2) > 2 * math.log2(1 + EPSILON):
+        print(f"the answers disagree: 2^{ours.log2:.2f} and 2^{log2:.2f}")
+
+
+def random_dnf(setting: Setting) -> None:
+    heading("Random DNF, and a fault tree")
+    variables = max(setting.size(15_000), 50)
+    for width in (3, 13, 34):
+        formula = Dnf(inputs.terms(variables, np.full(setting.size(11_250), width)))
+        work = f"{variables:,} variables, {len(formula):,} terms of width {width}, in process"
+        _in_process(
+            setting,
+            work,
+            formula,
+            Bits(variables),
+            inputs.dimacs(setting.folder, "random", formula, variables),
+            300,
+        )
+    size = max(setting.size(100_000), 50)
+    path = inputs.dimacs(setting.folder, "large", Dnf(inputs.terms(size, np.full(size, 23))), size)
+    (ours,) = setting.processes([*F0, "count", path, "--epsilon", EPSILON, "--delta", DELTA])
+    work = f"{size:,} variables and terms, width 23, whole process"
+    if setting.pepin:
+        best = pepin(setting.pepin, path)
+        versus(work, ours.seconds, f"Pepin, `--sparse {best.mode}`", best.seconds, 40)
+    else:
+        skipped(f"{work}: {figure(ours.seconds)}", NO_PEPIN)
+    if not setting.data:
+        skipped("the fault tree baobab1", "give --data")
+        return
+    path = setting.data / "dnf" / "ft_baobab1.dnf"
+    reader = open_reader(find([str(path)])[0], ReadOptions())
+    assert isinstance(reader, DnfReader) and isinstance(reader.universe, Bits)
+    _in_process(
+        setting,
+        "the fault tree baobab1, in process",
+        reader.whole(Log()),
+        reader.universe,
+        path,
+        10,
+    )
+
+
+def _in_process(
+    setting: Setting, work: str, formula: Dnf, universe: Bits, path: Path, target: float
+) -> None:
+    (ours,) = setting.medians(lambda: count(formula, universe))
+    if not setting.pepin:
+        skipped(f"{work}: {figure(ours)}", NO_PEPIN)
+        return
+    best = pepin(setting.pepin, path, (1, 0) if universe.weights else (2, 1, 0))
+    if not universe.weights:
+        _agree(count(formula, universe), best.log2)
+    versus(work, ours, f"Pepin, `--sparse {best.mode}`", max(best.inside, 1e-3), target)
+
+
+def hard_dnf(setting: Setting) -> None:
+    heading(
+        "DNF that is hard for hashing, in process",
+        "formula",
+        "Minimum",
+        "Sampling",
+        "Karp–Luby",
+        "Pepin",
+    )
+    size, rng = setting.size(5000), np.random.default_rng(0)
+    shared = list(range(4001, 4021))
+    cases = {
+        "widths 3 to 60, mixed": inputs.terms(5000, rng.integers(3, 61, size)),
+        "widths 60 down to 10: small terms first": inputs.terms(
+            5000, np.linspace(60, 10, size).astype(int)
+        ),
+        "heavy overlap: 20 shared literals and 2 of 40": [
+            shared + t for t in inputs.terms(40, np.full(size, 2))
+        ],
+        "heavy overlap, wide: 100 shared and 4 of 40": [
+            [*range(4001, 4101), *t] for t in inputs.terms(40, np.full(size, 4))
+        ],
+        "width 200": inputs.terms(5000, np.full(size, 200)),
+        "width 1,000": inputs.terms(5000, np.full(size, 1000)),
+    }
+    karp_luby.log2_count([[1]], 1, EPSILON, DELTA)
+    for name, terms in cases.items():
+        formula, universe = Dnf(terms), Bits(5000)
+        times = setting.medians(
+            *(lambda m=m, f=formula, u=universe: count(f, u, m) for m in (Minimum, Sampling))
+        )  # type: ignore[misc]
+        answers: list[float] = []
+        times.append(
+            seconds(
+                lambda t=terms, a=answers: a.append(karp_luby.log2_count(t, 5000, EPSILON, DELTA))
+            )
+        )  # type: ignore[misc]
+        _agree(count(formula, universe), answers[0])
+        path = inputs.dimacs(setting.folder, "hard", formula, 5000)
+        theirs = figure(pepin(setting.pepin, path).inside) if setting.pepin else "not run"
+        row(name, *map(figure, times), theirs)

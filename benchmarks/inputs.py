@@ -1,0 +1,107 @@
+"""Seeded inputs. Files are made once, under names that say what they hold."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from f0beam.sketches import Dnf
+
+_CHUNK = 1_000_000
+Columns = Callable[[np.random.Generator, int], dict[str, object]]
+
+
+def _write(path: Path, rows: int, columns: Columns, delimiter: str = ",") -> Path:
+    def tables() -> Iterator[pa.Table]:
+        rng = np.random.default_rng(0)
+        return (
+            pa.table(columns(rng, min(_CHUNK, rows - first))) for first in range(0, rows, _CHUNK)
+        )
+
+    if not path.exists():
+        draft, schema = path.with_suffix(".draft"), next(tables()).schema
+        options = pa.csv.WriteOptions(
+            path.suffix == ".csv", delimiter=delimiter, quoting_style="none"
+        )
+        parquet = path.suffix == ".parquet"
+        with (
+            pq.ParquetWriter(draft, schema)
+            if parquet
+            else pa.csv.CSVWriter(str(draft), schema, write_options=options) as writer
+        ):
+            for table in tables():
+                writer.write_table(table)
+        draft.rename(path)
+    return path
+
+
+def _joined(separator: str, *parts: np.ndarray | pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(*(pa.array(p).cast(pa.string()) for p in parts), separator)
+
+
+def strings(rng: np.random.Generator, rows: int) -> pa.Array:
+    """Of 20 bytes each."""
+    return _joined("", pa.repeat("user-", rows), 10**14 + rng.integers(0, 10**8, rows))
+
+
+def parquet(folder: Path, rows: int, keys: int = 0) -> Path:
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        values: dict[str, object] = {"value": rng.integers(0, 10**12, size)}
+        return values | ({"key": rng.integers(0, keys, size)} if keys else {})
+
+    return _write(folder / f"rows{rows}-keys{keys}.parquet", rows, columns)
+
+
+def csv(folder: Path, rows: int) -> Path:
+    """About 62 bytes a row."""
+
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        return {
+            "time": (1_700_000_000 + rng.integers(0, 10**7, size)).astype("M8[s]"),
+            "visitor": strings(rng, size),
+            "country": rng.choice(["NO", "DE", "BR", "JP"], size),
+            "page": _joined("/", pa.repeat("/item", size), rng.integers(0, 10**5, size)),
+            "price": rng.integers(0, 10**4, size) / 100,
+        }
+
+    return _write(folder / f"visits{rows}.csv", rows, columns)
+
+
+def cidr(folder: Path, rows: int) -> Path:
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        prefix = rng.integers(22, 33, size)
+        address = rng.integers(0, 2**32, size) >> (32 - prefix) << (32 - prefix)
+        return {
+            "block": _joined(
+                "/", _joined(".", *(address >> s & 255 for s in (24, 16, 8, 0))), prefix
+            )
+        }
+
+    return _write(folder / f"blocks{rows}.ip", rows, columns)
+
+
+def bed(folder: Path, rows: int) -> Path:
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        start = rng.integers(0, 125_000_000, size)
+        names = _joined("", pa.repeat("chr", size), rng.integers(1, 25, size))
+        return {"chrom": names, "start": start, "end": start + rng.integers(50, 500, size)}
+
+    return _write(folder / f"reads{rows}.bed", rows, columns, "\t")
+
+
+def terms(variables: int, widths: np.ndarray, seed: int = 0) -> list[list[int]]:
+    rng = np.random.default_rng(seed)
+    return [
+        ((rng.choice(variables, w, replace=False) + 1) * rng.choice((1, -1), w)).tolist()
+        for w in widths
+    ]
+
+
+def dimacs(folder: Path, name: str, formula: Dnf, variables: int) -> Path:
+    path = folder / f"{name}.dnf"
+    path.write_text(formula.to_dimacs(variables))
+    return path

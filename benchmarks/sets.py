@@ -1,0 +1,75 @@
+"""Ranges and boxes."""
+
+import shlex
+import shutil
+
+import numpy as np
+
+from benchmarks import inputs
+from benchmarks.harness import F0, Setting, heading, seconds, skipped, versus
+from f0beam.sketches import Bits, Box, Boxes, Dnf, Minimum, Reals, Sampling
+
+
+def intervals(setting: Setting) -> None:
+    heading("Address blocks and genome intervals, whole process")
+    rows = setting.size(10_000_000)
+    merge = (
+        "LC_ALL=C sort -k1,1 -k2,2n {} | bedtools merge | awk '{{n += $3 - $2}} END {{print n}}'"
+    )
+    cases = (
+        ("CIDR blocks", inputs.cidr, "iprange", "`iprange -C`", "iprange -C {}", 1),
+        ("BED intervals", inputs.bed, "bedtools", "`sort` with `bedtools merge`", merge, 3),
+    )
+    for name, make, program, label, script, target in cases:
+        work, path = f"{rows / 1e6:g}M {name}", make(setting.folder, rows)
+        if not shutil.which(program):
+            skipped(work, f"install {program}")
+            continue
+        commands = [[*F0, "count", p] for p in (path, make(setting.folder, rows // 10))]
+        ours, tenth, theirs = setting.processes(
+            *commands, ["sh", "-c", script.format(shlex.quote(str(path)))]
+        )
+        versus(work, ours.seconds, label, theirs.seconds, target)
+        versus(
+            "the same: peak memory",
+            ours.megabytes,
+            "a tenth of the rows",
+            tenth.megabytes,
+            most=1.3,
+            unit="MB",
+        )
+
+
+def boxes(setting: Setting) -> None:
+    heading("Boxes, in process, at epsilon = 0.1 and delta = 0.05")
+    rng, universe, count = (
+        np.random.default_rng(0),
+        Bits(dict.fromkeys("abcd", 32)),
+        setting.size(1000),
+    )
+    corners = np.sort(rng.integers(0, 2**32, (2, count, 4)), axis=0)
+    few = [Box(corners[:, box].T) for box in range(2)]
+
+    def sketch(sets: object) -> None:
+        Minimum(0.1, universe=universe).update(sets)
+
+    sketch([Dnf([[1]])])
+    alone, together = setting.medians(
+        lambda: [sketch([box]) for box in few], lambda: sketch(Boxes(*corners))
+    )
+    expansion = seconds(lambda: [sketch([box.to_dnf(universe)]) for box in few]) / len(few)
+    versus(
+        f"4 fields of 32 bits, for each of {count:,} boxes",
+        together / count,
+        "its DNF expansion",
+        expansion,
+        1000,
+    )
+    versus("one such box alone", alone / len(few), "its DNF expansion", expansion)
+    count = setting.size(10_000)
+    lows = {d: rng.random((count, d)) / d**0.5 for d in (10, 100)}
+    sides = {d: Boxes(lo, lo + 1) for d, lo in lows.items()}
+    low, high = setting.medians(
+        *(lambda d=d: Sampling(0.1, universe=Reals(d)).update(sides[d]) for d in sides)
+    )  # type: ignore[misc]
+    versus(f"sampling {count:,} boxes in 100 dimensions", high, "in 10", low, most=15)
