@@ -12,9 +12,9 @@ from benchmarks.peers import CORES
 PARTS = {
     part.__name__: part
     for part in (
-        elements.memory, elements.files, elements.startup, elements.beam, sets.intervals, sets.boxes,
-        dnf.random_dnf, dnf.hard_dnf, counting.cnf, counting.distributed, accuracy.accuracy,
-        pictures.pictures,
+        elements.memory, elements.files, elements.startup, elements.beam, sets.intervals,
+        sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf, counting.distributed,
+        accuracy.accuracy, pictures.pictures,
     )
 }  # fmt: skip
 PACKAGES = ("apache-beam", "numba", "pyarrow", "duckdb", "datasketches", "pyapproxmc")

@@ -106,7 +106,8 @@ def _cells(
         _ratio(method, name, epsilon, 0)  # before the fork, so that kernels load once
         errors = ratios(functools.partial(_ratio, method, name, epsilon), setting.size(seeds)) - 1
         outside = np.mean((errors > epsilon) | (errors < 1 / (1 + epsilon) - 1))
-        figures = f"{100 * errors.mean():+.2f} / {100 * math.sqrt(np.mean(errors**2)):.2f} / {100 * outside:.1f}"
+        bias, spread = errors.mean(), math.sqrt(np.mean(errors**2))
+        figures = f"{100 * bias:+.2f} / {100 * spread:.2f} / {100 * outside:.1f}"
         yield (
             figures
             + f" ({len(errors)} seeds)" * (len(errors) < 1000)

@@ -4,18 +4,19 @@ import math
 import re
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks import inputs, karp_luby
-from benchmarks.harness import F0, Setting, figure, heading, row, seconds, skipped, versus
+from benchmarks.harness import F0, Setting, figure, heading, row, skipped, versus
 from f0beam.pipelines.readers import open_reader
 from f0beam.pipelines.readers.base import Log, ReadOptions
 from f0beam.pipelines.readers.dimacs import DnfReader
 from f0beam.pipelines.readers.files import find
-from f0beam.sketches import Bits, Dnf, Estimate, Minimum, Sampling
+from f0beam.sketches import Bits, Bucketing, Dnf, Estimate, Minimum, Sampling
 
 EPSILON, DELTA = 0.1, 0.05
 NO_PEPIN = "give --pepin the path of a Pepin binary"
@@ -65,7 +66,7 @@ def pepin(
 def count(
     formula: Dnf,
     universe: Bits,
-    method: type[Minimum | Sampling] = Minimum,
+    method: type[Minimum | Bucketing | Sampling] = Minimum,
     epsilon: float = EPSILON,
     seed: int = 0,
 ) -> Estimate:
@@ -160,15 +161,12 @@ def hard_dnf(setting: Setting) -> None:
     for name, terms in cases.items():
         formula, universe = Dnf(terms), Bits(5000)
         times = setting.medians(
-            *(lambda m=m, f=formula, u=universe: count(f, u, m) for m in (Minimum, Sampling))
-        )  # type: ignore[misc]
-        answers: list[float] = []
-        times.append(
-            seconds(
-                lambda t=terms, a=answers: a.append(karp_luby.log2_count(t, 5000, EPSILON, DELTA))
-            )
-        )  # type: ignore[misc]
-        _agree(count(formula, universe), answers[0])
+            *(partial(count, formula, universe, m) for m in (Minimum, Sampling))
+        )
+        start = time.perf_counter()
+        answer = karp_luby.log2_count(terms, 5000, EPSILON, DELTA)
+        times.append(time.perf_counter() - start)
+        _agree(count(formula, universe), answer)
         path = inputs.dimacs(setting.folder, "hard", formula, 5000)
         theirs = figure(pepin(setting.pepin, path).inside) if setting.pepin else "not run"
         row(name, *map(figure, times), theirs)

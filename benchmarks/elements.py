@@ -25,11 +25,11 @@ def memory(setting: Setting) -> None:
         connection.sql("create or replace table own as select * from given")
         methods = Minimum, Bucketing, Estimation
         *ours, on_arrow, on_own = setting.medians(
-            *(lambda method=method, values=values: _count(method, values) for method in methods),  # type: ignore[misc]
+            *(lambda method=method, values=values: _count(method, values) for method in methods),
             *(
                 lambda t=t: connection.sql(f"select approx_count_distinct(v) from {t}").fetchall()
                 for t in ("given", "own")
-            ),  # type: ignore[misc]
+            ),
         )
         for method, seconds in zip(methods, ours, strict=True):
             work = f"{len(values) / 1e6:g}M {name}, {method.__name__}"

@@ -98,7 +98,7 @@ def versus(
     most: float | None = None,
     unit: str = "s",
 ) -> None:
-    """The ratio is how many times faster f0beam is or, with `most`, how many times as much it takes."""
+    """The ratio is f0beam's speed-up or, with `most`, how many times as much it takes."""
     ratio = ours / theirs if most else theirs / ours
     target = f"at most {most:g}×" if most else f"{least:,g}×" if least else ""
     missed = ratio > most if most else ratio < (least or 0)

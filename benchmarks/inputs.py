@@ -25,7 +25,7 @@ def _write(path: Path, rows: int, columns: Columns, delimiter: str = ",") -> Pat
     if not path.exists():
         draft, schema = path.with_suffix(".draft"), next(tables()).schema
         options = pa.csv.WriteOptions(
-            path.suffix == ".csv", delimiter=delimiter, quoting_style="none"
+            include_header=path.suffix == ".csv", delimiter=delimiter, quoting_style="none"
         )
         parquet = path.suffix == ".parquet"
         with (

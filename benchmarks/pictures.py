@@ -71,7 +71,7 @@ def _by_time(setting: Setting) -> Curves:
             steps = [
                 functools.partial(dnf.count, formula, Bits(variables), method, epsilon, s)
                 for s in seeds
-            ]  # type: ignore[arg-type]
+            ]
             error = _error([2 ** (step().log2 - truth) for step in steps])
             curves.setdefault(method.__name__, []).append(
                 (statistics.median(map(seconds, steps)), error)

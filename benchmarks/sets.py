@@ -50,8 +50,10 @@ def boxes(setting: Setting) -> None:
     corners = np.sort(rng.integers(0, 2**32, (2, count, 4)), axis=0)
     few = [Box(corners[:, box].T) for box in range(2)]
 
-    def sketch(sets: object) -> None:
-        Minimum(0.1, universe=universe).update(sets)
+    def sketch(sets: object) -> Minimum:
+        filled = Minimum(0.1, universe=universe)
+        filled.update(sets)
+        return filled
 
     sketch([Dnf([[1]])])
     alone, together = setting.medians(
@@ -71,5 +73,5 @@ def boxes(setting: Setting) -> None:
     sides = {d: Boxes(lo, lo + 1) for d, lo in lows.items()}
     low, high = setting.medians(
         *(lambda d=d: Sampling(0.1, universe=Reals(d)).update(sides[d]) for d in sides)
-    )  # type: ignore[misc]
+    )
     versus(f"sampling {count:,} boxes in 100 dimensions", high, "in 10", low, most=15)

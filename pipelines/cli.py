@@ -30,7 +30,7 @@ def _top_parser() -> argparse.ArgumentParser:
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         from importlib.metadata import version
 
         print(f"f0beam {version('f0beam')}")
@@ -134,7 +134,7 @@ def _keep_ctrl_c() -> None:
 def run() -> NoReturn:
     """The entry point of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
-    gc.set_threshold(100_000)  # importing Beam and Numba makes many objects, and no garbage
+    gc.set_threshold(1_000_000)  # importing Beam and Numba makes many objects, and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.stdout.reconfigure(errors="backslashreplace", write_through=False)  # type: ignore[union-attr]
     # Another runner may start processes, which would inherit a blocked signal, and must be ended.

@@ -43,7 +43,7 @@ def split_flags(argv: Sequence[str], unknown: Sequence[str]) -> tuple[list[str],
 
 
 class Engine:
-    """The embedded runner uses threads, since kernels and Arrow release the GIL. It opens no port."""
+    """The embedded runner uses threads, since kernels and Arrow release the GIL."""
 
     def __init__(self, flags: Sequence[str], workers: int | None, timeout: float | None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -1,4 +1,4 @@
-"""Results for people, for programs and in files. Users' text never becomes a formula or a control."""
+"""Results for people, programs and files. Users' text never becomes a formula or a control."""
 
 import csv
 import decimal
@@ -169,7 +169,7 @@ def write(table: pa.Table, path: str) -> None:
 
             pq.write_table(_typed(table).rename_columns(names), stream)
             return
-        text = io.TextIOWrapper(stream, "utf-8", newline="")  # type: ignore[arg-type]
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
         if ending in ("csv", "tsv"):
             write_csv(text, names, _rows(table), "," if ending == "csv" else "\t")
         else:

@@ -55,7 +55,7 @@ class Windows:
     def roll_up(
         self, start: pa.Array, end: pa.Array
     ) -> Iterator[tuple[np.ndarray | None, dict[str, pa.Array]]]:
-        """As `assign`, for stored windows, each of which must lie inside or outside every new one."""
+        """As `assign`, for stored windows, none of which may straddle the edge of a new one."""
         firsts, lasts = seconds(start), seconds(end)
         for _, window in self.assign(start):
             for edge in (

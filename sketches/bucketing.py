@@ -23,7 +23,7 @@ class Bucketing(SmallestValues):
 
     @staticmethod
     def _failures(threshold: int, epsilon: float, tail: tails.Tail) -> tuple[float, float]:
-        """See docs/guarantees.md. Means halve from level to level, so one octave holds every case."""
+        """See docs/guarantees.md. Means halve from level to level, so one octave has each case."""
         factor = 1 + epsilon
 
         def low(mean: float) -> float:

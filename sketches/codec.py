@@ -1,4 +1,4 @@
-"""The bytes of a stored sketch (docs/format.md). Nothing read here is trusted before it is checked."""
+"""The bytes of a stored sketch (docs/format.md). Nothing read is trusted unchecked."""
 
 import functools
 import itertools
@@ -28,7 +28,7 @@ _MAGIC = b"F0SK"
 _HEADER = struct.Struct("<4sBBBBddQIII")
 _SKETCHES = ("minimum", "bucketing", "estimation")
 _FAMILIES = ("ideal", "permutation", "toeplitz", "xor", "polynomial")
-_RUN = 1024
+_RUN, _FEW = 1024, 32
 
 
 class Header(NamedTuple):
@@ -133,24 +133,62 @@ def _parse_header(data: bytes) -> Header:
 
 def runs(stored: Iterable[bytes]) -> Iterator[tuple[Header, list[bytes]]]:
     """Consecutive sketches that share a header."""
-    header = None
-
-    def header_of(data: bytes) -> Header:
-        nonlocal header
-        if header is None or not (isinstance(data, bytes) and data.startswith(header.data)):
-            header = read_header(data)
-        return header
-
-    as_bytes = (bytes(d) if isinstance(d, bytearray | memoryview) else d for d in stored)
-    for shared, alike in itertools.groupby(as_bytes, header_of):
-        while run := list(itertools.islice(alike, _RUN)):
-            yield shared, run
+    remaining = iter(stored)
+    while run := list(itertools.islice(remaining, _RUN)):
+        if set(map(type, run)) != {bytes}:
+            run = [bytes(d) if isinstance(d, bytes | bytearray | memoryview) else b"" for d in run]
+        while run:
+            header = read_header(run[0])
+            alike = map(bytes.startswith, run, itertools.repeat(header.data))
+            count = len(list(itertools.takewhile(bool, alike)))
+            yield header, run[:count]
+            run = run[count:]
 
 
 def decode(column: Column, header: Header, run: Sequence[bytes], groups: Ints | None) -> None:
     """Merge stored sketches with this header into sketches `groups`, or all into the first."""
-    spec, at = header.spec, len(header.data) + 2
+    spec = header.spec
     column.adopt(spec, header.kind)
+    if (
+        groups is None
+        and spec.family == "ideal"
+        and spec.rule.kind != kernels.REGISTERS
+        and len(run) > _FEW
+    ):
+        _merge_heads(column, header, run)
+    else:
+        _parse_each(column, header, run, groups)
+
+
+def _merge_heads(column: Column, header: Header, run: Sequence[bytes]) -> None:
+    """Once the union's limit is low, only the first few values of a sketch lie under it. Those are
+    read for many sketches at a time; a sketch that may have more is parsed whole."""
+    at, done, wanted = len(header.data), 0, 8
+    while done < len(run):
+        limit = column.pile.settle().limits[0, 0]
+        part = run[done : done + max(3 * done, _FEW)]
+        done += len(part)
+        row = np.dtype([("width", "<u2"), ("head", "<u4"), ("values", "<u8", wanted)])
+        end = at + row.itemsize
+        # A sketch that fails its checksum gets an empty row, so it is parsed whole, and refused.
+        heads = [d[at:end] if checksum(memoryview(d)[:-8]) == d[-8:] else b"" for d in part]
+        rows = np.array(heads, f"S{row.itemsize}").view(row)
+        values, count = rows["values"], (rows["head"] >> 1).astype(np.int64)
+        sizes = np.fromiter(map(len, part), np.int64, len(part))
+        known = (rows["width"] == 8) & (sizes == at + 14 + 8 * (count + (rows["head"] & 1)))
+        known &= (
+            (count >= wanted)
+            & (values[:, -1] >= limit)
+            & (values[:, 1:] > values[:, :-1]).all(axis=1)
+        )
+        under = (values < limit) & known[:, None]
+        column.pile.add(np.zeros(under.sum(), np.int64), values[under][:, None])
+        _parse_each(column, header, list(itertools.compress(part, ~known)), None)
+        wanted = min(2 * int(under.sum(axis=1).max()) + 8 if known.all() else 4 * wanted, 256)
+
+
+def _parse_each(column: Column, header: Header, run: Sequence[bytes], groups: Ints | None) -> None:
+    spec, at = header.spec, len(header.data) + 2
     pile, registers = column.pile, spec.rule.kind == kernels.REGISTERS
     shape = np.array([spec.lists, spec.rule.threshold, spec.width, spec.rule.kind])
     widest = 8 if spec.universe is None else (min(spec.width, MAX_DEPTH) + 7) // 8

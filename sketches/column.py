@@ -8,6 +8,7 @@ import numpy as np
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
+from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.lists import Lists, Pile, unlimited
@@ -61,15 +62,20 @@ class Column:
         count = self.spec.lists
         return groups if count == 1 else (groups[:, None] * count + np.arange(count)).ravel()
 
-    def update(self, values: Any, groups: Ints | None = None) -> None:
-        """Add row i of `values` to sketch `groups[i]`, or every row to the one sketch."""
+    def update(self, values: Any, groups: Ints | None = None, defer: bool = False) -> None:
+        """Add row i of `values` to sketch `groups[i]`, or every row to the one sketch. With
+        `groups` or `defer`, sets may wait to be searched together."""
         universe, start = self.spec.universe, 0
+        fused = groups is None and self.spec.family == "ideal"
         if isinstance(values, Batch | StructuredSet):
             pieces: Any = [values if isinstance(values, Batch) or groups is not None else [values]]
         else:
-            pieces = elements.chunks(values)
+            pieces = elements.chunks(values, whole_integers=fused)
         for piece in pieces:
             own = None if groups is None else groups[start:]
+            if fused and (integers := elements.plain_integers(piece)) is not None:
+                self._add_integers(integers)
+                continue
             if universe is None:
                 start += self._add_elements(piece, own)
                 continue
@@ -79,8 +85,19 @@ class Column:
                 b.owned_by(np.zeros(len(b), np.int64) if own is None else own[b.owner])
                 for b in batches
             ]
-            self.add_sets(owned, defer=groups is not None)
+            self.add_sets(owned, defer or groups is not None)
             start += len(piece.columns[0] if isinstance(piece, elements.Columns) else piece)
+
+    def _add_integers(self, integers: Words) -> None:
+        """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept."""
+        method, seed = self.spec.method, elements.murmur_seed(self.spec.parameters.seed)
+        self.kind = elements.common_kind(self.kind, "integer" if len(integers) else "")
+        step = elements.CHUNK
+        while len(integers):
+            hashes = np.empty(min(step, len(integers)), np.uint64)
+            kept = murmur.hash_words_below(integers[:step], seed, method._bound(self), hashes)
+            method._add_hashes(self, hashes[:kept], None)
+            integers, step = integers[step:], elements.CHUNK * (8 if 32 * kept < step else 1)
 
     def _add_elements(self, values: Any, groups: Ints | None) -> int:
         hashes, valid, kind = elements.hash_column(
@@ -102,13 +119,15 @@ class Column:
         """Add sets that are owned by groups. With `defer`, sketches with few may keep them."""
         self.sets += sum(map(len, batches))
         now = [batch for batch in batches if not defer or isinstance(batch, Formulas)]
-        self.deferred += [batch for batch in batches if defer and not isinstance(batch, Formulas)]
-        if sum(map(len, self.deferred)) > 2 * _FEW_SETS * self.size:
-            counts = sum(np.bincount(batch.owner, minlength=self.size) for batch in self.deferred)
-            many, waiting = np.asarray(counts) >= _FEW_SETS, join(self.deferred)
+        waiting = self.deferred + [b for b in batches if defer and not isinstance(b, Formulas)]
+        if sum(map(len, waiting)) > 2 * _FEW_SETS * self.size:
+            waiting = join(waiting)
+            counts = sum(np.bincount(batch.owner, minlength=self.size) for batch in waiting)
+            many = np.asarray(counts) >= _FEW_SETS
             now += [batch.where(many[batch.owner]) for batch in waiting]
-            self.deferred = [batch.where(~many[batch.owner]) for batch in waiting]
+            waiting = [batch.where(~many[batch.owner]) for batch in waiting]
         self._search(now)
+        self.deferred = waiting  # only now, so that a search that is refused loses no earlier set
 
     def _search(self, batches: Sequence[Batch]) -> None:
         batches = join(batches)
@@ -160,8 +179,8 @@ class Column:
 
     def lists(self) -> Lists:
         """The final state, with every deferred set in it."""
-        waiting, self.deferred = self.deferred, []
-        self._search(waiting)
+        self._search(self.deferred)
+        self.deferred = []
         return self.pile.settle()
 
     def chunks(self) -> Iterator["Column"]:

@@ -44,7 +44,8 @@ class Estimate:
         universe = parameters.universe
         if parameters.weighted or isinstance(universe, Reals):
             most = 1 if parameters.weighted else max(size, upper)
-            return Estimate(*(real(Fraction(min(x, most))) for x in (size, lower, upper)))
+            reals = [real(Fraction(min(x, most))) for x in (size, lower, upper)]
+            return Estimate(reals[0], reals[1], reals[2])
         counts = [max(x, at_least) for x in (round(size), math.floor(lower), math.ceil(upper))]
         if isinstance(universe, Bits) and counts[2].bit_length() > universe.width:
             counts = [min(x, 1 << universe.width) for x in counts]

@@ -73,6 +73,13 @@ class Estimation(Sketch):
         return spec.sizes.threshold if spec.family == "ideal" else spec.searches
 
     @classmethod
+    def _bound(cls, column: Column) -> np.uint64:
+        if column.seen is None or not column.seen[1]:
+            return ONES
+        # Only a hash of fewer bits can lower a register's depth.
+        return np.uint64(1 << int(column.seen[0].max()).bit_length() - 1)
+
+    @classmethod
     def _add_hashes(cls, column: Column, hashes: Words, groups: Ints | None) -> None:
         if column.spec.family == "polynomial":
             cls._add_by_polynomials(column, hashes, groups)
@@ -96,12 +103,12 @@ class Estimation(Sketch):
     @staticmethod
     def _news(column: Column, hashes: Words) -> Words:
         """The hashes that may change the one sketch."""
-        if column.pile.limits[0, 0] == ONES or len(hashes) < 512:
+        if column.pile.limits[0, 0] == ONES or (len(hashes) < 512 and column.seen is None):
             return keep_below(column, hashes, ONES)
         if column.seen is None or not column.seen[1]:
             column.seen = np.full(column.spec.sizes.threshold, ONES), True
         lowest, shift = column.seen[0], column.spec.rule.shift - RANK_BITS
-        return hashes[: murmur.keep_below(hashes, lowest.max(), lowest, shift, True)]
+        return hashes[: murmur.keep_below(hashes, Estimation._bound(column), lowest, shift, True)]
 
     @classmethod
     def _add_by_polynomials(cls, column: Column, hashes: Words, groups: Ints | None) -> None:

@@ -51,12 +51,12 @@ class Parameters:
             raise F0Error("a hash family, 'toeplitz' or 'xor', goes with the profile 'paper'")
         if self.epsilon**2 * MAX_VALUES < 0.1:
             self.refuse(1 / self.epsilon / self.epsilon)
-        if isinstance(self.universe, Bits) and self.weighted:
-            if self.universe.rounding > math.log((1 + self.epsilon) / (1 + self.tolerance)):
-                raise F0Error(
-                    "rounding the weights to 64 bits would cost more than 1% of epsilon: "
-                    "a weight is too near 0 or 1 (1e-15 is safe at the default epsilon)"
-                )
+        rounding = self.universe.rounding if isinstance(self.universe, Bits) else 0
+        if rounding > math.log((1 + self.epsilon) / (1 + self.tolerance)):
+            raise F0Error(
+                "rounding the weights to 64 bits would cost more than 1% of epsilon: "
+                "a weight is too near 0 or 1 (1e-15 is safe at the default epsilon)"
+            )
 
     @property
     def weighted(self) -> bool:
@@ -97,8 +97,13 @@ class Spec:
     lists: int  # in one sketch
 
     @staticmethod
-    @functools.lru_cache(maxsize=256)
     def of(method: "type[Sketch]", parameters: Parameters) -> "Spec":
+        return Spec._made((method, parameters))
+
+    @staticmethod
+    @functools.lru_cache(maxsize=256)
+    def _made(of: "tuple[type[Sketch], Parameters]") -> "Spec":
+        method, parameters = of
         if isinstance(parameters.universe, Reals):
             raise F0Error("real-valued boxes cannot be hashed: use the sampling sketch")
         spec = method._specify(parameters)

@@ -88,7 +88,7 @@ class Search:
         cap_depths = np.where(unlimited(caps), width, words.log2(caps))
         active = np.flatnonzero(np.isfinite(total) & np.isfinite(cap_depths))
         depths = aim - np.minimum(total[active], 0)
-        done = []
+        done: list[tuple[Ints, Lists]] = []
         while len(active):
             capped = depths > cap_depths[active] - 0.01
             depths = np.where(capped, cap_depths[active], depths)
@@ -108,8 +108,8 @@ class Search:
         depth = min(int(depths.max()) + 1, self.family.width)
         if depth > MAX_DEPTH or depth * self.wanted * len(self.repetitions) > 8 * MAX_SKETCH_BYTES:
             raise TooCostly(
-                f"hashing a union this small, in a universe this large, needs {self.wanted:,} values "
-                f"of {depth:,} bits for each hash (the limits are {MAX_DEPTH:,} bits, and "
+                f"hashing a union this small, in a universe this large, needs {self.wanted:,} "
+                f"values of {depth:,} bits for each hash (the limits are {MAX_DEPTH:,} bits, and "
                 f"{MAX_SKETCH_BYTES >> 20} MiB a sketch): {_ADVICE}"
             )
         size = words.count(min(depth + 1, self.family.width))

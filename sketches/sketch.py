@@ -117,7 +117,11 @@ class Sketch:
         """Add one element, point or set. None is skipped."""
         signature = _signature(value)
         if signature is None or signature != self._accepted:
-            self._column.update([value])
+            # In a small universe no search is costly enough to be refused, so sets may wait.
+            small = bool(
+                self.universe and self.universe.width <= 256 and len(self.universe.fields) <= 4
+            )
+            self._column.update([value], defer=small)
             self._accepted = signature
             return
         universe = self.universe
@@ -178,6 +182,11 @@ class Sketch:
     @classmethod
     def _family(cls, spec: Spec) -> Family:
         return Family(spec.family, spec.parameters.seed, spec.width, spec.width)
+
+    @classmethod
+    def _bound(cls, column: Column) -> np.uint64:
+        """No element's hash from here up can change the one sketch."""
+        return np.uint64(column.pile.limits[0, 0])
 
     @classmethod
     def _add_hashes(cls, column: Column, hashes: Words, groups: Ints | None) -> None:

@@ -124,7 +124,7 @@ class SmallestValues(Sketch):
             raise F0Error("a sketch of elements holds only their hashes: it has no members to show")
         if integer(count, "the number of samples") < 0:
             raise F0Error(f"the number of samples cannot be {count}")
-        family, members = self._family(spec), {}
+        family, members = self._family(spec), dict[int, int]()
         step = max(1, (1 << 24) // spec.width)
         for repetition in range(spec.lists):
             values = lists.at(repetition)[:count]

@@ -71,8 +71,8 @@ def _parse(data: bytes, seed: int) -> tuple[Words, int]:
     longs, version, family, bits, size, flags, seed_hash = _PREAMBLE.unpack_from(data)
     if family != _COMPACT or version not in (3, 4) or flags & _BIG_ENDIAN:
         raise CorruptSketch(
-            f"this is not a compact theta sketch of serial version 3 or 4 (it says family {family}, "
-            f"version {version})"
+            f"this is not a compact theta sketch of serial version 3 or 4 (it says family "
+            f"{family}, version {version})"
         )
     if flags & _EMPTY and version == 3:
         if longs not in (1, 2, 3) or len(data) != 8 * longs or any(data[8:12]):
@@ -126,8 +126,9 @@ def load(
         )
         if epsilon is not None or best is None:
             raise IncompatibleSketches(
-                f"the theta sketch keeps {len(hashes)} hashes, and epsilon {spec.parameters.epsilon} "
-                f"needs {spec.sizes.threshold - 1}" + (f": use epsilon {best}" if best else "")
+                f"the theta sketch keeps {len(hashes)} hashes, and epsilon "
+                f"{spec.parameters.epsilon} needs {spec.sizes.threshold - 1}"
+                + (f": use epsilon {best}" if best else "")
             )
         spec = spec_for(best)
     column = Column(spec, kind=(kind or "") if len(hashes) else "")

@@ -1,4 +1,4 @@
-"""Columns of unsigned integers of any size: uint64 arrays of shape (rows, words), low word first."""
+"""Columns of unsigned integers of any size: uint64 arrays of (rows, words), low word first."""
 
 from collections.abc import Iterable
 

@@ -93,7 +93,7 @@ class Accumulator:
             self.rows.append(value)
             if isinstance(value, StructuredSet | Batch):
                 count(sets=1)
-                if hasattr(value, "__len__") and len(value) > FEW_ROWS:  # type: ignore[arg-type]
+                if hasattr(value, "__len__") and len(value) > FEW_ROWS:
                     self.flush(spec)
 
     def merge(self, spec: Spec, other: "Accumulator") -> None:
@@ -125,7 +125,7 @@ def _restore(rows: list[Any], stored: bytes) -> Accumulator:
 
 
 class AccumulatorCoder(beam.coders.Coder):
-    """A few rows as Beam would encode them, or the sketch's stored bytes. No hash function travels."""
+    """A few rows as Beam encodes them, or the sketch's bytes. No hash function travels."""
 
     def encode(self, accumulator: Accumulator) -> bytes:
         if accumulator.column is None:

@@ -16,7 +16,7 @@ def check_windows(values: beam.PCollection, without_sessions: str = "") -> None:
     windows = values.windowing.windowfn
     if without_sessions and windows.is_merging():
         raise F0Error(
-            f"{without_sessions} cannot use session windows: pass (key, value) pairs to a hashing sketch"
+            f"{without_sessions} cannot use session windows: hash (key, value) pairs instead"
         )
     if type(values.pipeline.runner).__name__ == "DaskRunner" and windows != GlobalWindows():
         raise F0Error("the Dask runner collapses all windows into one: put the window in the key")

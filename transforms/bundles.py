@@ -31,7 +31,9 @@ class GatherFn(beam.DoFn, Generic[State]):
         window: Any = beam.DoFn.WindowParam,
         time: Any = beam.DoFn.TimestampParam,
     ) -> Iterator[Any]:
-        state, latest = self._windows.pop(window, None) or (self.start(), time)
+        state, latest = (
+            self._windows.pop(window) if window in self._windows else (self.start(), time)
+        )
         if self.add(state, element):
             yield from self.emit(state)
         else:

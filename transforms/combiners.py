@@ -104,8 +104,10 @@ class EstimationCombineFn(SketchCombineFn):
 
 
 def combine_fn(sketch: str, *arguments: Any, **options: Any) -> SketchCombineFn:
-    classes = {c.method: c for c in (MinimumCombineFn, BucketingCombineFn, EstimationCombineFn)}
-    return classes[method_named(sketch)](*arguments, **options)
+    classes = {
+        c.method.name: c for c in (MinimumCombineFn, BucketingCombineFn, EstimationCombineFn)
+    }
+    return classes[method_named(sketch).name](*arguments, **options)
 
 
 def as_sketch(value: Sketch | bytes) -> Sketch:

@@ -12,10 +12,12 @@ from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.sketch import wrap
 from f0beam.sketches.table import Shard
+from f0beam.transforms.base import Step, check_windows, combine_globally
 from f0beam.transforms.combiners import combine_fn, display
 from f0beam.transforms.sampling import SHARDS, DealFn, PairSource, SampleUnions
-from f0beam.transforms.base import Step, check_windows, combine_globally
 from f0beam.transforms.tables import ArrowSource, SketchTables
+
+_KEY = beam.typehints.TypeVariable("K")
 
 
 class _Sketching(Step):
@@ -90,6 +92,10 @@ class _PerKey(_Sketching):
         self._source = (
             None if key is None or value is None else ArrowSource(self._fn._spec, key, value)
         )
+        hints, result = beam.typehints, Estimate if self._output == "estimate" else Sketch
+        if self._source is None:
+            self.with_input_types(hints.Tuple[_KEY, Any])
+        self.with_output_types(hints.Tuple[Any if self._source else _KEY, result])
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
         if self._sketch == "sampling":
@@ -98,9 +104,7 @@ class _PerKey(_Sketching):
         if self._source is None:
             return pairs | beam.CombinePerKey(self._fn)
         shards = pairs | SketchTables(self._source) | beam.Values()
-        result = Estimate if self._output == "estimate" else Sketch
-        by_key = beam.FlatMap(_by_key, self._source, self._output)
-        return shards | by_key.with_output_types(beam.typehints.Tuple[Any, result])
+        return shards | beam.FlatMap(_by_key, self._source, self._output)
 
 
 def _by_key(shard: Shard, source: ArrowSource, output: str) -> Iterator[tuple[Any, Any]]:
@@ -118,7 +122,7 @@ class CountDistinct:
     """Estimates the size of a union. The input is elements, points, sets, batches of them (lists,
     NumPy or Arrow), or FindMin's partial sketches.
 
-    Both take a sketch's arguments, and `sketch`: "minimum", "bucketing", "estimation" or "sampling".
+    Both take a sketch's arguments, and `sketch`: minimum, bucketing, estimation or sampling.
     """
 
     @beam.typehints.with_input_types(Any)

@@ -8,8 +8,8 @@ from f0beam.sketches import Bits
 from f0beam.sketches.codec import method_named
 from f0beam.sketches.counting.distributed import DistributedCount, Protocol
 from f0beam.sketches.parameters import Parameters
-from f0beam.transforms.combiners import combine_fn, display
 from f0beam.transforms.base import combine_globally
+from f0beam.transforms.combiners import combine_fn, display
 
 
 @beam.typehints.with_input_types(tuple[Any, Any])

@@ -1,7 +1,7 @@
 """Steps on sketches that exist already, given as `Sketch` objects or as their bytes."""
 
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import apache_beam as beam
 
@@ -10,7 +10,7 @@ from f0beam.sketches.sketch import empty_like
 from f0beam.transforms.base import Step, check_windows, combine_globally
 from f0beam.transforms.combiners import MergeCombineFn, as_sketch
 
-K = TypeVar("K")
+K = beam.typehints.TypeVariable("K")
 Stored = Sketch | bytes
 
 
@@ -29,8 +29,8 @@ class MergeSketches:
             merge = combine_globally(MergeCombineFn(), sketches, defaults=False)
             return sketches | merge.with_output_types(Sketch)
 
-    @beam.typehints.with_input_types(tuple[K, Any])
-    @beam.typehints.with_output_types(tuple[K, Sketch])
+    @beam.typehints.with_input_types(beam.typehints.Tuple[K, Any])
+    @beam.typehints.with_output_types(beam.typehints.Tuple[K, Sketch])
     class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             check_windows(pairs)
@@ -45,8 +45,8 @@ class ExtractEstimates:
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
             return sketches | beam.Map(_estimate).with_input_types(Any)
 
-    @beam.typehints.with_input_types(tuple[K, Any])
-    @beam.typehints.with_output_types(tuple[K, Estimate])
+    @beam.typehints.with_input_types(beam.typehints.Tuple[K, Any])
+    @beam.typehints.with_output_types(beam.typehints.Tuple[K, Estimate])
     class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             return pairs | beam.MapTuple(lambda key, stored: (key, _estimate(stored)))

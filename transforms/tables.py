@@ -58,9 +58,11 @@ class _SketchFn(GatherFn[Tables]):
     def emit(self, state: Tables) -> Iterator[tuple[tuple[int, int], Shard]]:
         while state:
             universe, table = state.popitem()
-            # Integers, because Dask groups by Python's hash, which differs between processes for text.
+            # Dask groups by Python's hash, which for text differs between processes.
             name = xxh3_64_intdigest(universe.description.encode()) >> 1 if universe else 0
-            shards = functools.partial(list, table.shards(self._partitions))
+            shards: Callable[[], list[Any]] = functools.partial(
+                list, table.shards(self._partitions)
+            )
             for number, shard in self._source.guard(shards) or ():
                 yield (name, number), shard
             count_work(table.column)

@@ -102,6 +102,6 @@ def report(outcome: "Outcome", arguments: Namespace) -> None:
             for r, fault in outcome.bad_rows()
         )
         with atomic.writing(arguments.bad_rows) as stream:
-            text = io.TextIOWrapper(stream, "utf-8", newline="")  # type: ignore[arg-type]
+            text = io.TextIOWrapper(stream, "utf-8", newline="")
             output.write_csv(text, ["file", "line", "error", "content"], rows)
             text.detach()

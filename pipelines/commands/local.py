@@ -92,8 +92,8 @@ def compare(arguments: Namespace) -> None:
         shelves, index = (_Shelf(a), _Shelf(b)), KeyIndex()
         if set(shelves[0].key_names) != set(shelves[1].key_names):
             raise IncompatibleSketches(
-                f"the keys differ: {shelves[0].key_names} and {shelves[1].key_names}; roll one side "
-                "up first, with `f0 merge --by` or `--total`"
+                f"the keys differ: {shelves[0].key_names} and {shelves[1].key_names}; roll one "
+                "side up first, with `f0 merge --by` or `--total`"
             )
         sides: dict[int, tuple[list[bytes], list[bytes]]] = {}
         for side, shelf in enumerate(shelves):

@@ -68,6 +68,6 @@ def open_reader(file: File, options: ReadOptions, careful: bool = False) -> Read
             [],
         ):
             raise F0Error(
-                f"{file.name}: --{option.name.replace('_', '-')} does not apply to the format {name}"
+                f"{file.name}: --{option.name.replace('_', '-')} does not apply to {name} files"
             )
     return reader(file, options, careful)

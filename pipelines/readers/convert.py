@@ -158,7 +158,7 @@ def _parse(values: pa.Array, kind: str, wrong: list[int]) -> Any:
     form = re.compile(_FORMS["integer" if kind == "integer" else "float"], re.ASCII)
     numbers: list[Any] = []
     for row, cell in enumerate(values.to_pylist()):
-        sound = cell is not None and len(cell) < 4000 and form.fullmatch(cell)
+        sound = cell is not None and len(cell) < 4000 and bool(form.fullmatch(cell))
         sound = sound and len(cell.lower().partition("e")[2]) < 10
         numbers.append((int if kind == "integer" else decimal.Decimal)(cell) if sound else None)
         wrong += [row] * (cell is not None and not sound)

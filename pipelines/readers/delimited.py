@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -99,7 +99,7 @@ class CsvReader(TextReader, TableReader):
     def _candidates(
         self, lines: list[str], delimiter: str
     ) -> Iterator[tuple[tuple[int, ...], Layout]]:
-        quoting = csv.QUOTE_MINIMAL if self._quote else csv.QUOTE_NONE
+        quoting: Any = csv.QUOTE_MINIMAL if self._quote else csv.QUOTE_NONE
         # A long cell does not matter to the layout, but it would stop Python's reader.
         short = (
             re.sub(f'[^"{re.escape(delimiter)}]{{500}}\\w+', lambda m: m[0][:500], line)
@@ -108,7 +108,7 @@ class CsvReader(TextReader, TableReader):
         reader = csv.reader(
             short, delimiter=delimiter, quoting=quoting, skipinitialspace=delimiter != " "
         )
-        rows = []
+        rows: list[tuple[int, list[str]]] = []
         try:
             rows += (
                 (reader.line_num, [c.strip() for c in row])
@@ -138,6 +138,16 @@ class CsvReader(TextReader, TableReader):
     def _split(self, data: np.ndarray, size: int, lines: int) -> _Split:
         spans = np.empty((lines + 1, self._slots[-1] + 2), np.int64)
         faults = np.empty((lines, 3), np.int64)
+        if size > 1 << 18:  # a small file is not worth compiling a second kernel
+            ends = np.empty(cells.STRETCH + len(self._slots) + 80, np.int32)
+            # Rows that each end at a line's end, and are as many as the lines, are the lines.
+            if (
+                cells.split_plain_rows(
+                    data, size, self._delimiter, self._quote, self._slots, spans, ends
+                )
+                == lines
+            ):
+                return _Split(spans[:lines], faults[:0], size)
         layout = self._delimiter, self._quote, self._least, self._slots
         rows, wrong, used = cells.split_rows(data, size, *layout, spans, faults)
         return _Split(spans[:rows], faults[:wrong], used)

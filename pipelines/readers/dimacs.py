@@ -164,7 +164,8 @@ class _DimacsReader(TextReader):
         return list(map(int, fields))
 
     def verify(self, rows: int) -> list[str]:
-        wrong = f"{self.file.name}: the header says {self._declared} {self.rows_are}, but there are {rows}"
+        declared = f"{self._declared} {self.rows_are}"
+        wrong = f"{self.file.name}: the header says {declared}, but there are {rows}"
         return [*self.warnings, *[wrong] * (rows != self._declared)]
 
 

@@ -39,7 +39,7 @@ class IpReader(TextReader):
     def read(self, span: Span, log: Log) -> Iterator[Piece]:
         for block in self.blocks(span):
             four, others = np.empty((2, block.count, 1), np.uint64), np.empty(block.count, np.int64)
-            count, left = addresses.read_ipv4(block.data, block.size, *four, others)
+            count, left = addresses.read_ipv4(block.data, block.size, four[0], four[1], others)
             six = np.empty((2, left, 2), np.uint64)
             found = {"ipv4": [four[:, :count]], "ipv6": [six[:, :0]]}
             if left:

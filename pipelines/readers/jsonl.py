@@ -56,10 +56,11 @@ def _leaves(record: dict[str, Any], prefix: Path = ()) -> Iterator[tuple[Path, A
 
 
 def _schema(fields: dict[Path, pa.DataType]) -> list[pa.Field]:
-    return [
-        pa.field(top, fields.get((top,)) or pa.struct(_schema({p[1:]: t for p, t in fields.items() if p[0] == top})))
-        for top in {path[0] for path in fields}
-    ]  # fmt: skip
+    def type_of(top: str) -> pa.DataType:
+        inner = {path[1:]: of for path, of in fields.items() if path[0] == top}
+        return inner[()] if () in inner else pa.struct(_schema(inner))
+
+    return [pa.field(top, type_of(top)) for top in {path[0] for path in fields}]
 
 
 class JsonReader(TextReader, TableReader):

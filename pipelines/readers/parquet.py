@@ -84,7 +84,7 @@ class ParquetReader(TableReader):
         self.inspect()
 
     def _survey(self, metadata: pq.FileMetaData) -> None:
-        """Note the row groups, the int96 columns, and the text that is best left as dictionaries."""
+        """Note the row groups, the int96 columns, and the text best left as dictionaries."""
         wanted = {".".join(path): of for path, of in self._paths.values()}
         leaves = {
             place: leaf

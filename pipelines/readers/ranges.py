@@ -77,12 +77,7 @@ class Ranges:
     def boxes(self, universe: Bits | Reals, columns: Mapping[str, Any]) -> tuple[Batch, Faults]:
         """Of columns without nulls."""
         lo, hi = ([_plain(columns[side[end]]) for side in self.sides] for end in (0, 1))
-        steps = [
-            _plain(columns[side[2]]) if side[2:] and side[2] in columns
-            else np.full(len(lo[0]), int(side[2]), object if len(side[2]) > 18 else np.int64) if side[2:]
-            else None
-            for side in self.sides
-        ]  # fmt: skip
+        steps = [_steps(side[2], columns, len(lo[0])) if side[2:] else None for side in self.sides]
         batch, faults = box_batch(universe, lo, hi, steps, self._options.half_open)
         for row, fault in faults.items():
             advice = {"is finer": "--resolution ms, us or ns", "is outside": "a wider --bits"}
@@ -92,3 +87,7 @@ class Ranges:
 
 def _plain(column: Any) -> Sequence[Any] | np.ndarray:
     return column.to_numpy(zero_copy_only=False) if isinstance(column, pa.Array) else column
+
+
+def _steps(step: str, columns: Mapping[str, Any], rows: int) -> Sequence[Any] | np.ndarray:
+    return _plain(columns[step]) if step in columns else np.array([int(step)]).repeat(rows)

@@ -73,7 +73,7 @@ class TableReader(Reader):
         return list(names)
 
     def _asked_types(self) -> dict[str, str]:
-        types = {}
+        types: dict[str, str] = {}
         for text in self.options.type:
             name, named, kind = text.rpartition("=")
             if kind not in convert.TYPES:

@@ -129,7 +129,8 @@ class Text:
                 )
                 return
             try:
-                yield lzma.LZMAFile(stream)
+                with lzma.LZMAFile(stream) as unpacked:
+                    yield unpacked
             except lzma.LZMAError as error:
                 raise OSError(error) from None
 

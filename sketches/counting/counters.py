@@ -48,8 +48,9 @@ class _Run:
     ) -> None:
         if not isinstance(formula, Cnf | Dnf):
             raise F0Error(f"a counter takes a Cnf or a Dnf, not {type(formula).__name__}")
-        universe = variables if isinstance(variables, Bits) else None
-        if universe is None:
+        if isinstance(variables, Bits):
+            universe = variables
+        else:
             projection = formula.projection if isinstance(formula, Cnf) else None
             universe = projection or Bits(formula.variables if variables is None else variables)
         parameters, self.free = Parameters(epsilon, delta, seed, universe, profile, family), 0
@@ -137,7 +138,7 @@ def flajolet_martin(
 ) -> ModelCount:
     """FlajoletMartin: 2^r, for the most zeros r that start a model's hash, under one hash.
 
-    The bounds are a factor of 5 to each side, and hold 3 times in 5; epsilon and delta do not enter.
+    The bounds are a factor of 5 to each side, and hold 3 times in 5, whatever epsilon and delta.
     """
     run = _Run(Bucketing, formula, variables, **{**options, "epsilon": 1, "delta": 0.5})
     zeros = run.oracle.find_max_range(0)

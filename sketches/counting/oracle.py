@@ -57,12 +57,12 @@ class Oracle:
     def last_cell(
         self, repetition: int, depth: int, threshold: int
     ) -> tuple[list[int], int | None]:
-        """The values under 2^depth, which a search found to be few; and that limit, if it is one."""
+        """The values under 2^depth, which a search found to be few; and that limit, if any."""
         limit = 1 << depth if depth < self.family.width else None
         return self.cell(repetition, 0, depth, threshold), limit
 
     def find_min(self, repetition: int, wanted: int, limit: int | None = None) -> list[int]:
-        """FindMin: the `wanted` smallest values, or all that lie under `limit` if they are fewer."""
+        """FindMin: the `wanted` smallest values, or all those under `limit` if they are fewer."""
         n = self.family.width
         top = n if limit is None else (limit - 1).bit_length()
         if limit == 0:

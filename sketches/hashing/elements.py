@@ -51,17 +51,19 @@ def common_kind(first: str, second: str) -> str:
     return first or second
 
 
-def chunks(values: Any) -> Iterator[Any]:
+def chunks(values: Any, whole_integers: bool = False) -> Iterator[Any]:
     """Cut a list, an array, a table or any iterable into pieces for `hash_column`."""
     if isinstance(values, pa.ChunkedArray | pa.Table):
         for part in values.chunks if isinstance(values, pa.ChunkedArray) else values.to_batches():
-            yield from chunks(part)
+            yield from chunks(part, whole_integers)
     elif isinstance(values, Columns):
         for start in range(0, len(values.columns[0]), CHUNK):
             yield Columns([column[start : start + CHUNK] for column in values.columns])
     elif isinstance(values, pa.DictionaryArray):
         step = max(CHUNK, len(values.dictionary))
         yield from (values[start : start + step] for start in range(0, len(values), step))
+    elif whole_integers and plain_integers(values) is not None:
+        yield values
     elif isinstance(values, (list, *ARRAYS)):
         yield from (values[start : start + CHUNK] for start in range(0, len(values), CHUNK))
     elif type(values).__module__.startswith("pandas"):
@@ -71,6 +73,18 @@ def chunks(values: Any) -> Iterator[Any]:
         iterator = iter(values)
         while piece := [value for _, value in zip(range(CHUNK), iterator, strict=False)]:
             yield piece
+
+
+def plain_integers(values: Any) -> Words | None:
+    """The words of an int64 array without nulls, or None for anything else."""
+    if isinstance(values, pa.Int64Array) and len(values) and not values.null_count:
+        values = _numbers(values)
+    plain = type(values) is np.ndarray and values.dtype == np.int64 and values.ndim == 1
+    return (
+        values.view(np.uint64)
+        if plain and values.flags.c_contiguous and values.flags.aligned
+        else None
+    )
 
 
 def hash_column(values: Any, seed: np.uint64, depth: int = 0) -> Hashed:
@@ -116,7 +130,7 @@ def _both(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | N
 
 def _words(values: np.ndarray, seed: np.uint64) -> Words:
     out = np.empty(len(values), np.uint64)
-    murmur.hash_words(np.require(values, requirements="CA").view(np.uint64), seed, out)
+    murmur.hash_words(np.require(values, requirements=("C", "A")).view(np.uint64), seed, out)
     return out
 
 

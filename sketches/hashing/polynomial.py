@@ -44,6 +44,6 @@ def evaluate(
 
 @kernel
 def lower_depths(values: Words, depths: Words) -> None:
-    """Keep, for each polynomial, 64 minus the most trailing zeros (the paper's TrailZero) so far."""
+    """Keep, for each polynomial, 64 minus the most trailing zeros (TrailZero) so far."""
     for j in range(len(values)):
         depths[j] = min(depths[j], np.uint64(64 - trailing_zeros(values[j])))

@@ -28,6 +28,7 @@ from f0beam.sketches.kernels.jit import (
     Words3,
     helper,
     kernel,
+    signed,
 )
 from f0beam.sketches.kernels.spaces import (
     LANES,
@@ -43,7 +44,7 @@ from f0beam.sketches.kernels.spaces import (
 
 @helper
 def _nest(basis: Words2, leads: Ints, count: int) -> None:
-    """Reduce each vector by those before it, so that every prefix of the basis is in echelon form."""
+    """Reduce each vector by those before it, so that every prefix is in echelon form."""
     for i in range(count):
         for j in range(i):
             if bit(basis, i, leads[j]):
@@ -100,7 +101,7 @@ def search_covers(
     ids: Ints,
     out: Words2,
 ) -> int:
-    """For sets whose equations each fix a new variable, or tie it to a free one that comes first."""
+    """For sets whose equations each fix a new variable, or tie it to an earlier, free one."""
     n, words, used, filters = rows.shape[1], out.shape[1], 0, (sides, lo, hi)
     for job in range(cursor[0], len(jobs)):
         hash_, start = (rows, jobs[job, 0], keys[jobs[job, 0]]), used
@@ -183,7 +184,7 @@ def _sieve(
     bound, alive = window(limit, 0, shift, words), ZERO
     for lane in range(LANES):
         alive |= np.uint64(tops[lane] <= bound) << np.uint64(lane)
-    return np.int64(alive & low_bits(len(lo)))
+    return signed(alive & low_bits(len(lo)))
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from f0beam.sketches.kernels.bits import bit
-from f0beam.sketches.kernels.jit import ZERO, Ints, Ints2, Words2, kernel
+from f0beam.sketches.kernels.jit import ZERO, Ints, Ints2, Words2, kernel, signed
 from f0beam.sketches.kernels.spaces import LAST, ODD, RESIDUE, SHIFT, TOP
 
 
@@ -19,7 +19,7 @@ def cover(sides: Ints2, lo: Words2, widths: Ints, free: Ints, tokens: Ints) -> N
         last, top, shift = sides[side, LAST], sides[side, TOP], sides[side, SHIFT]
         for b in range(widths[side] - 1, -1, -1):
             if b >= top or b < shift:
-                tokens[used] = (last - b) << 2 | np.int64(bit(lo, side, b)) << 1
+                tokens[used] = (last - b) << 2 | signed(bit(lo, side, b)) << 1
                 used += 1
             elif free[side] <= b < top - 1:
                 tokens[used], tokens[used + 1] = (last - top + 1) << 2 | 1, (last - b) << 2 | 2

@@ -25,6 +25,7 @@ from f0beam.sketches.kernels.jit import (
     Words3,
     helper,
     kernel,
+    signed,
 )
 from f0beam.sketches.kernels.matrices import row_word
 from f0beam.sketches.kernels.spaces import LANES, MAX_STEPS, SEEN, Hash, list_space
@@ -67,7 +68,7 @@ def _sieve(
             for lane in range(LANES):
                 word = source[lane]
                 target[lane] ^= word if target[lane] & word & (ZERO - word) else ZERO
-    return np.int64(~dead & low_bits(lanes))
+    return signed(~dead & low_bits(lanes))
 
 
 @helper
@@ -145,7 +146,7 @@ def search(
     for job in range(cursor[0], len(jobs)):
         hash_ = (rows, jobs[job, 0], keys[jobs[job, 0]])
         depth, start = min(length(limits, job, words), width), used
-        full = np.int64(limits[job, 0]) if 1 << min(depth, 62) <= SEEN and depth < width else -1
+        full = signed(limits[job, 0]) if 1 << min(depth, 62) <= SEEN and depth < width else -1
         first = max(jobs[job, 1], cursor[1] if job == cursor[0] else 0)
         while first < jobs[job, 2] and used - start != full:
             lanes = min(LANES, jobs[job, 2] - first)
@@ -185,7 +186,7 @@ def normalise(literals: Ints, starts: Ints, marks: Bytes, kept: Ints) -> int:
         first, last, start = starts[term], starts[term + 1], used
         contradictory = False
         for i in range(first, last):
-            variable, sign = abs(literals[i]) - 1, np.int64(literals[i] > 0)
+            variable, sign = abs(literals[i]) - 1, signed(literals[i] > 0)
             if not marks[variable]:
                 marks[variable] = 1 + sign
                 literals[used] = variable << 2 | sign << 1

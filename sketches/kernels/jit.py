@@ -1,16 +1,18 @@
 """How kernels are compiled: on first use, once, from their annotations, into Numba's cache."""
 
+import contextlib
 import functools
 import logging
 import threading
 import typing
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -29,13 +31,14 @@ Words3 = Annotated[NDArray[np.uint64], types.uint64[:, :, ::1]]
 Word = Annotated[Any, types.uint64]
 Const = Annotated[T, "read-only"]  # for memory that Arrow or a bytes object owns
 
+signed: Any = np.int64  # the cast to a kernel's `int`
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
 ONES = np.uint64(2**64 - 1)
 
 _SCALARS = {int: types.int64, bool: types.boolean, float: types.float64}
 # Kernels allocate nothing, so they do without reference counts, which would dominate inner calls.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LOCK = threading.RLock()
 _LOG = logging.getLogger("f0beam.compile")
 
@@ -73,11 +76,11 @@ def compile_kernel(function: Callable[..., Any], cache: bool = True) -> Any:
     """The Numba dispatcher of a kernel's Python function."""
     hints = typing.get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    try:
-        dispatcher = numba.njit(cache=cache, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        dispatcher = numba.njit(**options)(function)
+    options = {"nogil": True, **_OPTIONS}
+    dispatcher = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache is writable
+        if cache:
+            dispatcher._cache = _Cache(function)
     with event.install_listener("numba:compile", _Announce()):
         try:
             dispatcher.compile(signature)
@@ -87,6 +90,19 @@ def compile_kernel(function: Callable[..., Any], cache: bool = True) -> Any:
             return compile_kernel(function, cache=False)
     dispatcher.disable_compile()
     return dispatcher
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it can compile, none of which a kernel links to."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba notices a change to the kernel's own file, but not to those of its helpers."""
+        folders = {Path(__file__).parent, Path(self._py_func.__code__.co_filename).parent}
+        stamp = max(path.stat().st_mtime for folder in folders for path in folder.glob("*.py"))
+        return *super()._index_key(signature, codegen), stamp, numba.config.BOUNDSCHECK
 
 
 def _numba_type(hint: Any) -> Any:

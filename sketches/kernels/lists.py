@@ -23,6 +23,7 @@ from f0beam.sketches.kernels.jit import (
     helper,
     inline,
     kernel,
+    signed,
 )
 
 SMALLEST, CELL, REGISTERS = range(3)
@@ -92,7 +93,7 @@ def _sort(values: Words2, size: int, out: Words2, counts: Ints, words: int) -> N
         fullest = max(fullest, counts[b])
         counts[b], total = total, total + counts[b]
     for i in range(size):
-        bucket = window(values, i, shift, words)
+        bucket = signed(window(values, i, shift, words))
         copy(out, counts[bucket], values, i, words)
         counts[bucket] += 1
     gap = 1
@@ -232,7 +233,7 @@ def parse(
     for index in range(first, first + shape[0]):
         if at + 4 > end:
             return -1
-        head = np.int64(load_word(data, at) & low_bits(32))
+        head = signed(load_word(data, at) & low_bits(32))
         size, bounded = head >> 1, head & 1
         at += 4
         if size >= shape[1] or at + (size + bounded) * width > end or used + size > spare:

@@ -1,10 +1,11 @@
-"""MurmurHash3_x64_128, cut to the 63 bits that DataSketches keeps, and the filter that follows it."""
+"""MurmurHash3_x64_128, cut to the 63 bits that DataSketches keeps, and the filter after it."""
 
 import numpy as np
 
 from f0beam.sketches.kernels.bits import load_word, low_bits, trailing_zeros
 from f0beam.sketches.kernels.jit import (
     ONE,
+    ONES,
     ZERO,
     Bytes,
     Const,
@@ -16,6 +17,7 @@ from f0beam.sketches.kernels.jit import (
     helper,
     inline,
     kernel,
+    signed,
 )
 
 _C1 = np.uint64(0x87C37B91114253D5)
@@ -58,6 +60,41 @@ def hash_words(values: Const[Words], seed: Word, out: Words) -> None:
 
 
 @kernel
+def hash_words_below(values: Const[Words], seed: Word, bound: Word, out: Words) -> int:
+    """`hash_words`, but only the hashes under `bound` are kept; returns their count.
+
+    The rest never leave the processor's first cache, and memory is read while they are made.
+    """
+    kept = 0
+    for base in range(0, len(values), LANES):
+        block, hashes, least = values[base : base + LANES], out[kept:], ONES
+        for i in range(len(block)):
+            hashes[i] = finish(seed, seed, block[i], ZERO, np.uint64(8)) >> ONE
+            least = min(least, hashes[i])
+        for first in range(0, len(block) if least < bound else 0, 64):
+            kept = _move_below(hashes[first : min(first + 64, len(block))], bound, out, kept)
+    return kept
+
+
+@inline
+def _below(block: Words, bound: Word) -> Word:
+    """A mask of those of up to 64 hashes that are under `bound`."""
+    mask = ZERO
+    for i in range(len(block)):
+        mask |= np.uint64(block[i] < bound) << np.uint64(i)
+    return mask
+
+
+@inline
+def _move_below(block: Words, bound: Word, out: Words, kept: int) -> int:
+    wanted = _below(block, bound)
+    while wanted:
+        out[kept] = block[trailing_zeros(wanted)]
+        wanted, kept = wanted & (wanted - ONE), kept + 1
+    return kept
+
+
+@kernel
 def hash_pairs(first: Words, second: Words, seed: Word, out: Words) -> None:
     """The hash of the 16 bytes (first[i], second[i])."""
     for i in range(len(first)):
@@ -86,7 +123,7 @@ def hash_strings(
         lanes = min(LANES, len(out) - base)
         ends = offsets[base : base + lanes + 1]
         for i in range(lanes):
-            at, end = np.int64(ends[i]), np.int64(ends[i + 1])
+            at, end = signed(ends[i]), signed(ends[i + 1])
             if at < 0 or end < at or end > len(data):
                 return False
             scratch[6, i] = end - at
@@ -109,7 +146,7 @@ def hash_strings(
             h1, h2 = _block(scratch[0, i], scratch[1, i], scratch[2, i], scratch[3, i])
             if size < np.uint64(16):
                 h1 = h2 = seed
-            left = 8 * np.int64(size & np.uint64(15))
+            left = 8 * signed(size & np.uint64(15))
             k1, k2 = scratch[4, i] & low_bits(left), scratch[5, i] & low_bits(left - 64)
             hashes[i] = finish(h1, h2, k1, k2, size) >> ONE
     return True
@@ -126,9 +163,7 @@ def keep_below(hashes: Words, bound: Word, seen: Words, shift: int, lowest: bool
     mask = np.uint64(len(seen) - 1)
     for base in range(0, len(hashes), 64):
         block = hashes[base : base + 64]
-        wanted = ZERO
-        for i in range(len(block)):
-            wanted |= np.uint64(block[i] < bound) << np.uint64(i)
+        wanted = _below(block, bound)
         while wanted:
             value = block[trailing_zeros(wanted)]
             wanted &= wanted - ONE

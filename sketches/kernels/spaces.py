@@ -9,8 +9,8 @@ SHIFT; those between must lie in [lo, hi] and leave RESIDUE when divided by ODD.
 
 A search works through `jobs`, rows of (repetition, first set, last set), and lists the values
 under `limits[job]` in `out`, with their job in `ids`. It returns how many it listed. When `out`
-is nearly full it stops, and leaves in `cursor` the job and set to go on from. `cursor[2]` counts the
-sets whose cover had a value under the limit.
+is nearly full it stops, and leaves in `cursor` the job and set to go on from. `cursor[2]` counts
+the sets whose cover had a value under the limit.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Points as rows of 64-bit cells, and sets as constraints on them (see `kernels`)."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -111,8 +111,8 @@ class Cells:
         return np.hstack(parts)
 
 
-def _rows(*columns: object) -> Words2:
-    rows = np.empty((np.size(columns[0]), len(columns)), np.uint64)  # type: ignore[arg-type]
+def _rows(*columns: Any) -> Words2:
+    rows = np.empty((np.size(columns[0]), len(columns)), np.uint64)
     for place, column in enumerate(columns):
         rows[:, place] = column
     return rows

@@ -21,6 +21,7 @@ from f0beam.sketches.kernels.jit import (
     helper,
     inline,
     kernel,
+    signed,
 )
 
 CELL, MASK, LO, HI, STEP = range(5)
@@ -53,7 +54,7 @@ def _next(key: Word, state: Ints) -> Word:
 
 @inline
 def _uniform(key: Word, state: Ints) -> float:
-    return (float(np.int64(_next(key, state) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (float(signed(_next(key, state) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @helper
@@ -72,7 +73,7 @@ def _thin(points: Words2, key: Word, state: Ints) -> None:
 def _fill(
     constraints: Words2, free: Words, cuts: Words, point: Words, key: Word, state: Ints
 ) -> None:
-    """Draw a member. `free` masks each cell's bits; with `cuts`, bit i is set with chance cut/2^64."""
+    """Draw a member. `free` masks each cell's bits; bit i is set with chance `cuts[i]`/2^64."""
     for cell in range(len(point)):
         point[cell] = draw(key, state[DRAWN] + 1 + cell) & free[cell]
     state[DRAWN] += len(point)
@@ -128,7 +129,7 @@ def add(
         while state[HELD] + count > len(points):
             _thin(points, key, state)
             for _ in range(count):
-                count -= np.int64(_next(key, state) & ONE)
+                count -= signed(_next(key, state) & ONE)
         for row in range(state[HELD], state[HELD] + count):
             _fill(constraints[first:last], free, cuts, points[row], key, state)
         state[HELD] += count

@@ -121,7 +121,16 @@ class Sampling:
                 self._add_members(part)
                 continue
             cells, room = Cells.of(self.parameters.universe), self._room()
-            kernels.add(*part, cells.free, cells.cuts, room, self._key, self._state)
+            kernels.add(
+                part.rows,
+                part.starts,
+                part.sizes,
+                cells.free,
+                cells.cuts,
+                room,
+                self._key,
+                self._state,
+            )
             self._points = room[: self._state[kernels.HELD]]
 
     def _room(self) -> np.ndarray:

@@ -39,7 +39,7 @@ class Box(StructuredSet):
     >>> Box({"src": (0, 255), "port": 443})
     """
 
-    def __init__(self, sides: Sequence[Any] | Mapping[str, Any]) -> None:
+    def __init__(self, sides: Sequence[Any] | Mapping[str, Any] | np.ndarray) -> None:
         if not isinstance(sides, Sequence | Mapping | np.ndarray):
             raise F0Error("a box takes a list of (lo, hi) pairs, or a mapping from field names")
         self._names = list(sides) if isinstance(sides, Mapping) else None
@@ -56,7 +56,7 @@ class Box(StructuredSet):
             return self._sides
         given = dict(zip(self._names, self._sides, strict=True))
         sides = [
-            given.pop(field.name, None) or (-field.bias, (1 << field.width) - 1 - field.bias, 1)
+            given.pop(field.name, (-field.bias, (1 << field.width) - 1 - field.bias, 1))
             for field in universe.fields
         ]
         if given:
@@ -64,9 +64,10 @@ class Box(StructuredSet):
         return sides
 
     @staticmethod
-    def _columns(sets: Sequence["Box"], universe: Bits | Reals) -> list[list[Any]]:
+    def _columns(sets: Sequence["Box"], universe: Bits | Reals) -> tuple[Any, Any, Any]:
         dimensions = list(zip(*(box._arranged(universe) for box in sets), strict=True))
-        return [[[side[part] for side in sides] for sides in dimensions] for part in range(3)]
+        lo, hi, step = ([[side[p] for side in sides] for sides in dimensions] for p in range(3))
+        return lo, hi, step
 
     @classmethod
     def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
@@ -136,7 +137,7 @@ class Range(Box):
 
 
 class Boxes(StructuredSet):
-    """Many boxes at once. `lo`, `hi` and `step` are arrays with a row a box and a column a field."""
+    """Many boxes at once. `lo`, `hi` and `step` have a row for a box, a column for a field."""
 
     def __init__(self, lo: Any, hi: Any, step: Any = 1) -> None:
         self._lo, self._hi = columns_of(lo), columns_of(hi)
@@ -242,9 +243,9 @@ def columns_of(values: Any) -> list[Any]:
 def _codes(field: Field, column: Any, faults: Faults, less: int = 0) -> np.ndarray:
     """A column as the field stores it, minus `less`: uint64 if that fits, else Python's ints."""
     small = field.width <= 64
-    if small and isinstance(column, list) and set(map(type, column)) == {int}:
-        if min(column) >= -(2**63) and max(column) < 2**63:
-            column = np.array(column, np.int64)
+    plain = small and isinstance(column, list) and set(map(type, column)) == {int}
+    if plain and min(column) >= -(2**63) and max(column) < 2**63:
+        column = np.array(column, np.int64)
     rows: Any = range(len(column))
     codes = np.zeros(len(column), np.uint64 if small else object)
     if small and isinstance(column, np.ndarray):

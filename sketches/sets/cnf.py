@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -61,8 +61,9 @@ class Cnf(StructuredSet):
     def shares(self, universe: Bits, searches: int, deadline: float | None = None) -> list[Batch]:
         """This formula's searches, dealt out into batches that can run side by side."""
         (whole,), count = self.gather([self], universe), min(searches, _MOST_SHARES)
-        changes: Any = {"shares": count, "deadline": deadline}
-        return [dataclasses.replace(whole, share=share, **changes) for share in range(count)]
+        assert isinstance(whole, Formulas)
+        whole = dataclasses.replace(whole, shares=count, deadline=deadline)
+        return [dataclasses.replace(whole, share=share) for share in range(count)]
 
     @classmethod
     def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:

@@ -46,7 +46,8 @@ class Covers:
     def bind(self, hashes: Matrices, width: int, size: int) -> Callable[..., int]:
         sets = self.tokens, self.starts, self.side_starts, self.sides, self.lo, self.hi
         if self.inverse:
-            scratch = np.empty((width, size), np.uint64), *np.empty((2, width), np.int64)
+            leads, slots = np.empty((2, width), np.int64)
+            scratch = np.empty((width, size), np.uint64), leads, slots
             return functools.partial(bases.search_covers, *sets, *hashes, *scratch)
         table = np.empty(equations.SIEVE_ROWS * spaces.LANES, np.uint64)
         pivots = np.empty((64 * size + 1, size + 1), np.uint64)

@@ -32,7 +32,7 @@ class _Geometry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sides(Batch):
-    """Products of progressions: lo, lo + step, …, hi, where step = odd · 2^shift and hi is a member.
+    """Products of progressions: lo, lo + step, …, hi, with step = odd · 2^shift, and hi a member.
 
     A side constrains the `width` variables from `first`. A set's sides do not overlap, and the
     variables that none constrains are free.
@@ -148,10 +148,10 @@ class Sides(Batch):
         tokens = np.empty(starts[-1], np.int64)
         covers.cover(sides, self.lo, self.width, free, tokens)
         loose = np.flatnonzero(~exact)
-        filters = (array.take(loose, axis=0) for array in (sides, self.lo, self.hi))
+        filters = sides[loose], self.lo[loose], self.hi[loose]
         return Covers(
             self.owner, tokens, starts[self.starts], self._ranks, self._waste,
-            offsets(~exact)[self.starts], next(filters), next(filters), next(filters), inverse,
+            offsets(~exact)[self.starts], *filters, inverse,
         )  # fmt: skip
 
     def members(self, width: int) -> Iterator["Product"]:

@@ -40,7 +40,8 @@ def hard_formula(f0):
 
 
 def test_help_imports_neither_beam_nor_numba_and_sketches_no_beam():
-    code = "import sys; from f0beam.pipelines.cli import main; main(['--help']); main(['count', '--help']); "
+    code = "import sys; from f0beam.pipelines.cli import main; main(['--help']); "
+    code += "main(['count', '--help']); "
     assert python(code + "print({'apache_beam', 'numba'} & set(sys.modules))").endswith("set()\n")
     assert python("import sys, f0beam.sketches; print('apache_beam' in sys.modules)") == "False\n"
 
@@ -68,7 +69,7 @@ def test_the_default_runner_touches_no_network(f0):
     code = """
 import sys, grpc
 def refuse(*arguments, **options): raise SystemExit("network")
-sys.addaudithook(lambda event, _: refuse() if event in ("socket.connect", "socket.getaddrinfo") else None)
+sys.addaudithook(lambda event, _: event in ("socket.connect", "socket.getaddrinfo") and refuse())
 grpc.server = grpc.insecure_channel = refuse
 from f0beam.pipelines.cli import main
 main(["count", "a.txt", "--json", "--split-bytes", "500", "--workers", "2"])
@@ -130,7 +131,8 @@ def test_a_full_disk_or_a_kill_leaves_the_old_file(f0):
     ran = run("merge", "s.parquet", "--save", "s.parquet", limit=(resource.RLIMIT_FSIZE, 4096))
     assert ran.returncode == 1 and "File too large" in ran.stderr and "Traceback" not in ran.stderr
     for ending in ("raise OSError(28, 'No space left on device')", "os.kill(os.getpid(), 9)"):
-        code = f"import os\ndef fsync(_): {ending}\nos.fsync = fsync\nfrom f0beam.pipelines.cli import run\nrun()"
+        code = f"import os\ndef fsync(_): {ending}\nos.fsync = fsync\n"
+        code += "from f0beam.pipelines.cli import run\nrun()"
         ran = subprocess.run(
             [sys.executable, "-c", code, "count", "-", "--format=lines", "--save", "s.parquet"],
             input=b"new\n",

@@ -221,7 +221,8 @@ def test_bed(f0):
 def test_lineage_with_weights(f0):
     f0.file(
         "a.jsonl",
-        '{"answer": "x", "dnf": [[1, 2]]}\n{"answer": "y", "xor": [[1, 3]]}\n{"answer": "x", "dnf": [[3]]}\n',
+        '{"answer": "x", "dnf": [[1, 2]]}\n{"answer": "y", "xor": [[1, 3]]}\n'
+        '{"answer": "x", "dnf": [[3]]}\n',
     )
     f0.file("w.txt", "# tuple probabilities\n1 0.5\nw 2 1/5\n3,0.1\n")
     found = f0.by_key(

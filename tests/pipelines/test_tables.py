@@ -29,7 +29,8 @@ def sketch_bytes(f0, *words):
         "Users, by city\n\ncity,user,x\nOslo,a,\nOslo,b,\nRome,a,\n",
         "Report,\n,\ncity,user\nOslo,a\n,\nOslo,b\nRome,a\n,\n",
         ' CITY , User\nOslo , a\n "Oslo" , "b"\nRome,a\n',
-        '"city","user","note"\n"Oslo","a","two\nlines, ""quoted"""\n"Oslo","b",5" disk\n"Rome","a",""\n',
+        '"city","user","note"\n"Oslo","a","two\nlines, ""quoted"""\n'
+        '"Oslo","b",5" disk\n"Rome","a",""\n',
         "city,user,\nOslo,a,\nOslo,b\nRome,a,,\n",
     ],
 )
@@ -284,3 +285,15 @@ def test_auto_turns_to_sampling_where_hashing_would_be_slow(f0):
     assert "would take about" in f0.error(
         "count", "a.csv", *ranges, "--bits", 16, "--save", "s.parquet"
     )
+
+
+@pytest.mark.parametrize(
+    "odd", ["", "\n", ",,\n", "x,y\nz\n", "1,2,3,4\n5,6\n", ' 1,"2",3\n', "1,,3\n"]
+)
+def test_large_plain_blocks_read_as_any_other(f0, odd):
+    rows = [f"{n},v{n % 1999},{'x' * (n % 90)}\n" for n in range(40_000)]
+    f0.file("a.csv", "".join(["a,b,c\n", *rows[:30_000], odd, *rows[30_000:]]))
+    ran = f0("count", "a.csv", "--column", "b", "--skip-bad-rows", "--json")
+    assert f'"estimate": {1999 + (chr(34) in odd)},' in ran.out
+    assert ("skipped 2 bad rows" in ran.err) == (odd.count("\n") == 2)
+    assert ("skipped 1 null" in ran.err) == (odd == "1,,3\n")

@@ -195,3 +195,22 @@ def test_wrong_parameters_are_refused(options):
 def test_repr_says_what_is_held():
     text = repr(filled(Minimum(), ["a", "b"]))
     assert text == "<Minimum of text, epsilon=0.05, delta=0.05, seed=0: Estimate(2, exact)>"
+
+
+@pytest.mark.parametrize("method", SKETCHES)
+def test_merging_thousands_of_stored_sketches(method):
+    rng = np.random.default_rng(0)
+    shards = [
+        rng.integers(0, 10**7, rng.choice([0, 3, 90, 900, 9000], p=[0.1, 0.2, 0.3, 0.39, 0.01]))
+        for _ in range(2500)
+    ]
+    stored = [filled(method(0.2), shard).to_bytes() for shard in shards if len(shard)]
+    assert merge_bytes(stored) == filled(method(0.2), np.concatenate(shards).astype(np.int32))
+    with pytest.raises(F0Error, match="checksum"):
+        merge_bytes([*stored, stored[-1][:-1] + b"?"])
+
+
+@pytest.mark.parametrize("method", SKETCHES)
+def test_the_fused_path_for_int64_equals_the_general_one(method):
+    values = np.random.default_rng(0).integers(0, 2**31, 3_000_001)
+    assert filled(method(), values) == filled(method(), values.astype(np.int32))

@@ -9,7 +9,18 @@ from f0beam.pipelines.readers.scanners.lines import (
     skip_blanks,
 )
 from f0beam.sketches.kernels.bits import load_word, low_bits, match_bytes, trailing_zeros
-from f0beam.sketches.kernels.jit import ONE, ZERO, Bytes, Ints, Word, Words2, helper, inline, kernel
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    ZERO,
+    Bytes,
+    Ints,
+    Word,
+    Words2,
+    helper,
+    inline,
+    kernel,
+    signed,
+)
 
 _HASH, _MINUS, _DOT, _SLASH, _COLON, _SEMICOLON = 35, 45, 46, 47, 58, 59
 
@@ -23,10 +34,10 @@ def _small(data: Bytes, position: int) -> tuple[int, int]:
     word = load_word(data, position) ^ np.uint64(0x30303030)
     others = ((word + np.uint64(0x76767676)) | word) & np.uint64(0x80808080)
     digits = min(trailing_zeros(others) >> 3, 4)
-    kept = np.int64(word << np.uint64(8 * ((3 - digits) & 7)))
+    kept = signed(word << np.uint64(8 * ((3 - digits) & 7)))
     value = 100 * (kept & 255) + 10 * (kept >> 8 & 255) + (kept >> 16 & 255)
     wrong = (digits == 0) | (digits == 4) | ((digits > 1) & (word & np.uint64(255) == ZERO))
-    return value + 1000 * np.int64(wrong), digits
+    return value + 1000 * signed(wrong), digits
 
 
 @inline
@@ -57,7 +68,7 @@ def read_ipv4(data: Bytes, size: int, lo: Words2, hi: Words2, others: Ints) -> t
             last = first
             if first >= 0 and at(data, position) == _SLASH:
                 prefix, digits = _small(data, position + 1)
-                free = np.int64(low_bits(32 - prefix))
+                free = signed(low_bits(32 - prefix))
                 first, last = first & ~free, first | free if prefix <= 32 else -1
                 position += 1 + digits
             elif first >= 0 and at(data, skip_blanks(data, position)) == _MINUS:
@@ -115,7 +126,7 @@ def _ipv6(data: Bytes, position: int) -> tuple[Word, Word, int]:
 
 @kernel
 def read_ipv6(data: Bytes, lines: Ints, lo: Words2, hi: Words2) -> tuple[int, int]:
-    """Read these lines' addresses and blocks. Returns (ranges, lines left at the front of `lines`)."""
+    """Read these lines' addresses and blocks. Returns (ranges, others, moved to the front)."""
     count = skipped = 0
     for i in range(len(lines)):
         high, low, position = _ipv6(data, skip_blanks(data, lines[i]))

@@ -2,24 +2,26 @@
 
 import numpy as np
 
-from f0beam.pipelines.readers.scanners.lines import NEWLINE, QUOTE, at, is_blank
+from f0beam.pipelines.readers.scanners.lines import NEWLINE, QUOTE, SPACE, at, is_blank
 from f0beam.sketches.kernels.bits import (
     load_word,
     low_bits,
     match_bytes,
+    popcount,
     store_word,
     trailing_zeros,
 )
-from f0beam.sketches.kernels.jit import ONE, Bytes, Ints, Ints2, Ints32, helper, kernel
+from f0beam.sketches.kernels.jit import ONE, ZERO, Bytes, Ints, Ints2, Ints32, helper, kernel
 
 STRAY_QUOTE = -1
+STRETCH = 8192
 
 
 @helper
 def _only_blanks(data: Bytes, first: int, last: int, also: int, and_also: int) -> bool:
     for i in range(first, last):
         byte = at(data, i)
-        if not (is_blank(byte) or byte == also or byte == and_also):
+        if not is_blank(byte) | (byte == also) | (byte == and_also):
             return False
     return True
 
@@ -84,6 +86,51 @@ def split_rows(
                             rows += 1
                     column, row_start, stray, excess = 0, here + 1, False, False
     return rows, wrong, row_start
+
+
+@kernel
+def split_plain_rows(
+    data: Bytes, size: int, delimiter: int, quote: int, slots: Ints, spans: Ints2, ends: Ints32
+) -> int:
+    """`split_rows` for the usual block: no quote, no blank row, and every row full. Returns the
+    rows, or -1 for any other block. `ends` has room for `STRETCH` + a row's cells + 80.
+
+    The ends of cells are first listed without a branch for each, since none can be predicted.
+    """
+    width = len(slots) - 1
+    rows = count = row_start = 0
+    for stretch in range(0, size, STRETCH):
+        quotes = ZERO
+        for base in range(stretch, min(stretch + STRETCH, size), 64):
+            live = low_bits(size - base)
+            events = match_bytes(data, base, np.uint8(delimiter)) | match_bytes(
+                data, base, np.uint8(NEWLINE)
+            )
+            quotes |= match_bytes(data, base, np.uint8(quote)) & live
+            events &= live
+            to, count = count, count + popcount(events)
+            while events:
+                for i in range(8):
+                    ends[np.uint64(to + i)] = base + trailing_zeros(events)
+                    events &= events - ONE
+                to += 8
+        if quotes:
+            return -1
+        first = 0
+        while first + width <= count:
+            last, lead = ends[np.uint64(first + width - 1)], at(data, row_start)
+            if (at(data, last) != NEWLINE) | (lead <= SPACE) | (lead == delimiter):
+                return -1
+            spans[np.uint64(rows), 0] = row_start
+            for column in range(width):
+                slot, end = np.uint64(slots[column]), ends[np.uint64(first + column)]
+                spans[np.uint64(rows), slot], spans[np.uint64(rows), slot + ONE] = row_start, end
+                row_start = end + 1
+            rows, first = rows + 1, first + width
+        count -= first
+        for i in range(count):
+            ends[i] = ends[first + i]
+    return rows
 
 
 @kernel

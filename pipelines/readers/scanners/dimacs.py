@@ -10,7 +10,7 @@ from f0beam.pipelines.readers.scanners.lines import (
     next_line,
     skip_blanks,
 )
-from f0beam.sketches.kernels.jit import Bytes, Ints, Ints2, kernel
+from f0beam.sketches.kernels.jit import Bytes, Ints, Ints2, kernel, signed
 
 _PERCENT, _MINUS = 37, 45
 
@@ -32,7 +32,7 @@ def read_literals(
         if at(data, position) == _PERCENT:
             return used, rows, skipped, True
         while at(data, position) != NEWLINE:
-            negative = np.int64(at(data, position) == _MINUS)
+            negative = signed(at(data, position) == _MINUS)
             first = position = position + negative
             value = 0
             while is_digit(at(data, position)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from f0beam.sketches.kernels.bits import low_bits, match_bytes, popcount
-from f0beam.sketches.kernels.jit import ZERO, Bytes, inline, kernel
+from f0beam.sketches.kernels.jit import ZERO, Bytes, inline, kernel, signed
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE = 9, 10, 13, 32, 34
 PADDING = 128
@@ -22,7 +22,7 @@ def is_digit(byte: int) -> bool:
 @inline
 def at(data: Bytes, position: int) -> int:
     """`data[position]`, without the test for a negative index."""
-    return np.int64(data[np.uint64(position)])
+    return signed(data[np.uint64(position)])
 
 
 @inline
@@ -50,7 +50,7 @@ def survey(data: Bytes, size: int) -> tuple[int, bool, bool, bool]:
         nuls |= match_bytes(data, base, np.uint8(0)) & live
     for i in range(size):
         every = max(every, data[np.uint64(i)])
-    return lines, returns != ZERO, nuls != ZERO, every > 127
+    return lines, returns != ZERO, nuls != ZERO, bool(every > 127)
 
 
 @kernel

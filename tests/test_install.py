@@ -1,0 +1,98 @@
+"""The wheel, the sdist and a git URL each install outside the checkout, and run the main job."""
+
+import json
+import os
+import shutil
+import site
+import subprocess
+import sys
+import venv
+
+import pytest
+from truth import ROOT
+
+pytestmark = pytest.mark.install
+JOB = ["count", str(ROOT / "examples" / "visits.csv"), "--column", "country", "--json"]
+
+
+def run(*words, **options):
+    return subprocess.run(
+        list(map(str, words)), check=True, capture_output=True, text=True, **options
+    ).stdout
+
+
+@pytest.fixture(scope="module")
+def sources(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build")
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "data")
+    copy = shutil.copytree(ROOT, folder / "f0beam", ignore=ignored)
+    for words in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "copy"],
+    ):
+        run("git", *words, cwd=copy)
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, copy)
+    return {
+        "wheel": next(folder.glob("*.whl")),
+        "sdist": next(folder.glob("*.tar.gz")),
+        "git": f"git+{copy.as_uri()}",
+    }
+
+
+def install(source, folder):
+    """A new environment, which borrows this one's other packages, so that no network is needed."""
+    venv.create(folder)
+    packages = next(folder.glob("lib/*/site-packages"))
+    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    python = folder / "bin" / "python"
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--ignore-installed",
+        source,
+        cwd=folder,
+    )
+    assert run(
+        python, "-c", "import f0beam.sketches as s; print(s.__file__)", cwd=folder
+    ).startswith(str(packages))
+    return packages
+
+
+@pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
+def test_it_runs_when_several_workers_compile_at_once(sources, tmp_path, kind):
+    packages = install(sources[kind], tmp_path)
+    assert (packages / "f0beam" / "sketches" / "py.typed").exists()
+    assert not (packages / "transforms").exists()
+    start = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    outputs = [
+        job.communicate()
+        for job in [subprocess.Popen([tmp_path / "bin" / "f0", *JOB], **start) for _ in range(2)]
+    ]
+    assert [json.loads(out)["estimate"] for out, _ in outputs] == [4, 4]
+    assert any("compiling" in err for _, err in outputs)
+    assert subprocess.Popen([tmp_path / "bin" / "f0", *JOB], **start).communicate() == (
+        outputs[0][0],
+        "",
+    )
+
+
+@pytest.mark.parametrize("home", ["writable", "none"])
+def test_it_runs_from_a_read_only_install(sources, tmp_path, home):
+    packages = install(sources["wheel"], tmp_path)
+    for cache in list(packages.glob("f0beam/**/__pycache__")):  # a file in its place stops root too
+        shutil.rmtree(cache)
+        cache.touch()
+    cache = str(tmp_path / "cache") if home == "writable" else os.devnull
+    environment = {**os.environ, "HOME": cache, "XDG_CACHE_HOME": cache}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    assert (
+        json.loads(run(tmp_path / "bin" / "f0", *JOB, cwd=tmp_path, env=environment))["estimate"]
+        == 4
+    )
+    assert any(tmp_path.glob("cache/**/*.nbi")) == (home == "writable")
