@@ -83,12 +83,6 @@ def _reading(parser: Parser) -> Callable[..., Any]:
     add("--no-quotes", action="store_true", help="a quote is ordinary text")
     add("--skip-bad-rows", action="store_true", help="count bad rows and go on")
     add("--bad-rows", metavar="FILE.csv", help="skip bad rows, and write them here")
-    add(
-        "--split-bytes",
-        type=_positive(int),
-        metavar="N",
-        help="that a worker reads at a time (default: 32 MiB)",
-    )
     return add
 
 
@@ -159,6 +153,12 @@ def _keys(parser: Parser, by: str) -> Callable[..., Any]:
 def _on_beam(parser: Parser) -> None:
     parser.add_argument(
         "--workers", type=_positive(int), metavar="N", help="threads (default: every core)"
+    )
+    parser.add_argument(
+        "--split-bytes",
+        type=_positive(int),
+        metavar="N",
+        help="that a worker reads at a time (default: 32 MiB)",
     )
     parser.epilog = (
         "Beam's pipeline options pass through; whatever follows -- goes to Beam unchecked."

@@ -95,6 +95,8 @@ class Engine:
                 print("f0: cancelling the job", file=sys.stderr)
                 with contextlib.suppress(NotImplementedError):
                     started[0].cancel()
+            if started and hasattr(started[0], "client"):  # Dask's runner leaves its client open
+                started[0].client.close()
         if failures:
             raise _root(failures[0])
 

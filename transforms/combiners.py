@@ -46,7 +46,9 @@ class SketchCombineFn(beam.CombineFn):
             self.method, Parameters(epsilon, delta, seed, universe, profile, family)
         )
         self._output = output
-        self.with_output_types(Estimate if output == "estimate" else self.method)
+        self.with_input_types(Any).with_output_types(
+            Estimate if output == "estimate" else self.method
+        )
 
     def create_accumulator(self) -> Accumulator:
         return Accumulator([])

@@ -17,8 +17,6 @@ from f0beam.transforms.combiners import combine_fn, display
 from f0beam.transforms.sampling import SHARDS, DealFn, PairSource, SampleUnions
 from f0beam.transforms.tables import ArrowSource, SketchTables
 
-_KEY = beam.typehints.TypeVariable("K")
-
 
 class _Sketching(Step):
     _output: ClassVar[str]
@@ -92,10 +90,6 @@ class _PerKey(_Sketching):
         self._source = (
             None if key is None or value is None else ArrowSource(self._fn._spec, key, value)
         )
-        hints, result = beam.typehints, Estimate if self._output == "estimate" else Sketch
-        if self._source is None:
-            self.with_input_types(hints.Tuple[_KEY, Any])
-        self.with_output_types(hints.Tuple[Any if self._source else _KEY, result])
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
         if self._sketch == "sampling":
@@ -104,7 +98,9 @@ class _PerKey(_Sketching):
         if self._source is None:
             return pairs | beam.CombinePerKey(self._fn)
         shards = pairs | SketchTables(self._source) | beam.Values()
-        return shards | beam.FlatMap(_by_key, self._source, self._output)
+        result = Estimate if self._output == "estimate" else Sketch
+        by_key = beam.FlatMap(_by_key, self._source, self._output)
+        return shards | by_key.with_output_types(beam.typehints.Tuple[Any, result])
 
 
 def _by_key(shard: Shard, source: ArrowSource, output: str) -> Iterator[tuple[Any, Any]]:

@@ -34,7 +34,9 @@ class MergeSketches:
     class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             check_windows(pairs)
-            return pairs | beam.CombinePerKey(MergeCombineFn().with_output_types(Sketch))
+            return pairs | beam.CombinePerKey(
+                MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
+            )
 
 
 class ExtractEstimates:

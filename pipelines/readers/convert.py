@@ -155,14 +155,31 @@ def _parse(values: pa.Array, kind: str, wrong: list[int]) -> Any:
             return values.cast(pa.int64())
         except pa.ArrowInvalid:
             pass
-    form = re.compile(_FORMS["integer" if kind == "integer" else "float"], re.ASCII)
     numbers: list[Any] = []
     for row, cell in enumerate(values.to_pylist()):
-        sound = cell is not None and len(cell) < 4000 and bool(form.fullmatch(cell))
-        sound = sound and len(cell.lower().partition("e")[2]) < 10
-        numbers.append((int if kind == "integer" else decimal.Decimal)(cell) if sound else None)
-        wrong += [row] * (cell is not None and not sound)
+        number: Any = _decimal(cell)
+        if kind == "integer" and number is not None:
+            number = int(number) if _is_whole(number) else None
+        numbers.append(number)
+        wrong += [row] * (cell is not None and number is None)
     return narrowest(numbers) if kind == "integer" else numbers
+
+
+def _decimal(cell: str | None) -> decimal.Decimal | None:
+    if cell is None or len(cell) > 4000 or len(cell.lower().partition("e")[2]) > 4:
+        return None
+    return decimal.Decimal(cell) if re.fullmatch(_FORMS["float"], cell, re.ASCII) else None
+
+
+def _is_whole(number: decimal.Decimal) -> bool:
+    return number == number.to_integral_value()
+
+
+def all_whole(values: Any) -> bool:
+    """Whether the first cells are whole numbers, however they are written."""
+    cells = values[:2000] if isinstance(values, list) else values[:2000].to_pylist()
+    numbers = [_decimal(str(cell).strip()) for cell in cells if cell is not None]
+    return bool(numbers) and all(number is not None and _is_whole(number) for number in numbers)
 
 
 def narrowest(integers: list[int | None]) -> Any:

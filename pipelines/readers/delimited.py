@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     delimiter: str
     names: list[str]
     skip: int  # lines above the first row
+    all_quoted: bool = False  # then a null can only have been written as ""
 
 
 class _Split(NamedTuple):
@@ -49,7 +50,8 @@ class _Records(NamedTuple):
 
 
 class CsvReader(TextReader, TableReader):
-    """Cells are text. Unquoted ones are trimmed, and an empty one is null; `""` is a value."""
+    """Cells are text. Unquoted ones are trimmed, and an empty one is null. `""` is a value, except
+    in a file that quotes every cell."""
 
     flags = TABLE_FLAGS | {"delimiter", "no_header", "no_quotes"}
     block_size = 1 << 20
@@ -62,6 +64,7 @@ class CsvReader(TextReader, TableReader):
         if layout is None:
             return
         self._delimiter, self._skip = ord(layout.delimiter), layout.skip
+        self._all_quoted = layout.all_quoted
         hint = " (for a file without a header, use --no-header and columns 1, 2, …)"
         self.choose(
             layout.names,
@@ -94,7 +97,10 @@ class CsvReader(TextReader, TableReader):
         if not candidates:
             return None
         layout = max(candidates, key=lambda candidate: candidate[0])[1]
-        return layout._replace(skip=skip + layout.skip)
+        quoted = f'"[^"]*"(?:{re.escape(layout.delimiter)}?"[^"]*")*'
+        rows = [line.strip() for line in lines[max(layout.skip - 1, 0) :] if line.strip()]
+        all_quoted = all(re.fullmatch(quoted, row) for row in rows if row.count('"') % 2 == 0)
+        return layout._replace(skip=skip + layout.skip, all_quoted=all_quoted and bool(self._quote))
 
     def _candidates(
         self, lines: list[str], delimiter: str
@@ -211,6 +217,9 @@ class CsvReader(TextReader, TableReader):
         text, offsets = np.empty(block.size + PADDING, np.uint8), np.empty(len(spans) + 1, np.int32)
         valid, slot = np.empty(len(spans), np.uint8), self._slots[self.chosen[name]]
         nulls = cells.gather(block.data, spans, slot, self._quote, text, offsets, valid)
+        if self._all_quoted:
+            valid = offsets[1:] > offsets[:-1]
+            nulls = len(valid) - int(valid.sum())
         validity = pa.py_buffer(np.packbits(valid, bitorder="little")) if nulls else None
         buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(text)]
         column = pa.Array.from_buffers(pa.string(), len(spans), buffers, nulls)

@@ -51,7 +51,8 @@ class Ranges:
         if "float" in kinds:
             if not set(kinds) <= {"float", "integer"} or self._options.bits:
                 raise F0Error(
-                    "floats mean volume, which does not go with dates, addresses or --bits"
+                    "floats mean volume, which does not go with dates, addresses or --bits: "
+                    "if they are whole numbers, use --type COLUMN=integer"
                 )
             return Reals(len(kinds)), dict.fromkeys(self.ends, "float")
         types = {

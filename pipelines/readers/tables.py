@@ -16,6 +16,7 @@ from f0beam.sketches.table import Piece, Sets
 from f0beam.sketches.universe import TICKS
 
 TABLE_FLAGS = frozenset({"column", "range", "type", "half_open", "bits", "time"})
+_WHOLE_FLOATS = "floats mean volume; to count the whole numbers, add --type integer"
 _YEARS = -62135596800, 253402300800  # 1 to 9999, in seconds
 
 
@@ -91,6 +92,10 @@ class TableReader(Reader):
         for chunk in self.first_chunks() if unknown else ():
             guessed |= {n: convert.guess(chunk.columns[n]) for n in unknown if not guessed[n]}
             if all(guessed[name] for name in unknown):
+                ends = [name for name in unknown if name in self._ranges.ends]
+                floats = any(guessed[name] == "float" for name in ends)
+                if floats and all(convert.all_whole(chunk.columns[name]) for name in ends):
+                    self.warnings.append(f"{self.file.name}: {_WHOLE_FLOATS}")
                 break
         self._clock = guessed[time] if time else None
         if self._ranges.sides:

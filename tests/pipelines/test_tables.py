@@ -297,3 +297,14 @@ def test_large_plain_blocks_read_as_any_other(f0, odd):
     assert f'"estimate": {1999 + (chr(34) in odd)},' in ran.out
     assert ("skipped 2 bad rows" in ran.err) == (odd.count("\n") == 2)
     assert ("skipped 1 null" in ran.err) == (odd == "1,,3\n")
+
+
+def test_a_file_that_quotes_every_cell_keeps_its_nulls(f0):
+    assert f0.count(f0.file("a.csv", '"a","b"\n"1",""\n"2","x ""y"""\n'), "--column", "b") == 1
+    assert f0.count(f0.file("a.csv", '"a","b"\n1,""\n2,"x"\n'), "--column", "b") == 2
+
+
+def test_whole_numbers_written_as_floats_are_not_silently_a_volume(f0):
+    words = f0.file("a.csv", "lo,hi\n1.0,1e1\n"), "--range", "lo:hi"
+    assert "add --type integer" in f0("count", *words).err
+    assert f0.count(*words, "--type", "integer") == 10
