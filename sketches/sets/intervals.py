@@ -64,11 +64,14 @@ class Intervals(Batch):
         if (listed + len(self) / 4) * plan.repetitions > 20 * len(self):
             ranges = self._coalesce()
             listed = ranges._listed(plan)
-        most = 2 * len(ranges)
-        lo, hi = np.empty((2, most, self.lo.shape[1]), np.uint64)
-        sides, owner = np.empty((most, 5), np.int64), np.empty(most, np.int64)
-        used = bases.halve(ranges.lo, ranges.hi, ranges.owner, plan.width, lo, hi, sides, owner)
-        return [Blocks(owner[:used], sides[:used], lo[:used], hi[:used], listed)]
+        owner, lo, hi = ranges.owner, ranges.lo, ranges.hi
+        # Each further cut frees half of what is left from the filter, which pays on long lists.
+        for _ in range(min(max(int(listed / len(ranges)).bit_length() - 4, 1), 8)):
+            ends = np.empty((2, 2 * len(lo), lo.shape[1]), np.uint64)
+            sides, to = np.empty((2 * len(lo), 5), np.int64), np.empty(2 * len(lo), np.int64)
+            used = bases.halve(lo, hi, owner, plan.width, ends[0], ends[1], sides, to)
+            owner, lo, hi = to[:used], ends[0, :used], ends[1, :used]
+        return [Blocks(owner, sides[:used], lo, hi, listed)]
 
     def _listed(self, plan: Pass) -> float:
         total, _ = self.measure(plan.width, len(plan.depths))
