@@ -8,7 +8,7 @@ import numpy as np
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
-from f0beam.sketches.kernels import murmur
+from f0beam.sketches.kernels import murmur, screen
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.lists import Lists, Pile, unlimited
@@ -19,6 +19,7 @@ from f0beam.sketches.sets.lowering import lower
 
 _FEW_SETS = 64  # a sketch with fewer sets keeps them as they are: that is smaller than their values
 _CHUNK_VALUES = 1 << 21
+_KEPT, _LONGEST_STEP = 1 << 13, 1 << 22  # a step over integers aims to keep this many hashes
 
 
 class Column:
@@ -95,9 +96,12 @@ class Column:
         step = elements.CHUNK
         while len(integers):
             hashes = np.empty(min(step, len(integers)), np.uint64)
-            kept = murmur.hash_words_below(integers[:step], seed, method._bound(self), hashes)
+            bound = method._bound(self)
+            kernels = screen if screen.pays(seed, bound) else murmur
+            kept = kernels.hash_words_below(integers[:step], seed, bound, hashes)
             method._add_hashes(self, hashes[:kept], None)
-            integers, step = integers[step:], elements.CHUNK * (8 if 32 * kept < step else 1)
+            integers = integers[step:]
+            step = min(max(step * _KEPT // (kept + 1), elements.CHUNK), 2 * step, _LONGEST_STEP)
 
     def _add_elements(self, values: Any, groups: Ints | None) -> int:
         hashes, valid, kind = elements.hash_column(

@@ -28,8 +28,7 @@ _KINDS = ("integer", "float", "text", "bytes")
 
 def _seed_hash(seed: int) -> int:
     """The low 16 bits of Murmur's first word over the seed, with seed 0."""
-    zero, word = np.zeros(1, np.uint64), np.array([murmur_seed(seed)])
-    return int(murmur.finish(zero, zero, word, zero, np.uint64(8))[0]) & 0xFFFF
+    return int(murmur.whole_hash(np.array([murmur_seed(seed)]), np.zeros(1, np.uint64))[0]) & 0xFFFF
 
 
 def export(column: Column, compressed: bool) -> bytes:

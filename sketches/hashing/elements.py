@@ -186,7 +186,7 @@ def _spans(data: np.ndarray, offsets: np.ndarray, seed: np.uint64) -> Words:
             return np.concatenate([_spans(data, part, seed) for part in halves])
         offsets = offsets.astype(np.int32)
     out = np.empty(len(offsets) - 1, np.uint64)
-    if not murmur.hash_strings(data, offsets, seed, np.empty((7, murmur.LANES), np.uint64), out):
+    if not murmur.hash_strings(data, offsets, seed, np.empty((5, murmur.LANES), np.uint64), out):
         raise F0Error("an Arrow array has offsets outside its data")
     return out
 

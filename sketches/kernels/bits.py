@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from f0beam.sketches.kernels.jit import ONE, ZERO, Ints, Word, Words2, inline, kernel
@@ -26,12 +27,12 @@ bit_length = _counter(lambda builder, word: builder.sub(_I64(64), builder.ctlz(w
 popcount = _counter(lambda builder, word: builder.ctpop(word))
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> Any:
+def pointer(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> Any:
     """The address of `array[position]` as a `to`, bounds-checked when Numba's checks are on."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     if config.BOUNDSCHECK:
-        size = to.count if isinstance(to, ir.VectorType) else 8
-        past = builder.icmp_signed(">", builder.add(args[1], _I64(size)), array.nitems)
+        items = context.get_abi_sizeof(to) // (signature.args[0].dtype.bitwidth // 8)
+        past = builder.icmp_signed(">", builder.add(args[1], _I64(items)), array.nitems)
         with builder.if_then(builder.or_(past, builder.icmp_signed("<", args[1], _I64(0)))):
             context.call_conv.return_user_exc(builder, IndexError, ("access out of bounds",))
     return builder.bitcast(builder.gep(array.data, [args[1]]), to.as_pointer())
@@ -42,7 +43,7 @@ def load_word(_: Any, data: Any, position: Any) -> Any:
     """The eight bytes from `data[position]`, little-endian."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args, _I64), align=1)
+        return builder.load(pointer(context, builder, signature, args, _I64), align=1)
 
     return types.uint64(data, types.int64), emit
 
@@ -52,9 +53,23 @@ def store_word(_: Any, data: Any, position: Any, word: Any) -> Any:
     """Write eight bytes from `data[position]`, little-endian."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _pointer(context, builder, signature, args, _I64), align=1)
+        builder.store(args[2], pointer(context, builder, signature, args, _I64), align=1)
 
     return types.void(data, types.int64, types.uint64), emit
+
+
+@intrinsic
+def prefetch(_: Any, data: Any, position: Any) -> Any:
+    """Ask for `data[position]` to be brought into the cache. Any position is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        address = builder.bitcast(builder.gep(array.data, [args[1]]), _I8.as_pointer())
+        of = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, of, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
+
+    return types.void(data, types.int64), emit
 
 
 @intrinsic
@@ -63,7 +78,7 @@ def match_bytes(_: Any, data: Any, position: Any, byte: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(_I8, 64)
-        block = builder.load(_pointer(context, builder, signature, args, vector), align=1)
+        block = builder.load(pointer(context, builder, signature, args, vector), align=1)
         first = builder.insert_element(vector(None), args[2], _I32(0))
         wanted = builder.shuffle_vector(first, first, ir.VectorType(_I32, 64)(None))
         return builder.bitcast(builder.icmp_unsigned("==", block, wanted), _I64)

@@ -20,9 +20,12 @@ from f0beam.sketches.kernels.jit import (
     signed,
 )
 
-_C1 = np.uint64(0x87C37B91114253D5)
-_C2 = np.uint64(0x4CF5AD432745937F)
-LANES = 256
+_C1, _C2 = np.uint64(0x87C37B91114253D5), np.uint64(0x4CF5AD432745937F)
+_C3, _C4 = np.uint64(0xFF51AFD7ED558CCD), np.uint64(0xC4CEB9FE1A85EC53)
+FACTORS = _C1, _C2, _C3, _C4
+LANES = 64
+_BLOCK = 256
+_H1, _H2, _K1, _K2, _SIZE = range(5)
 
 
 @inline
@@ -32,31 +35,43 @@ def _rotate(word: Word, by: int) -> Word:
 
 @inline
 def _avalanche(word: Word) -> Word:
-    word = (word ^ (word >> np.uint64(33))) * np.uint64(0xFF51AFD7ED558CCD)
-    word = (word ^ (word >> np.uint64(33))) * np.uint64(0xC4CEB9FE1A85EC53)
+    word = (word ^ (word >> np.uint64(33))) * _C3
+    word = (word ^ (word >> np.uint64(33))) * _C4
     return word ^ (word >> np.uint64(33))
 
 
 @inline
-def _block(h1: Word, h2: Word, k1: Word, k2: Word) -> tuple[Word, Word]:
-    h1 = _rotate(h1 ^ (_rotate(k1 * _C1, 31) * _C2), 27) + h2
-    h1 = h1 * np.uint64(5) + np.uint64(0x52DCE729)
-    h2 = _rotate(h2 ^ (_rotate(k2 * _C2, 33) * _C1), 31) + h1
-    return h1, h2 * np.uint64(5) + np.uint64(0x38495AB5)
+def _first(word: Word) -> Word:
+    return _rotate(word * _C1, 31) * _C2
 
 
 @inline
-def finish(h1: Word, h2: Word, k1: Word, k2: Word, size: Word) -> Word:
-    """Absorb the last 0 to 15 bytes (k1, k2, padded with zeros) and finalise."""
-    h2 = h2 ^ (_rotate(k2 * _C2, 33) * _C1) ^ size
-    h1 = (h1 ^ (_rotate(k1 * _C1, 31) * _C2) ^ size) + h2
-    return _avalanche(h1) + _avalanche(h2 + h1)
+def _second(word: Word) -> Word:
+    return _rotate(word * _C2, 33) * _C1
+
+
+@inline
+def _block(h1: Word, h2: Word, k1: Word, k2: Word) -> tuple[Word, Word]:
+    h1 = (_rotate(h1 ^ _first(k1), 27) + h2) * np.uint64(5) + np.uint64(0x52DCE729)
+    return h1, (_rotate(h2 ^ _second(k2), 31) + h1) * np.uint64(5) + np.uint64(0x38495AB5)
+
+
+@inline
+def _finish(h1: Word, h2: Word, size: Word) -> Word:
+    h1 = (h1 ^ size) + (h2 ^ size)
+    return _avalanche(h1) + _avalanche((h2 ^ size) + h1)
+
+
+@inline
+def whole_hash(word: Word, seed: Word) -> Word:
+    """All 64 bits of Murmur's first word."""
+    return _finish(seed ^ _first(word), seed, np.uint64(8))
 
 
 @kernel
 def hash_words(values: Const[Words], seed: Word, out: Words) -> None:
     for i in range(len(values)):
-        out[i] = finish(seed, seed, values[i], ZERO, np.uint64(8)) >> ONE
+        out[i] = whole_hash(values[i], seed) >> ONE
 
 
 @kernel
@@ -66,10 +81,10 @@ def hash_words_below(values: Const[Words], seed: Word, bound: Word, out: Words) 
     The rest never leave the processor's first cache, and memory is read while they are made.
     """
     kept = 0
-    for base in range(0, len(values), LANES):
-        block, hashes, least = values[base : base + LANES], out[kept:], ONES
+    for base in range(0, len(values), _BLOCK):
+        block, hashes, least = values[base : base + _BLOCK], out[kept:], ONES
         for i in range(len(block)):
-            hashes[i] = finish(seed, seed, block[i], ZERO, np.uint64(8)) >> ONE
+            hashes[i] = whole_hash(block[i], seed) >> ONE
             least = min(least, hashes[i])
         for first in range(0, len(block) if least < bound else 0, 64):
             kept = _move_below(hashes[first : min(first + 64, len(block))], bound, out, kept)
@@ -99,56 +114,71 @@ def hash_pairs(first: Words, second: Words, seed: Word, out: Words) -> None:
     """The hash of the 16 bytes (first[i], second[i])."""
     for i in range(len(first)):
         h1, h2 = _block(seed, seed, first[i], second[i])
-        out[i] = finish(h1, h2, ZERO, ZERO, np.uint64(16)) >> ONE
+        out[i] = _finish(h1, h2, np.uint64(16)) >> ONE
 
 
 @helper
-def _load_short(data: Const[Bytes], start: int, end: int) -> Word:
+def _load_short(data: Const[Bytes], start: int) -> Word:
+    """`load_word`, with zeros past the end of the data."""
+    if start + 8 <= len(data):
+        return load_word(data, start)
     word = ZERO
-    for i in range(min(end - start, 8)):
+    for i in range((len(data) - start) & 7 if start < len(data) else 0):
         word |= np.uint64(data[start + i]) << np.uint64(8 * i)
     return word
 
 
+@inline
+def _gather(data: Const[Bytes], ends: Const[Ints32], back: int, lanes: Words2) -> None:
+    """For each string, the two words that start `back` bytes before its tail of 0 to 15 bytes."""
+    careful = signed(ends[-1]) + 16 > len(data)
+    for i in range(len(ends) - 1):
+        at = max(signed(ends[i + 1]) - signed(lanes[_SIZE, i] & np.uint64(15)) - back, 0)
+        if careful:
+            lanes[_K1, i], lanes[_K2, i] = _load_short(data, at), _load_short(data, at + 8)
+        else:
+            lanes[_K1, i], lanes[_K2, i] = load_word(data, at), load_word(data, at + 8)
+
+
 @kernel
 def hash_strings(
-    data: Const[Bytes], offsets: Const[Ints32], seed: Word, scratch: Words2, out: Words
+    data: Const[Bytes], offsets: Const[Ints32], seed: Word, lanes: Words2, out: Words
 ) -> bool:
     """Hash each `data[offsets[i]:offsets[i + 1]]`; False if an offset is outside the data.
 
-    The loads are gathered into `scratch` (7 × LANES) first, so that the arithmetic on each
-    string's last block and tail runs on vectors.
+    Strings go through each step LANES at a time, in the scratch array `lanes` (5 × LANES), so that
+    the arithmetic on last blocks and tails runs on vectors. A step that none needs is skipped.
     """
     for base in range(0, len(out), LANES):
-        lanes = min(LANES, len(out) - base)
-        ends = offsets[base : base + lanes + 1]
-        for i in range(lanes):
-            at, end = signed(ends[i]), signed(ends[i + 1])
-            if at < 0 or end < at or end > len(data):
-                return False
-            scratch[6, i] = end - at
+        count = min(LANES, len(out) - base)
+        ends, sizes, tails = offsets[base : base + count + 1], 0, 0
+        for i in range(count):
+            size = signed(ends[i + 1]) - signed(ends[i])
+            lanes[_H1, i], lanes[_H2, i], lanes[_SIZE, i] = seed, seed, size
+            sizes, tails = sizes | size, tails | (size & 15) + 7
+        if sizes < 0 or ends[0] < 0 or ends[count] > len(data):
+            return False
+        for i in range(count if sizes >= 32 else 0):
             h1 = h2 = seed
-            while end - at >= 32:
+            for at in range(signed(ends[i]), signed(ends[i + 1]) - 31, 16):
                 h1, h2 = _block(h1, h2, load_word(data, at), load_word(data, at + 8))
-                at += 16
-            scratch[0, i], scratch[1, i] = h1, h2
-            tail = at + ((end - at) & 16)
-            if end + 16 <= len(data):
-                scratch[2, i], scratch[3, i] = load_word(data, at), load_word(data, at + 8)
-                scratch[4, i], scratch[5, i] = load_word(data, tail), load_word(data, tail + 8)
-            else:
-                for w in range(4):
-                    start = (at if w < 2 else tail) + 8 * (w & 1)
-                    scratch[2 + w, i] = _load_short(data, start, end)
-        hashes = out[base : base + lanes]
-        for i in range(lanes):
-            size = scratch[6, i]
-            h1, h2 = _block(scratch[0, i], scratch[1, i], scratch[2, i], scratch[3, i])
-            if size < np.uint64(16):
-                h1 = h2 = seed
-            left = 8 * signed(size & np.uint64(15))
-            k1, k2 = scratch[4, i] & low_bits(left), scratch[5, i] & low_bits(left - 64)
-            hashes[i] = finish(h1, h2, k1, k2, size) >> ONE
+            lanes[_H1, i], lanes[_H2, i] = h1, h2
+        if sizes >= 16:
+            _gather(data, ends, 16, lanes)
+            for i in range(count):
+                h1, h2 = _block(lanes[_H1, i], lanes[_H2, i], lanes[_K1, i], lanes[_K2, i])
+                if lanes[_SIZE, i] < np.uint64(16):
+                    h1 = h2 = seed
+                lanes[_H1, i], lanes[_H2, i] = h1, h2
+        _gather(data, ends, 0, lanes)
+        for i in range(count):
+            lanes[_H1, i] ^= _first(lanes[_K1, i] & low_bits(8 * (signed(lanes[_SIZE, i]) & 15)))
+        for i in range(count if tails >= 16 else 0):
+            left = 8 * (signed(lanes[_SIZE, i]) & 15) - 64
+            lanes[_H2, i] ^= _second(lanes[_K2, i] & low_bits(left))
+        hashes = out[base : base + count]
+        for i in range(count):
+            hashes[i] = _finish(lanes[_H1, i], lanes[_H2, i], lanes[_SIZE, i]) >> ONE
     return True
 
 

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from truth import SKETCHES, filled, state, trimmed
 
 from f0beam.sketches import Bucketing, Estimation, F0Error, Minimum
+from f0beam.sketches.kernels import screen
+from f0beam.sketches.kernels.murmur import hash_words
 
 UTC = dt.UTC
 ROUTES = {
@@ -97,6 +99,31 @@ def test_many_integers_hash_as_murmur_does(method):
     values = np.random.default_rng(0).integers(-(2**63), 2**63, 150_000).repeat(2)
     sketch = filled(method(), values)
     assert state(sketch) == [trimmed(sketch, [murmur(value.tobytes()) for value in values[::2]])]
+
+
+@pytest.mark.parametrize("seed", [0, 8, 9001, 2**24 - 1, 2**30 - 1])
+def test_the_screen_loses_no_hash(seed):
+    values = np.random.default_rng(seed).integers(0, 2**64, 2_000_003, np.uint64)
+    hashes, out, seed = np.empty_like(values), np.empty_like(values), np.uint64(seed)
+    hash_words(values, seed, hashes)
+    # A hash just under the bound is the easiest to lose, as is one near 0, where errors wrap around.
+    ordered = np.sort(hashes)
+    for bound in (0, 2**62 - 1, *(ordered[rank] + np.uint64(1) for rank in (0, 9, 999, 99_999))):
+        kept = screen.hash_words_below(values, seed, np.uint64(bound), out)
+        assert np.array_equal(np.sort(out[:kept]), ordered[ordered < bound])
+    for at in np.flatnonzero(hashes < 2**56):
+        row = np.roll(values[at : at + 32], at % 32)
+        kept = screen.hash_words_below(row, seed, hashes[at] + np.uint64(1), out)
+        assert hashes[at] in out[:kept]
+
+
+@pytest.mark.parametrize("longest", [0, 8, 9, 15, 16, 24, 25, 31, 32, 33])
+def test_strings_of_like_length_skip_only_needless_steps(longest):
+    rng = np.random.default_rng(longest)
+    for shortest in (longest, max(longest - 3, 0)):
+        values = [rng.bytes(size) for size in rng.integers(shortest, longest + 1, 200)]
+        sketch = filled(Minimum(), pa.array(values, pa.binary()))
+        assert state(sketch) == [trimmed(sketch, list(map(murmur, values)))]
 
 
 def test_registers_hold_the_depth_of_their_smallest_hash():
