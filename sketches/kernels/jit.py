@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeVar
 import numba
 import numpy as np
 from numba import types
-from numba.core import caching, event
+from numba.core import caching, compiler, event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -43,14 +43,23 @@ _LOCK = threading.RLock()
 _LOG = logging.getLogger("f0beam.compile")
 
 
+class _Unpolished(compiler.Compiler):
+    """Leaves a helper to be optimised inside its kernel, not once more for each level of calls."""
+
+    def __init__(self, typing_context: Any, context: Any, _: Any, *rest: Any) -> None:
+        library = context.codegen().create_library("helper")
+        library._optimize_final_module = lambda: None
+        super().__init__(typing_context, context, library, *rest)
+
+
 def helper(function: F) -> F:
     """A function that only kernels call."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(pipeline_class=_Unpolished, **_OPTIONS)(function)
 
 
 def inline(function: F) -> F:
     """A helper that is expanded at each call, so that constant arguments fold away."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(pipeline_class=_Unpolished, forceinline=True, **_OPTIONS)(function)
 
 
 def kernel(function: F) -> F:
