@@ -13,7 +13,7 @@ from f0beam.sketches import words
 from f0beam.sketches.column import Column
 from f0beam.sketches.errors import CorruptSketch, F0Error
 from f0beam.sketches.kernels import lists as kernels
-from f0beam.sketches.kernels.jit import Ints
+from f0beam.sketches.kernels.jit import ONES, Ints
 from f0beam.sketches.limits import MAX_DEPTH
 from f0beam.sketches.lists import Lists, unlimited
 from f0beam.sketches.parameters import Parameters, Spec
@@ -134,7 +134,8 @@ def _parse_header(data: bytes) -> Header:
 def runs(stored: Iterable[bytes]) -> Iterator[tuple[Header, list[bytes]]]:
     """Consecutive sketches that share a header."""
     remaining = iter(stored)
-    while run := list(itertools.islice(remaining, _RUN)):
+    most = 16 * _RUN if isinstance(stored, list) else _RUN  # a list is in memory anyway
+    while run := list(itertools.islice(remaining, most)):
         if set(map(type, run)) != {bytes}:
             run = [bytes(d) if isinstance(d, bytes | bytearray | memoryview) else b"" for d in run]
         while run:
@@ -164,8 +165,8 @@ def _merge_heads(column: Column, header: Header, run: Sequence[bytes]) -> None:
     """Once the union's limit is low, only the first few values of a sketch lie under it. Those are
     read for many sketches at a time; a sketch that may have more is parsed whole."""
     at, done, wanted = len(header.data), 0, 8
+    limit = column.pile.settle().limits[0, 0]
     while done < len(run):
-        limit = column.pile.settle().limits[0, 0]
         part = run[done : done + max(3 * done, _FEW)]
         done += len(part)
         row = np.dtype([("width", "<u2"), ("head", "<u4"), ("values", "<u8", wanted)])
@@ -173,18 +174,17 @@ def _merge_heads(column: Column, header: Header, run: Sequence[bytes]) -> None:
         # A sketch that fails its checksum gets an empty row, so it is parsed whole, and refused.
         heads = [d[at:end] if checksum(memoryview(d)[:-8]) == d[-8:] else b"" for d in part]
         rows = np.array(heads, f"S{row.itemsize}").view(row)
-        values, count = rows["values"], (rows["head"] >> 1).astype(np.int64)
+        values, count = rows["values"].copy(), (rows["head"] >> 1).astype(np.int64)
         sizes = np.fromiter(map(len, part), np.int64, len(part))
-        known = (rows["width"] == 8) & (sizes == at + 14 + 8 * (count + (rows["head"] & 1)))
-        known &= (
-            (count >= wanted)
-            & (values[:, -1] >= limit)
-            & (values[:, 1:] > values[:, :-1]).all(axis=1)
-        )
-        under = (values < limit) & known[:, None]
-        column.pile.add(np.zeros(under.sum(), np.int64), values[under][:, None])
+        sound = (rows["width"] == 8) & (sizes == at + 14 + 8 * (count + (rows["head"] & 1)))
+        sound &= (count >= wanted) & (values[:, 1:] > values[:, :-1]).all(axis=1)
+        known = sound & (values[:, -1] >= limit)
+        under = values[(values < limit) & known[:, None]]
+        column.pile.add(np.zeros(len(under), np.int64), under[:, None])
         _parse_each(column, header, list(itertools.compress(part, ~known)), None)
-        wanted = min(2 * int(under.sum(axis=1).max()) + 8 if known.all() else 4 * wanted, 256)
+        limit = column.pile.settle().limits[0, 0]
+        needed = int((values.min(axis=0, initial=ONES, where=sound[:, None]) < limit).sum())
+        wanted = min(needed + 6 if needed < wanted else 4 * wanted, 256)
 
 
 def _parse_each(column: Column, header: Header, run: Sequence[bytes], groups: Ints | None) -> None:

@@ -1,7 +1,7 @@
 """A cheap test that an integer's Murmur hash is not under a bound, for processors with AVX2.
 
-AVX2 cannot multiply 64-bit lanes, so each word is worked on as two 32-bit halves, and only about the
-highest 14 bits of the hash are found. The test lets a few integers too many through, never too few.
+AVX2 cannot multiply 64-bit lanes, so each word is worked on as two 32-bit halves, and only about
+the highest 14 bits of the hash are found. A few integers too many get through, never too few.
 """
 
 import functools

@@ -106,7 +106,7 @@ def test_the_screen_loses_no_hash(seed):
     values = np.random.default_rng(seed).integers(0, 2**64, 2_000_003, np.uint64)
     hashes, out, seed = np.empty_like(values), np.empty_like(values), np.uint64(seed)
     hash_words(values, seed, hashes)
-    # A hash just under the bound is the easiest to lose, as is one near 0, where errors wrap around.
+    # A hash just under the bound is the easiest to lose, as is one near 0, where errors wrap.
     ordered = np.sort(hashes)
     for bound in (0, 2**62 - 1, *(ordered[rank] + np.uint64(1) for rank in (0, 9, 999, 99_999))):
         kept = screen.hash_words_below(values, seed, np.uint64(bound), out)
