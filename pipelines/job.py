@@ -97,10 +97,11 @@ def _execute(
     if not splits:
         return
     progress = Progress(scratch, len(splits))
+    # Keys with a few sets each are searched after the shuffle: work for all, even from one split.
+    late = any(reader.universe is not None and reader.options.by for reader, _ in splits)
+    tasks = max(len(splits), engine.workers if late and engine.embedded else 1)
     try:
-        engine.run(
-            by_sampling if task.sketch == "sampling" else by_hashing, len(splits), progress.show
-        )
+        engine.run(by_sampling if task.sketch == "sampling" else by_hashing, tasks, progress.show)
     except (KeyboardInterrupt, errors.Timeout):
         scratch.put("error", f"{workers.STOP}_", [])
         raise

@@ -3,11 +3,12 @@
 import csv
 import decimal
 import io
+import itertools
 import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -67,19 +68,21 @@ def _is_number(name: str) -> bool:
     return not name.startswith(KEY) and name.rpartition(".")[2] in NUMBERS
 
 
-def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+def _values(name: str, column: Any) -> list[Any]:
+    if name == "log2_estimate":
+        return [round(v, 2) + 0.0 if v > -math.inf else None for v in column.to_pylist()]
+    return list(map(Number, column.to_pylist())) if _is_number(name) else plain(column)
+
+
+def _rows(table: pa.Table, render: Callable[[int, Any], Any]) -> Iterator[tuple[Any, ...]]:
+    """`render(place, value)` for each cell. Most repeat, so it sees a batch's distinct values."""
     for batch in table.to_batches(1 << 16):
-        values = []
-        for name, column in zip(batch.column_names, batch.columns, strict=True):
-            if name == "log2_estimate":
-                values.append(
-                    [round(v, 2) + 0.0 if v > -math.inf else None for v in column.to_pylist()]
-                )
-            else:
-                values.append(
-                    list(map(Number, column.to_pylist())) if _is_number(name) else plain(column)
-                )
-        yield from zip(*values, strict=True)
+        cells = []
+        for place, name in enumerate(batch.column_names):
+            coded = batch.column(place).dictionary_encode("encode")
+            distinct = [render(place, value) for value in _values(name, coded.dictionary)]
+            cells.append(np.array(distinct, object)[coded.indices.to_numpy()].tolist())
+        yield from zip(*cells, strict=True)
 
 
 def json_lines(table: pa.Table) -> Iterator[str]:
@@ -98,10 +101,8 @@ def json_lines(table: pa.Table) -> Iterator[str]:
         for outer, inner in groups.items()
     )
     template = f"{{{', '.join(parts)}}}\n"
-    for row in _rows(table):
-        yield template % tuple(
-            [value if type(value) is Number else json.dumps(value) for value in row]
-        )
+    rows = _rows(table, lambda _, v: v if type(v) in (Number, int) else json.dumps(v))
+    return map(template.__mod__, rows)
 
 
 def aligned(table: pa.Table) -> Iterator[str]:
@@ -113,19 +114,17 @@ def aligned(table: pa.Table) -> Iterator[str]:
             return "yes" if value else "no"
         return "(null)" if value is None else safe(str(value)) if value != "" else '""'
 
-    def lines() -> Iterator[list[str]]:
-        yield [safe(name.removeprefix(KEY)) for name in table.column_names]
-        yield from ([cell(value) for value in row] for row in _rows(table))
+    def padded(place: int, text: str) -> str:
+        pad = " " * (widths[place] - _width(text))
+        return pad + text if right[place] else text + pad
 
-    widths = [0] * table.num_columns
-    for line in lines():
-        widths = [
-            max(width, min(_width(text), 80)) for width, text in zip(widths, line, strict=True)
-        ]
-    for line in lines():
-        pads = (" " * (width - _width(text)) for width, text in zip(widths, line, strict=True))
-        cells = (p + text if r else text + p for text, p, r in zip(line, pads, right, strict=True))
-        yield "  ".join(cells).rstrip() + "\n"
+    names, widths = [safe(name.removeprefix(KEY)) for name in table.column_names], []
+    for place, name in enumerate(names):
+        own = _rows(table.select([place]), lambda _, value: _width(cell(value)))
+        widths.append(min(max(_width(name), *max(own, default=(0,))), 80))
+    head = [padded(place, name) for place, name in enumerate(names)]
+    for line in itertools.chain([head], _rows(table, lambda place, v: padded(place, cell(v)))):
+        yield "  ".join(line).rstrip() + "\n"
 
 
 def _width(text: str) -> int:
@@ -171,25 +170,19 @@ def write(table: pa.Table, path: str) -> None:
             return
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         if ending in ("csv", "tsv"):
-            write_csv(text, names, _rows(table), "," if ending == "csv" else "\t")
+            writer = csv.writer(text, delimiter="," if ending == "csv" else "\t")
+            writer.writerow(map(csv_cell, names))
+            writer.writerows(_rows(table, lambda _, value: csv_cell(value)))
         else:
             text.writelines(json_lines(table))
         text.detach()
 
 
-def write_csv(
-    text: Any, names: list[str], rows: Iterable[Iterable[Any]], delimiter: str = ","
-) -> None:
+def csv_cell(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets a `'` before it."""
-
-    def cell(value: Any) -> Any:
-        if type(value) is str and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
-            return "'" + value
-        return str(value).lower() if isinstance(value, bool) else value
-
-    writer = csv.writer(text, delimiter=delimiter)
-    writer.writerow(map(cell, names))
-    writer.writerows(map(cell, row) for row in rows)
+    if type(value) is str and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        return "'" + value
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _typed(table: pa.Table) -> pa.Table:

@@ -1,6 +1,7 @@
 """What the commands share: checks before the work, and outputs after it."""
 
 import contextlib
+import csv
 import dataclasses
 import io
 import os
@@ -103,5 +104,7 @@ def report(outcome: "Outcome", arguments: Namespace) -> None:
         )
         with atomic.writing(arguments.bad_rows) as stream:
             text = io.TextIOWrapper(stream, "utf-8", newline="")
-            output.write_csv(text, ["file", "line", "error", "content"], rows)
+            writer = csv.writer(text)
+            writer.writerow(["file", "line", "error", "content"])
+            writer.writerows(map(output.csv_cell, row) for row in rows)
             text.detach()
