@@ -34,7 +34,7 @@ def main() -> None:
         "--folder",
         type=Path,
         default=ROOT / "benchmarks" / "data",
-        help="for 4 GB of generated inputs, and the picture",
+        help="for 6 GB of generated inputs, and the picture",
     )
     parser.add_argument("--runs", type=int, default=5, help="of which the median counts")
     parser.add_argument("--scale", type=float, default=1, help="shrinks the inputs, for a trial")

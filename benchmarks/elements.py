@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from benchmarks import inputs
-from benchmarks.harness import F0, Setting, figure, heading, peer, process, row, versus
+from benchmarks.harness import F0, Ran, Setting, figure, heading, peer, process, row, versus
 from f0beam.sketches import Bucketing, Estimation, Minimum, merge_bytes
 
 
@@ -64,54 +64,38 @@ def _merging(setting: Setting) -> None:
     )
 
 
-def files(setting: Setting) -> None:
-    heading("Files, whole process, all cores")
-    sizes = setting.size(20_000_000), setting.size(200_000_000)
-    paths = [inputs.parquet(setting.folder, rows) for rows in sizes]
+def _parquet(setting: Setting, sizes: tuple[int, int], bits: int) -> tuple[Ran, Ran]:
+    """Snappy shrinks integers of 40 bits, and is slow to undo that; those of 63 it leaves alone."""
+    paths = [inputs.parquet(setting.folder, rows, bits=bits) for rows in sizes]
     programs = (
         lambda p: [*F0, "count", p],
         lambda p: peer("duckdb", p, "value"),
         lambda p: peer("decode", p, "value"),
     )
-    small, large, *others = setting.processes(
-        *(program(path) for program in programs for path in paths)
-    )
-    extra, work = (
-        large.seconds - small.seconds,
-        f"Parquet, the extra time from {sizes[0] / 1e6:g}M to {sizes[1] / 1e6:g}M rows",
-    )
-    versus(work, extra, "DuckDB", others[1].seconds - others[0].seconds, 1)
-    versus(
-        "the same", extra, "pyarrow, only decoding", others[3].seconds - others[2].seconds, most=1.3
-    )
+    ran = setting.processes(*(program(path) for program in programs for path in paths))
+    ours, duck, decode = (ran[at + 1].seconds - ran[at].seconds for at in (0, 2, 4))
+    work = f"Parquet of {bits}-bit integers, from {sizes[0] / 1e6:g}M to {sizes[1] / 1e6:g}M rows"
+    versus(f"{work}: the extra time", ours, "DuckDB", duck, 1)
+    versus("the same", ours, "pyarrow, only decoding", decode, most=1.3)
+    versus("the larger file, start-up included", ran[1].seconds, "DuckDB", ran[3].seconds)
+    return ran[0], ran[1]
+
+
+def files(setting: Setting) -> None:
+    heading("Files, whole process, all cores")
+    sizes = setting.size(20_000_000), setting.size(200_000_000)
+    _parquet(setting, sizes, 63)
+    small, large = _parquet(setting, sizes, 40)
     few = setting.size(200_000), setting.size(2_000_000)
     slow = setting.processes(
         *(peer("unique", "beam", n, 0, inputs.parquet(setting.folder, n)) for n in few)
     )
-    rate = (slow[1].seconds - slow[0].seconds) / (few[1] - few[0])
-    versus(
-        "the same, for each row",
-        1e9 * extra / (sizes[1] - sizes[0]),
-        "ApproximateUnique",
-        1e9 * rate,
-        200,
-        unit="ns",
-    )
-    versus(
-        f"Parquet, {sizes[1] / 1e6:g}M rows, start-up included",
-        large.seconds,
-        "DuckDB",
-        others[1].seconds,
-    )
+    ours_ns = 1e9 * (large.seconds - small.seconds) / (sizes[1] - sizes[0])
+    theirs_ns = 1e9 * (slow[1].seconds - slow[0].seconds) / (few[1] - few[0])
+    versus("each extra row", ours_ns, "ApproximateUnique", theirs_ns, 200, unit="ns")
     versus("ten times the rows: time", large.seconds, "a tenth of them", small.seconds, most=11)
-    versus(
-        "ten times the rows: peak memory",
-        large.megabytes,
-        "a tenth of them",
-        small.megabytes,
-        most=1.3,
-        unit="MB",
-    )
+    peaks = large.megabytes, "a tenth of them", small.megabytes
+    versus("ten times the rows: peak memory", *peaks, most=1.3, unit="MB")
     path = inputs.csv(setting.folder, setting.size(16_400_000))
     ours, theirs = setting.processes(
         [*F0, "count", path, "--column", "visitor"], peer("duckdb", path, "visitor")

@@ -48,12 +48,12 @@ def strings(rng: np.random.Generator, rows: int) -> pa.Array:
     return _joined("", pa.repeat("user-", rows), 10**14 + rng.integers(0, 10**8, rows))
 
 
-def parquet(folder: Path, rows: int, keys: int = 0) -> Path:
+def parquet(folder: Path, rows: int, keys: int = 0, bits: int = 40) -> Path:
     def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
-        values: dict[str, object] = {"value": rng.integers(0, 10**12, size)}
+        values: dict[str, object] = {"value": rng.integers(0, 2**bits, size)}
         return values | ({"key": rng.integers(0, keys, size)} if keys else {})
 
-    return _write(folder / f"rows{rows}-keys{keys}.parquet", rows, columns)
+    return _write(folder / f"rows{rows}-keys{keys}-bits{bits}.parquet", rows, columns)
 
 
 def csv(folder: Path, rows: int) -> Path:
