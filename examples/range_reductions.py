@@ -26,13 +26,14 @@ def triangles(nodes: int, edges: list[tuple[int, int]]) -> tuple[int, int]:
     t1 + 2·t2 + 3·t3, and the pairs of edges that meet number t2 + 3·t3. That solves for t3.
     """
     sketch = Minimum(epsilon=0.01, universe=Bits(dict.fromkeys("abc", nodes.bit_length())))
-    degrees = [0] * nodes
+    degrees, boxes = [0] * nodes, []
     for u, v in map(sorted, edges):
         degrees[u] += 1
         degrees[v] += 1
         for place, (lo, hi) in enumerate([(0, u - 1), (u + 1, v - 1), (v + 1, nodes - 1)]):
             if lo <= hi:
-                sketch.add(Box([*(u, v)[:place], (lo, hi), *(u, v)[place:]]))
+                boxes.append(Box([*(u, v)[:place], (lo, hi), *(u, v)[place:]]))
+    sketch.update(boxes)
     union = sketch.estimate()
     rest = sum(d * (d - 1) // 2 for d in degrees) - len(edges) * (nodes - 2)
     return int(union.lower) + rest, int(union.upper) + rest

@@ -154,7 +154,7 @@ class Search:
         kept = pile.limits.shape[1]
         size = words.count(self.family.width) if part.inverse else kept
         search = part.bind(self.family.matrices(self.repetitions, table), self.family.width, size)
-        cursor, seen = np.zeros(3, np.int64), np.empty(spaces.SEEN, np.int64)
+        cursor, seen = np.zeros(3, np.int64), np.empty(spaces.SEEN + spaces.MAX_STEPS + 1, np.int64)
         state = np.empty((spaces.MAX_STEPS + 1, size), np.uint64)
         room = self.wanted + max(self.wanted, (1 << 18) // size)
         ids, out = np.empty(room, np.int64), np.empty((room, size), np.uint64)

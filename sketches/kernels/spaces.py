@@ -16,7 +16,18 @@ the sets whose cover had a value under the limit.
 import numpy as np
 
 from f0beam.sketches.kernels.bits import bit, copy, equal, less, popcount, trailing_zeros, xor
-from f0beam.sketches.kernels.jit import ONE, ZERO, Ints, Ints2, Word, Words2, Words3, helper
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    ZERO,
+    Ints,
+    Ints2,
+    Word,
+    Words2,
+    Words3,
+    helper,
+    inline,
+    signed,
+)
 from f0beam.sketches.kernels.matrices import row_word
 
 LAST, TOP, SHIFT, ODD, RESIDUE = range(5)
@@ -28,23 +39,46 @@ Hash = tuple[Words3, int, Word]  # rows, repetition, key
 Filters = tuple[Ints2, Words2, Words2]  # sides, lo, hi
 
 
+@inline
+def _variable(state: Words2, row: int, words: int, hash_: Hash, variable: int) -> Word:
+    """That bit of x = Gz + c, for z in row 0; for a later row, how it changes the bit."""
+    rows, repetition, key = hash_
+    total = row_word(rows, repetition, key, variable, 0) & np.uint64(row == 0)
+    for w in range(words):
+        total ^= row_word(rows, repetition, key, variable, w + 1) & state[row, w]
+    return np.uint64(popcount(total) & 1)
+
+
+@helper
+def _track(
+    state: Words2, steps: int, hash_: Hash, sides: Ints2, first: int, last: int, fields: Ints
+) -> int:
+    """The filter of one word with the largest step, or -1. Its bits are linear in the hash value,
+    so `fields` gets them for each row of `state`, and most values then cost only a division."""
+    best, odd = -1, 1
+    for side in range(first, last):
+        if sides[side, ODD] > odd and sides[side, TOP] - sides[side, SHIFT] <= 64:
+            best, odd = side, sides[side, ODD]
+    for row in range(steps + 1 if best >= 0 else 0):
+        field = ZERO
+        for b in range(sides[best, TOP] - 1, sides[best, SHIFT] - 1, -1):
+            field += field + _variable(state, row, state.shape[1], hash_, sides[best, LAST] - b)
+        fields[row] = field
+    return best
+
+
 @helper
 def _passes(
     state: Words2, words: int, hash_: Hash, filters: Filters, first: int, last: int
 ) -> bool:
     """Whether x = Gz + c passes these filters. Bits of x are made only until each is decided."""
-    rows, repetition, key = hash_
     sides, lo, hi = filters
     for side in range(first, last):
         odd, remainder = np.uint64(sides[side, ODD]), ZERO
         at_lo = at_hi = True
         b = sides[side, TOP] - 1
         while b >= sides[side, SHIFT] and (at_lo or at_hi or odd > ONE):
-            variable = sides[side, LAST] - b
-            total = row_word(rows, repetition, key, variable, 0) & ONE
-            for w in range(words):
-                total ^= row_word(rows, repetition, key, variable, w + 1) & state[0, w]
-            x = np.uint64(popcount(total) & 1)
+            x = _variable(state, 0, words, hash_, sides[side, LAST] - b)
             if (at_lo and x < bit(lo, side, b)) or (at_hi and x > bit(hi, side, b)):
                 return False
             at_lo &= x == bit(lo, side, b)
@@ -75,15 +109,19 @@ def list_space(
     """Append the first `wanted` values under `limit[0]` that pass the filters; return the count.
 
     `seen` points at recent rows of `out[start:used]`, which spares repeats the filter and a copy.
+    Past its SEEN entries it has room for `_track`.
     """
-    words = out.shape[1]
+    words, sides, fields = out.shape[1], filters[0], seen[SEEN:]
     for step in range(2, steps + 1):
         xor(state, step, state, step - 1, words)
-    index = ZERO
+    index, tracked = ZERO, _track(state, steps, hash_, sides, first, last, fields)
     while wanted and less(state, 0, limit, 0, words):
         slot = state[0, 0] & np.uint64(SEEN - 1)
-        at = seen[slot]
-        if start <= at < used and equal(out, at, state, 0, words):
+        if tracked >= 0 and (
+            signed(np.uint64(fields[0]) % np.uint64(sides[tracked, ODD])) != sides[tracked, RESIDUE]
+        ):
+            pass
+        elif start <= seen[slot] < used and equal(out, seen[slot], state, 0, words):
             wanted -= 1
         elif first == last or _passes(state, words, hash_, filters, first, last):
             copy(out, used, state, 0, words)
@@ -95,4 +133,5 @@ def list_space(
         if step > steps:
             break
         xor(state, 0, state, step, words)
+        fields[0] ^= fields[step]
     return used

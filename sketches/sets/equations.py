@@ -40,7 +40,11 @@ class Covers:
         else:
             solving = np.minimum(self.ranks, depths) ** 2 * np.where(depths < 63, 0.05, size)
         listed = np.minimum(depths - self.ranks, np.log2(plan.wanted) + self.waste)
-        each = size * (15 if len(self.sides) else 2)
+        # A step in a field of several words is tested bit by bit.
+        bits = (self.sides[:, spaces.TOP] - self.sides[:, spaces.SHIFT])[
+            self.sides[:, spaces.ODD] > 1
+        ]
+        each = size * (5 * bits[bits > 64].max(initial=3) if len(self.sides) else 2)
         return 1e-9 * float((solving + 50 + np.exp2(np.minimum(listed, 900)) * each).sum())
 
     def bind(self, hashes: Matrices, width: int, size: int) -> Callable[..., int]:

@@ -149,6 +149,25 @@ def test_a_large_step_in_a_large_range():
     )
 
 
+@pytest.mark.parametrize("bits", [30, 64, 100])
+def test_long_progressions_equal_their_points(bits):
+    start, universe = 2 ** (bits - 1) - 10**7, Bits({"a": bits, "b": 5})
+    sides = (start, start + 3 * 10**7, 2002), (1, 30, 7)
+    points = list(itertools.product(*(range(lo, hi + 1, step) for lo, hi, step in sides)))
+    assert filled(Minimum(0.5, universe=universe), [Progression(sides)]) == filled(
+        Minimum(0.5, universe=universe), points
+    )
+
+
+@pytest.mark.parametrize("bits", [63, 64, 65, 66])
+def test_a_step_across_a_whole_word(bits):
+    whole, middle = Range(5, 2**bits - 1, 77), 5 + 77 * (2**bits // 200)
+    sketch = filled(Minimum(0.3, universe=Bits(bits)), [whole])
+    assert {value % 77 for value in sketch.sample(100)} == {5}
+    parts = [Range(5, middle, 77), Range(middle, 2**bits - 1, 77)]
+    assert sketch == filled(Minimum(0.3, universe=Bits(bits)), parts)
+
+
 def test_named_fields_dates_and_free_fields():
     universe = Bits([Field("day", 32, True, "date"), Field("port", 4)])
     sketch = filled(
