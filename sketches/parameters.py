@@ -70,7 +70,7 @@ class Parameters:
     def refuse(self, values: float) -> None:
         raise TooCostly(
             f"epsilon {self.epsilon:g} and delta {self.delta:g} need {values:.2g} values or more "
-            f"in each sketch, {values * 8 / 2**20:.2g} MiB of memory; the limit is "
+            f"in each sketch, {values * 8 / 2**20:,.4g} MiB of memory; the limit is "
             f"{MAX_VALUES:,} values: raise epsilon"
         )
 
