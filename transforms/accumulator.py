@@ -16,6 +16,7 @@ from f0beam.sketches.sets.batch import Batch, StructuredSet
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.sketch import Sketch, from_bytes
 
+PLAIN = frozenset((int, str, bytes, float, tuple))  # the usual classes of single elements
 BUFFER = 4096
 FEW_ROWS = 64  # so few travel as they are, which is smaller and quicker than their sketch
 _FIRST = np.zeros(1, np.int64)

@@ -1,10 +1,13 @@
-"""A DoFn that gathers each window's elements over a bundle, and emits when the bundle ends."""
+"""DoFns that gather elements over a bundle, and emit what is left when the bundle ends."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
 import apache_beam as beam
+from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
+
+from f0beam.transforms.accumulator import BUFFER, PLAIN
 
 State = TypeVar("State")
 
@@ -44,3 +47,25 @@ class GatherFn(beam.DoFn, Generic[State]):
             window, (state, latest) = self._windows.popitem()
             for output in self.emit(state):
                 yield WindowedValue(output, latest, (window,))
+
+
+class ListRowsFn(beam.DoFn):
+    """Plain elements of the global window become lists, which spares each of them Beam's keying
+    and its table of accumulators. Anything else passes."""
+
+    def start_bundle(self) -> None:
+        self._rows: list[Any] = []
+
+    def process(self, element: Any) -> tuple[Any, ...]:
+        if type(element) not in PLAIN:
+            return (element,)
+        rows = self._rows
+        rows.append(element)
+        if len(rows) < BUFFER:
+            return ()
+        self._rows = []
+        return (rows,)
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        if self._rows:
+            yield GlobalWindows.windowed_value(self._rows)

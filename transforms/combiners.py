@@ -9,9 +9,7 @@ from f0beam.sketches import Bits, Bucketing, Estimate, Estimation, F0Error, Mini
 from f0beam.sketches.codec import method_named
 from f0beam.sketches.parameters import Parameters, Spec
 from f0beam.sketches.sketch import from_bytes, merge_bytes, wrap
-from f0beam.transforms.accumulator import BUFFER, FEW_ROWS, Accumulator, AccumulatorCoder
-
-_PLAIN = frozenset((int, str, bytes, float, tuple))
+from f0beam.transforms.accumulator import BUFFER, FEW_ROWS, PLAIN, Accumulator, AccumulatorCoder
 
 
 def display(name: str, parameters: Parameters) -> dict[str, Any]:
@@ -54,7 +52,7 @@ class SketchCombineFn(beam.CombineFn):
         return Accumulator([])
 
     def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
-        if type(element) in _PLAIN:
+        if type(element) in PLAIN:
             accumulator.rows.append(element)
         else:
             accumulator.add(self._spec, element)

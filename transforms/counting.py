@@ -13,6 +13,7 @@ from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.sketch import wrap
 from f0beam.sketches.table import Shard
 from f0beam.transforms.base import Step, check_windows, combine_globally
+from f0beam.transforms.bundles import ListRowsFn
 from f0beam.transforms.combiners import combine_fn, display
 from f0beam.transforms.sampling import SHARDS, DealFn, PairSource, SampleUnions
 from f0beam.transforms.tables import ArrowSource, SketchTables
@@ -64,6 +65,8 @@ class _Globally(_Sketching):
 
     def expand(self, values: beam.PCollection) -> beam.PCollection:
         if self._sketch != "sampling":
+            if values.windowing.is_default():
+                values |= beam.ParDo(ListRowsFn()).with_output_types(Any)
             return values | combine_globally(self._fn, values, self._defaults)
         estimates = self._sample(values | beam.WithKeys(None)) | beam.Values()
         only = functools.partial(max, key=_value, default=self._nothing)
