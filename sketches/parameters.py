@@ -2,8 +2,9 @@
 
 import functools
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches, TooCostly
 from f0beam.sketches.kernels.lists import RANK_BITS, REGISTERS
@@ -98,12 +99,11 @@ class Spec:
 
     @staticmethod
     def of(method: "type[Sketch]", parameters: Parameters) -> "Spec":
-        return Spec._made((method, parameters))
+        return Spec._made(cast(Hashable, method), parameters)
 
     @staticmethod
     @functools.lru_cache(maxsize=256)
-    def _made(of: "tuple[type[Sketch], Parameters]") -> "Spec":
-        method, parameters = of
+    def _made(method: "type[Sketch]", parameters: Parameters) -> "Spec":
         if isinstance(parameters.universe, Reals):
             raise F0Error("real-valued boxes cannot be hashed: use the sampling sketch")
         spec = method._specify(parameters)

@@ -218,7 +218,7 @@ class CsvReader(TextReader, TableReader):
         valid, slot = np.empty(len(spans), np.uint8), self._slots[self.chosen[name]]
         nulls = cells.gather(block.data, spans, slot, self._quote, text, offsets, valid)
         if self._all_quoted:
-            valid = offsets[1:] > offsets[:-1]
+            valid[:] = offsets[1:] > offsets[:-1]
             nulls = len(valid) - int(valid.sum())
         validity = pa.py_buffer(np.packbits(valid, bitorder="little")) if nulls else None
         buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(text)]
