@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import time
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -53,12 +54,8 @@ def pepin(
             continue
         elapsed = time.perf_counter() - start
         inside = re.findall(r"finished T: *([\d.]+)", done.stdout)[-1]
-        digits, power = re.findall(
-            r"Low-precision approx num points: *([\d.]+)(?:e([+-]?\d+))?", done.stdout
-        )[-1]
-        best = Pepin(
-            elapsed, float(inside), math.log2(float(digits)) + int(power or 0) * math.log2(10), mode
-        )
+        points = re.findall(r"Low-precision approx num points: *(\S+)", done.stdout)[-1]
+        best = Pepin(elapsed, float(inside), float(Decimal(points).log10()) * math.log2(10), mode)
     assert best is not None
     return best
 
