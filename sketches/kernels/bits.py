@@ -9,7 +9,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from f0beam.sketches.kernels.jit import ONE, ZERO, Ints, Word, Words2, inline, kernel
+from f0beam.sketches.kernels.jit import ONE, ZERO, Ints, Word, Words2, helper, kernel
 
 _I1, _I8, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -86,7 +86,7 @@ def match_bytes(_: Any, data: Any, position: Any, byte: Any) -> Any:
     return types.uint64(data, types.int64, types.uint8), emit
 
 
-@inline
+@helper
 def mix(word: Word) -> Word:
     """SplitMix64's output function."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -94,24 +94,24 @@ def mix(word: Word) -> Word:
     return word ^ (word >> np.uint64(31))
 
 
-@inline
+@helper
 def draw(key: Word, index: int) -> Word:
     """Word `index` of the random stream named `key`. All of f0beam's randomness comes from here."""
     return mix(key + np.uint64(index + 1) * GOLDEN)
 
 
-@inline
+@helper
 def low_bits(count: int) -> Word:
     """A mask of the lowest `count` bits, for any count."""
     return ~ZERO if count >= 64 else (ONE << np.uint64(max(count, 0))) - ONE
 
 
-@inline
+@helper
 def bit(rows: Words2, row: int, index: int) -> Word:
     return (rows[row, index >> 6] >> np.uint64(index & 63)) & ONE
 
 
-@inline
+@helper
 def less(a: Words2, i: int, b: Words2, j: int, words: int) -> bool:
     w = words - 1
     while w > 0 and a[i, w] == b[j, w]:
@@ -119,7 +119,7 @@ def less(a: Words2, i: int, b: Words2, j: int, words: int) -> bool:
     return a[i, w] < b[j, w]
 
 
-@inline
+@helper
 def equal(a: Words2, i: int, b: Words2, j: int, words: int) -> bool:
     difference = ZERO
     for w in range(words):
@@ -127,19 +127,19 @@ def equal(a: Words2, i: int, b: Words2, j: int, words: int) -> bool:
     return difference == ZERO
 
 
-@inline
+@helper
 def copy(to: Words2, i: int, source: Words2, j: int, words: int) -> None:
     for w in range(words):
         to[i, w] = source[j, w]
 
 
-@inline
+@helper
 def xor(to: Words2, i: int, source: Words2, j: int, words: int) -> None:
     for w in range(words):
         to[i, w] ^= source[j, w]
 
 
-@inline
+@helper
 def length(rows: Words2, row: int, words: int) -> int:
     """The bit length of a row."""
     w = words - 1
@@ -148,7 +148,7 @@ def length(rows: Words2, row: int, words: int) -> int:
     return 64 * w + bit_length(rows[row, w])
 
 
-@inline
+@helper
 def window(rows: Words2, row: int, shift: int, words: int) -> Word:
     """The 64 bits of a row from bit `shift` up."""
     w, offset = shift >> 6, shift & 63

@@ -7,6 +7,7 @@ the first without `more`. See `spaces` for jobs, filters and results.
 import numpy as np
 
 from f0beam.sketches.kernels.bits import (
+    bit_length,
     copy,
     length,
     low_bits,
@@ -20,6 +21,7 @@ from f0beam.sketches.kernels.jit import (
     Bytes,
     Ints,
     Ints2,
+    Word,
     Words,
     Words2,
     Words3,
@@ -35,6 +37,14 @@ _RHS = np.uint64(1 << 63)
 
 
 @helper
+def _word(token: int, mask: Word, hash_: Hash) -> Word:
+    """A token as an equation on the bits of `mask`, with its right side in the top bit."""
+    rows, repetition, key = hash_
+    rhs = row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
+    return (row_word(rows, repetition, key, token >> 2, 1) & mask) | (rhs << np.uint64(63))
+
+
+@helper
 def _sieve(
     tokens: Ints, starts: Ints, first: int, lanes: int, depth: int, hash_: Hash, table: Words
 ) -> int:
@@ -42,7 +52,6 @@ def _sieve(
 
     The elimination has no branch and runs on all the sets side by side, in vectors.
     """
-    rows, repetition, key = hash_
     mask, count = low_bits(depth), 0
     for lane in range(lanes):
         count = max(count, min(starts[first + lane + 1] - starts[first + lane], depth + 6))
@@ -52,9 +61,7 @@ def _sieve(
         at = np.uint64(lane)
         for i in range(starts[first + lane], starts[first + lane + 1]):
             token = tokens[i]
-            rhs = row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
-            word = row_word(rows, repetition, key, token >> 2, 1) & mask
-            table[at] ^= word | (rhs << np.uint64(63))
+            table[at] ^= _word(token, mask, hash_)
             at += np.uint64(0 if token & 1 else LANES)
             if at >= np.uint64(count * LANES):
                 break
@@ -120,6 +127,35 @@ def _solve(
     return steps
 
 
+@helper
+def _solve_word(
+    tokens: Ints, first: int, last: int, depth: int, hash_: Hash, pivots: Words, state: Words2
+) -> int:
+    """`_solve` in registers, for a depth up to MAX_STEPS. `taken` marks the bits with a pivot."""
+    mask, taken, equation = low_bits(depth), ZERO, ZERO
+    for i in range(first, last):
+        equation ^= _word(tokens[i], mask, hash_)
+        if tokens[i] & 1:
+            continue
+        while equation & taken:
+            equation ^= pivots[np.uint64(trailing_zeros(equation & taken))]
+        if equation == _RHS:
+            return -1
+        if equation:
+            pivots[trailing_zeros(equation)] = equation
+            taken, equation = taken | (equation & (ZERO - equation)), ZERO
+    steps, free = 0, (mask & ~taken) | _RHS  # the right side's round makes the smallest solution
+    while free:
+        value = free & (ZERO - free)
+        free, rest = free ^ value, taken & (value - ONE)
+        while rest:
+            b = np.uint64(bit_length(rest) - 1)
+            value, rest = value | np.uint64(popcount(pivots[b] & value) & 1) << b, rest ^ ONE << b
+        steps += free != ZERO
+        state[steps if free else 0, 0] = value & mask
+    return steps
+
+
 @kernel
 def search(
     tokens: Ints,
@@ -159,7 +195,11 @@ def search(
                 if used + wanted > len(out):
                     cursor[0], cursor[1] = job, at
                     return used
-                steps = _solve(tokens, starts[at], starts[at + 1], depth, hash_, pivots, state)
+                begin, end = starts[at], starts[at + 1]
+                if words == 1 and depth <= MAX_STEPS:
+                    steps = _solve_word(tokens, begin, end, depth, hash_, table, state)
+                else:
+                    steps = _solve(tokens, begin, end, depth, hash_, pivots, state)
                 if steps >= 0:
                     before = used
                     used = list_space(

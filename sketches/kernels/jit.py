@@ -53,12 +53,8 @@ class _Unpolished(compiler.Compiler):
 
 
 def helper(function: F) -> F:
-    """A function that only kernels call."""
-    return register_jitable(pipeline_class=_Unpolished, **_OPTIONS)(function)
-
-
-def inline(function: F) -> F:
-    """A helper that is expanded at each call, so that constant arguments fold away."""
+    """A function that only kernels call. It is expanded at each call, so constant arguments fold
+    away, and no call can bind to the unoptimised copy that Numba also makes of it."""
     return register_jitable(pipeline_class=_Unpolished, forceinline=True, **_OPTIONS)(function)
 
 

@@ -21,7 +21,6 @@ from f0beam.sketches.kernels.jit import (
     Ints,
     Words2,
     helper,
-    inline,
     kernel,
     signed,
 )
@@ -55,7 +54,7 @@ def scatter_runs(starts: Ints, values: Words2, cursor: Ints, out: Words2) -> Non
         cursor[index] += starts[index + 1] - starts[index]
 
 
-@inline
+@helper
 def _scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2, words: int) -> None:
     for i in range(len(ids)):
         at = cursor[ids[i]]
@@ -72,7 +71,7 @@ def scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2) -> None:
         _scatter(ids, values, cursor, out, out.shape[1])
 
 
-@inline
+@helper
 def _sort(values: Words2, size: int, out: Words2, counts: Ints, words: int) -> None:
     """Sort `values[:size]` into `out`.
 
@@ -125,7 +124,7 @@ def _keep_registers(values: Words2, first: int, size: int, shift: int, smear: bo
     return kept
 
 
-@inline
+@helper
 def _distinct(
     values: Words2,
     first: int,
@@ -201,7 +200,7 @@ def reduce(
     starts[len(limits)] = to
 
 
-@inline
+@helper
 def _load(data: Const[Bytes], at: int, width: int, out: Words2, row: int) -> None:
     for w in range(out.shape[1]):
         left = width - 8 * w

@@ -7,10 +7,10 @@
 import numpy as np
 
 from f0beam.sketches.kernels.bits import copy, draw, length, low_bits, trailing_zeros, xor
-from f0beam.sketches.kernels.jit import ONE, ZERO, Word, Words, Words2, Words3, inline, kernel
+from f0beam.sketches.kernels.jit import ONE, ZERO, Word, Words, Words2, Words3, helper, kernel
 
 
-@inline
+@helper
 def row_word(rows: Words3, repetition: int, key: Word, variable: int, slot: int) -> Word:
     """`rows[repetition, variable, slot]`, drawn on demand when no table was made."""
     if rows.shape[1]:

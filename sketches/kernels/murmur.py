@@ -15,7 +15,6 @@ from f0beam.sketches.kernels.jit import (
     Words,
     Words2,
     helper,
-    inline,
     kernel,
     signed,
 )
@@ -28,41 +27,41 @@ _BLOCK = 256
 _H1, _H2, _K1, _K2, _SIZE = range(5)
 
 
-@inline
+@helper
 def _rotate(word: Word, by: int) -> Word:
     return (word << np.uint64(by)) | (word >> np.uint64(64 - by))
 
 
-@inline
+@helper
 def _avalanche(word: Word) -> Word:
     word = (word ^ (word >> np.uint64(33))) * _C3
     word = (word ^ (word >> np.uint64(33))) * _C4
     return word ^ (word >> np.uint64(33))
 
 
-@inline
+@helper
 def _first(word: Word) -> Word:
     return _rotate(word * _C1, 31) * _C2
 
 
-@inline
+@helper
 def _second(word: Word) -> Word:
     return _rotate(word * _C2, 33) * _C1
 
 
-@inline
+@helper
 def _block(h1: Word, h2: Word, k1: Word, k2: Word) -> tuple[Word, Word]:
     h1 = (_rotate(h1 ^ _first(k1), 27) + h2) * np.uint64(5) + np.uint64(0x52DCE729)
     return h1, (_rotate(h2 ^ _second(k2), 31) + h1) * np.uint64(5) + np.uint64(0x38495AB5)
 
 
-@inline
+@helper
 def _finish(h1: Word, h2: Word, size: Word) -> Word:
     h1 = (h1 ^ size) + (h2 ^ size)
     return _avalanche(h1) + _avalanche((h2 ^ size) + h1)
 
 
-@inline
+@helper
 def whole_hash(word: Word, seed: Word) -> Word:
     """All 64 bits of Murmur's first word."""
     return _finish(seed ^ _first(word), seed, np.uint64(8))
@@ -91,7 +90,7 @@ def hash_words_below(values: Const[Words], seed: Word, bound: Word, out: Words) 
     return kept
 
 
-@inline
+@helper
 def _below(block: Words, bound: Word) -> Word:
     """A mask of those of up to 64 hashes that are under `bound`."""
     mask = ZERO
@@ -100,7 +99,7 @@ def _below(block: Words, bound: Word) -> Word:
     return mask
 
 
-@inline
+@helper
 def _move_below(block: Words, bound: Word, out: Words, kept: int) -> int:
     wanted = _below(block, bound)
     while wanted:
@@ -128,7 +127,7 @@ def _load_short(data: Const[Bytes], start: int) -> Word:
     return word
 
 
-@inline
+@helper
 def _gather(data: Const[Bytes], ends: Const[Ints32], back: int, lanes: Words2) -> None:
     """For each string, the two words that start `back` bytes before its tail of 0 to 15 bytes."""
     careful = signed(ends[-1]) + 16 > len(data)

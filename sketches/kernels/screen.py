@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.bits import pointer, prefetch, trailing_zeros
-from f0beam.sketches.kernels.jit import ONE, Const, Word, Words, inline, kernel
+from f0beam.sketches.kernels.jit import ONE, Const, Word, Words, helper, kernel
 
 _N = 32  # integers at a time: four registers of halves, whose work overlaps
 _AHEAD = 256  # the arithmetic fills the processor's queues, so it would not load ahead by itself
@@ -143,7 +143,7 @@ def hash_words_below(values: Const[Words], seed: Word, bound: Word, out: Words) 
     return kept
 
 
-@inline
+@helper
 def _keep(value: Word, seed: Word, bound: Word, out: Words, kept: int) -> int:
     out[kept] = murmur.whole_hash(value, seed) >> ONE
     return kept + (out[kept] < bound)

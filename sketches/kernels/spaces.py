@@ -25,7 +25,6 @@ from f0beam.sketches.kernels.jit import (
     Words2,
     Words3,
     helper,
-    inline,
     signed,
 )
 from f0beam.sketches.kernels.matrices import row_word
@@ -39,7 +38,7 @@ Hash = tuple[Words3, int, Word]  # rows, repetition, key
 Filters = tuple[Ints2, Words2, Words2]  # sides, lo, hi
 
 
-@inline
+@helper
 def _variable(state: Words2, row: int, words: int, hash_: Hash, variable: int) -> Word:
     """That bit of x = Gz + c, for z in row 0; for a later row, how it changes the bit."""
     rows, repetition, key = hash_

@@ -19,7 +19,6 @@ from f0beam.sketches.kernels.jit import (
     Words,
     Words2,
     helper,
-    inline,
     kernel,
     signed,
 )
@@ -28,12 +27,12 @@ CELL, MASK, LO, HI, STEP = range(5)
 HELD, LEVEL, DRAWN = range(3)  # the entries of `state`
 
 
-@inline
+@helper
 def _real(word: Word) -> float:
     return np.uint64(word).view(np.float64)
 
 
-@inline
+@helper
 def _contains(constraints: Words2, first: int, last: int, points: Words2, row: int) -> bool:
     for c in range(first, last):
         value = points[row, constraints[c, CELL]] & constraints[c, MASK]
@@ -46,13 +45,13 @@ def _contains(constraints: Words2, first: int, last: int, points: Words2, row: i
     return True
 
 
-@inline
+@helper
 def _next(key: Word, state: Ints) -> Word:
     state[DRAWN] += 1
     return draw(key, state[DRAWN])
 
 
-@inline
+@helper
 def _uniform(key: Word, state: Ints) -> float:
     return (float(signed(_next(key, state) >> np.uint64(12))) + 0.5) * 2.0**-52
 

@@ -17,7 +17,6 @@ from f0beam.sketches.kernels.jit import (
     Word,
     Words2,
     helper,
-    inline,
     kernel,
     signed,
 )
@@ -25,7 +24,7 @@ from f0beam.sketches.kernels.jit import (
 _HASH, _MINUS, _DOT, _SLASH, _COLON, _SEMICOLON = 35, 45, 46, 47, 58, 59
 
 
-@inline
+@helper
 def _small(data: Bytes, position: int) -> tuple[int, int]:
     """(value, digits) of a number of 1 to 3 digits without a leading zero; else a value over 999.
 
@@ -40,7 +39,7 @@ def _small(data: Bytes, position: int) -> tuple[int, int]:
     return value + 1000 * signed(wrong), digits
 
 
-@inline
+@helper
 def _ipv4(data: Bytes, position: int) -> tuple[int, int]:
     """(address, the position after it), or a negative address."""
     address, wrong = 0, False
@@ -51,7 +50,7 @@ def _ipv4(data: Bytes, position: int) -> tuple[int, int]:
     return -1 if wrong else address, position - 1
 
 
-@inline
+@helper
 def _ends(data: Bytes, position: int) -> bool:
     byte = at(data, skip_blanks(data, position))
     return (byte == NEWLINE) | (byte == _HASH) | (byte == _SEMICOLON)

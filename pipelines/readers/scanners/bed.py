@@ -11,12 +11,12 @@ from f0beam.pipelines.readers.scanners.lines import (
     skip_blanks,
 )
 from f0beam.sketches.kernels.bits import low_bits, match_bytes, trailing_zeros
-from f0beam.sketches.kernels.jit import ONE, Bytes, Ints, Ints32, Words2, inline, kernel
+from f0beam.sketches.kernels.jit import ONE, Bytes, Ints, Ints32, Words2, helper, kernel
 
 _HASH = 35
 
 
-@inline
+@helper
 def _position(data: Bytes, start: int) -> tuple[int, int]:
     """(the number after these blanks or -1, where it ends)."""
     first = end = skip_blanks(data, start)

@@ -3,36 +3,36 @@
 import numpy as np
 
 from f0beam.sketches.kernels.bits import low_bits, match_bytes, popcount
-from f0beam.sketches.kernels.jit import ZERO, Bytes, inline, kernel, signed
+from f0beam.sketches.kernels.jit import ZERO, Bytes, helper, kernel, signed
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE = 9, 10, 13, 32, 34
 PADDING = 128
 
 
-@inline
+@helper
 def is_blank(byte: int) -> bool:
     return (byte == SPACE) | (byte == TAB)
 
 
-@inline
+@helper
 def is_digit(byte: int) -> bool:
     return (byte >= 48) & (byte <= 57)
 
 
-@inline
+@helper
 def at(data: Bytes, position: int) -> int:
     """`data[position]`, without the test for a negative index."""
     return signed(data[np.uint64(position)])
 
 
-@inline
+@helper
 def skip_blanks(data: Bytes, position: int) -> int:
     while is_blank(at(data, position)):
         position += 1
     return position
 
 
-@inline
+@helper
 def next_line(data: Bytes, position: int) -> int:
     while at(data, position) != NEWLINE:
         position += 1
