@@ -8,6 +8,7 @@ from typing import Any
 import datasketches
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmarks import dnf, inputs
 from benchmarks.accuracy import ratios
@@ -107,6 +108,10 @@ def pictures(setting: Setting) -> None:
                 markersize=4,
             )
         axes.set(xlabel=cost, ylabel="root-mean-square error, %", title=title)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:,g}")
+            axis.set_minor_formatter(NullFormatter())
         axes.legend(frameon=False)
         axes.spines[["top", "right"]].set_visible(False)
     picture.savefig(setting.folder / "accuracy.png")
