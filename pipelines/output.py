@@ -19,6 +19,7 @@ from f0beam.pipelines.results import KEY, NUMBERS
 from f0beam.sketches.errors import F0Error
 
 ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet")
+_BATCH = 1 << 16
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
@@ -76,7 +77,7 @@ def _values(name: str, column: Any) -> list[Any]:
 
 def _rows(table: pa.Table, render: Callable[[int, Any], Any]) -> Iterator[tuple[Any, ...]]:
     """`render(place, value)` for each cell. Most repeat, so it sees a batch's distinct values."""
-    for batch in table.to_batches(1 << 16):
+    for batch in table.to_batches(_BATCH):
         cells = []
         for place, name in enumerate(batch.column_names):
             coded = batch.column(place).dictionary_encode("encode")
@@ -118,10 +119,12 @@ def aligned(table: pa.Table) -> Iterator[str]:
         pad = " " * (widths[place] - _width(text))
         return pad + text if right[place] else text + pad
 
-    names, widths = [safe(name.removeprefix(KEY)) for name in table.column_names], []
-    for place, name in enumerate(names):
-        own = _rows(table.select([place]), lambda _, value: _width(cell(value)))
-        widths.append(min(max(_width(name), *max(own, default=(0,))), 80))
+    names = [safe(name.removeprefix(KEY)) for name in table.column_names]
+    widths = [min(_width(name), 80) for name in names]
+    for batch in table.to_batches(_BATCH):
+        for place, name in enumerate(batch.column_names):
+            texts = map(cell, _values(name, batch.column(place).unique()))
+            widths[place] = min(max([widths[place], *map(_width, texts)]), 80)
     head = [padded(place, name) for place, name in enumerate(names)]
     for line in itertools.chain([head], _rows(table, lambda place, v: padded(place, cell(v)))):
         yield "  ".join(line).rstrip() + "\n"

@@ -122,7 +122,7 @@ def _load_short(data: Const[Bytes], start: int) -> Word:
     if start + 8 <= len(data):
         return load_word(data, start)
     word = ZERO
-    for i in range((len(data) - start) & 7 if start < len(data) else 0):
+    for i in range(min(len(data) - start, 7)):
         word |= np.uint64(data[start + i]) << np.uint64(8 * i)
     return word
 
