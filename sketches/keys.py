@@ -116,6 +116,8 @@ def _plain(array: pa.Array) -> pa.Array:
         return array.cast(pa.int64())
     if types.is_floating(of):
         return array.cast(pa.float64())
+    if types.is_decimal(of) and of.bit_width < 128:  # Arrow can neither sort nor hash these
+        return array.cast(pa.decimal128(of.precision, of.scale))
     if types.is_timestamp(of) and of.tz:
         return array.cast(pa.timestamp(of.unit, "UTC"))
     same = {pa.large_string(): pa.string(), pa.date64(): pa.date32()}

@@ -3,6 +3,8 @@ import json
 from decimal import Decimal
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from matplotlib.image import imread
 from truth import stored
@@ -30,6 +32,14 @@ def test_the_table_is_aligned_and_carries_no_control_sequence(f0, count):
     assert lines[1].startswith("\\x1b[2Jhi\\u202e")
     assert len({line.index("minimum") for line in lines[1:]}) == 1
     assert "\x1b" not in f0.error("count", f0.file("a.ip", "\x1b[2J\n"))
+
+
+@pytest.mark.parametrize("decimal", [pa.decimal32, pa.decimal64, pa.decimal128, pa.decimal256])
+def test_decimal_keys_of_every_width(f0, decimal):
+    keys = pa.array(map(Decimal, ["2", "1.5", "2"]), decimal(7, 2))
+    pq.write_table(pa.table({"k": keys, "v": [1, 2, 3]}), "a.parquet")
+    lines = f0("count", "a.parquet", "--column", "v", "--by", "k").out.splitlines()
+    assert [line.split()[:2] for line in lines[1:]] == [["1.50", "1"], ["2.00", "2"]]
 
 
 def test_keys_in_csv_cannot_become_formulas(f0, count):
