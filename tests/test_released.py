@@ -1,0 +1,68 @@
+"""Programs written against a release keep working, and what it stored or pickled still opens."""
+
+import functools
+import importlib
+import json
+import pickle
+
+import pytest
+import surface
+from truth import ROOT, filled, stored
+
+from f0beam.sketches import Bits, Minimum, Range
+
+RELEASES = pytest.mark.parametrize(
+    "release", sorted((ROOT / "tests" / "released").iterdir()), ids=lambda path: path.name
+)
+
+
+def pinned(release, part):
+    return json.loads((release / "surface.json").read_text())[part]
+
+
+@RELEASES
+def test_every_name_takes_the_arguments_that_it_took(release):
+    for path, old in pinned(release, "names").items():
+        layer, *steps = path.split(".")
+        value = functools.reduce(getattr, steps, importlib.import_module(f"f0beam.{layer}"))
+        if old is None:
+            continue
+        new = surface.names()[path]
+        by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+        for place, (name, kind, default) in enumerate(old):
+            now = by_name.pop(name)
+            assert now[1] == kind and default in (None, now[2]), (path, name)
+            assert "KEYWORD_ONLY" in kind or "VAR" in kind or now[0] == place, (path, name)
+        assert all(default or "VAR" in kind for _, kind, default in by_name.values()), value
+
+
+@RELEASES
+def test_every_command_has_the_flags_that_it_had(release):
+    for command, old in pinned(release, "flags").items():
+        new = surface.flags(command)
+        assert all(set(choices) <= set(new[flag]) for flag, choices in old.items()), command
+
+
+@RELEASES
+def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0, release):
+    new = surface.answers()
+    for call, rows in pinned(release, "answers").items():
+        kept = [{field: row[field] for field in rows[0]} for row in new[call]]
+        assert kept == rows, call
+    for old in release.glob("*.parquet"):
+        assert stored(old.name) == stored(old)
+        assert f0.rows("merge", old, old.name) == f0.rows("merge", old.name) != []
+
+
+@RELEASES
+def test_pickles_open_and_work(release):
+    old, new = pickle.loads((release / "objects.pickle").read_bytes()), surface.objects()
+    sets, sampler, error = (old.pop(name) for name in ("sets", "sampler", "error"))
+    assert old == {name: new[name] for name in old}
+    assert (type(error), str(error)) == (type(new["error"]), "too costly")
+    union = filled(Minimum(universe=Bits(8)), sets)
+    assert union == filled(Minimum(universe=Bits(8)), new["sets"])
+    assert union.estimate().value == 9 + 10 + 5 + 4 + 4 + 2 + 2
+    for each in (sampler, new["sampler"]):
+        each.add(Range(5000, 50_000))
+    assert sampler.estimate() == new["sampler"].estimate()
