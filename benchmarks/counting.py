@@ -10,10 +10,10 @@ import pyapproxmc
 
 from benchmarks import inputs
 from benchmarks.harness import Setting, figure, heading, row
+from f0beam.pipelines.formats.dimacs import CnfReader
+from f0beam.pipelines.formats.reader import ReadOptions
+from f0beam.pipelines.io.listing import find
 from f0beam.pipelines.readers import open_reader
-from f0beam.pipelines.readers.base import ReadOptions
-from f0beam.pipelines.readers.dimacs import CnfReader
-from f0beam.pipelines.readers.files import find
 from f0beam.sketches import Bits, Bucketing, Cnf, Dnf, Estimation, Minimum, approx_mc2
 from f0beam.sketches.counting.distributed import Protocol
 from f0beam.sketches.parameters import Parameters

@@ -13,10 +13,10 @@ import numpy as np
 
 from benchmarks import inputs, karp_luby
 from benchmarks.harness import F0, Setting, figure, heading, row, skipped, versus
+from f0beam.pipelines.formats.dimacs import DnfReader
+from f0beam.pipelines.formats.reader import Log, ReadOptions
+from f0beam.pipelines.io.listing import find
 from f0beam.pipelines.readers import open_reader
-from f0beam.pipelines.readers.base import Log, ReadOptions
-from f0beam.pipelines.readers.dimacs import DnfReader
-from f0beam.pipelines.readers.files import find
 from f0beam.sketches import Bits, Bucketing, Dnf, Estimate, Minimum, Sampling
 
 EPSILON, DELTA = 0.1, 0.05

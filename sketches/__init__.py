@@ -10,10 +10,12 @@ from f0beam.sketches.counting.counters import (
     approx_model_count_min,
     flajolet_martin,
 )
+from f0beam.sketches.counting.models import count_models
 from f0beam.sketches.errors import (
     CorruptSketch,
     F0Error,
     IncompatibleSketches,
+    OutOfMemory,
     Timeout,
     TooCostly,
 )
@@ -25,13 +27,14 @@ from f0beam.sketches.sets.affine import AffineSpace
 from f0beam.sketches.sets.boxes import Box, Boxes, Progression, Range
 from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.dnf import Dnf
+from f0beam.sketches.sets.universe import GENOME, IPV4, IPV6, Bits, Field, Reals
 from f0beam.sketches.sketch import Sketch, from_bytes, merge_bytes
-from f0beam.sketches.universe import GENOME, IPV4, IPV6, Bits, Field, Reals
 
 __all__ = [
     "GENOME", "IPV4", "IPV6", "AffineSpace", "Bits", "Box", "Boxes", "Bucketing", "Cnf",
     "Comparison", "CorruptSketch", "Dnf", "Estimate", "Estimation", "F0Error", "Field",
-    "IncompatibleSketches", "Minimum", "ModelCount", "Progression", "Range", "Reals", "Sampling",
-    "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2", "approx_model_count_est",
-    "approx_model_count_min", "compare", "flajolet_martin", "from_bytes", "merge_bytes",
+    "IncompatibleSketches", "Minimum", "ModelCount", "OutOfMemory", "Progression", "Range", "Reals",
+    "Sampling", "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2",
+    "approx_model_count_est", "approx_model_count_min", "compare", "count_models",
+    "flajolet_martin", "from_bytes", "merge_bytes",
 ]  # fmt: skip

@@ -1,157 +1,21 @@
-"""Intersections, differences and Jaccard similarity from sketches (docs/guarantees.md)."""
+"""Intersections, differences and Jaccard similarity (docs/guarantees.md)."""
 
 import functools
-import math
+import itertools
 import operator
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from f0beam.sketches import tails, words
-from f0beam.sketches.errors import F0Error
-from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.kernels.lists import REGISTERS
-from f0beam.sketches.lists import Lists
-from f0beam.sketches.parameters import Spec
-from f0beam.sketches.sketch import Sketch
-
-_SYMBOLS: dict[str, Callable[[set[int], set[int]], set[int]]] = {
-    "&": operator.and_,
-    "|": operator.or_,
-    "-": operator.sub,
-    "^": operator.xor,
-}
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Expression:
-    """Sketches joined by `&`, `-`, `|` and `^`, as they were when it was written.
-
-    The error is a share of the largest operand, not of the result, so the interval of `estimate()`
-    is wide for a small overlap.
-    """
-
-    _spec: Spec
-    _operands: tuple[Sketch, ...]
-    _tree: Any  # an operand's number, or (symbol, left, right)
-
-    @staticmethod
-    def of(value: "Sketch | Expression") -> "Expression":
-        if isinstance(value, Expression):
-            return value
-        if not isinstance(value, Sketch) or value._column.spec.rule.kind == REGISTERS:
-            raise F0Error(
-                "set algebra needs Minimum or Bucketing sketches, which hold a sample of their "
-                f"members; this is {type(value).__name__}"
-            )
-        return Expression(value._column.spec, (value.copy(),), 0)
-
-    def _join(self, symbol: str, other: "Sketch | Expression") -> "Expression":
-        right = Expression.of(other)
-        operands = self._operands + right._operands
-        spec = functools.reduce(operator.or_, operands)._column.spec  # refuses a mismatch
-
-        def shifted(tree: Any) -> Any:
-            if isinstance(tree, int):
-                return tree + len(self._operands)
-            return tree[0], shifted(tree[1]), shifted(tree[2])
-
-        return Expression(spec, operands, (symbol, self._tree, shifted(right._tree)))
-
-    def __and__(self, other: "Sketch | Expression") -> "Expression":
-        return self._join("&", other)
-
-    def __sub__(self, other: "Sketch | Expression") -> "Expression":
-        return self._join("-", other)
-
-    def __or__(self, other: "Sketch | Expression") -> "Expression":
-        return self._join("|", other)
-
-    def __xor__(self, other: "Sketch | Expression") -> "Expression":
-        return self._join("^", other)
-
-    def __repr__(self) -> str:
-        return f"<Expression of {len(self._operands)} sketches: {self.estimate()!r}>"
-
-    def estimate(self) -> Estimate:
-        return self._estimate(self._spec.parameters.delta)
-
-    def _lists(self) -> list[Lists]:
-        columns = [operand.copy()._column for operand in self._operands]
-        for column in columns:
-            column.adopt(self._spec, "")
-        return [column.lists() for column in columns]
-
-    def _estimate(self, delta: float) -> Estimate:
-        spec, lists = self._spec, self._lists()
-        parameters, family = spec.parameters, spec.method._family(spec)
-        scale = Fraction(1, 1 << spec.width) if parameters.weighted else Fraction(1)
-        tail = tails.poisson if spec.family == "ideal" else tails.cantelli
-        chance = _chance(tail, spec.sizes.threshold, spec.lists, len(lists), delta)
-        triples, seen = [], 0
-        for repetition in range(spec.lists):
-            limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]
-            values = _evaluate(self._tree, [set(words.to_ints(e.at(repetition))) for e in lists])
-            if not limits:
-                size = len(values) * scale
-                if not (parameters.weighted and values):
-                    return Estimate.exactly(0.0 if parameters.weighted else len(values))
-                return Estimate.around(size, parameters)
-            limit = min(limits)
-            level, cell = family.cell(repetition, limit)
-            held, inside = (sum(z < bound for z in values) for bound in (limit, cell))
-            lower, upper = _mean_bounds(tail, inside, chance)
-            size = (
-                Fraction(held << spec.width, limit)
-                if family.bijective
-                else Fraction(inside << level)
-            )
-            most = Fraction(upper) * (1 << level) if chance else Fraction(1 << spec.width)
-            triples.append((size, Fraction(lower) * (1 << level), most))
-            seen = max(seen, held)
-        size, low, high = (sorted(part)[len(part) // 2] for part in zip(*triples, strict=True))
-        slack = Fraction(math.exp(spec.universe.rounding)) if spec.universe else 1
-        low, high = min(low, size) / slack, max(high, size) * slack
-        return Estimate.between(size * scale, low * scale, high * scale, parameters, seen)
-
-
-def _evaluate(tree: Any, sets: Sequence[set[int]]) -> set[int]:
-    if isinstance(tree, int):
-        return sets[tree]
-    return _SYMBOLS[tree[0]](_evaluate(tree[1], sets), _evaluate(tree[2], sets))
-
-
-@functools.lru_cache(maxsize=64)
-def _chance(
-    tail: tails.Tail, threshold: int, repetitions: int, operands: int, delta: float
-) -> float:
-    """What one side of one cell's count may fail with, once the choice of the cell is paid for."""
-    allowed, best = tails.allowed_failure(repetitions, delta / 2), 0.0
-    for spread in range(64):
-        astray = tail(1.5 * threshold * 2**spread, threshold - 1)
-        astray += operands * tail(0.75 * threshold / 2**spread, threshold)
-        best = max(best, (allowed - astray) / (2 + 2 * spread))
-    return best
-
-
-@functools.lru_cache(maxsize=1 << 14)
-def _mean_bounds(tail: tails.Tail, count: int, chance: float) -> tuple[float, float]:
-    """Outside these, a mean makes this count less likely than `chance`."""
-    if not chance:
-        return 0.0, 0.0
-
-    def unlikely(mean: float) -> bool:
-        return tail(mean, count) <= chance
-
-    far = count + 2.0
-    while not unlikely(far):
-        far *= 2
-    return tails.boundary(unlikely, 0.0, count) if count else 0.0, tails.boundary(
-        unlikely, far, count
-    )
+from f0beam.sketches.errors import F0Error, TooCostly
+from f0beam.sketches.estimate import Estimate, Number, real
+from f0beam.sketches.exact.size import exact_size
+from f0beam.sketches.sets.universe import Reals
+from f0beam.sketches.sketch import Sketch, array_of
+from f0beam.sketches.state.overlap import Overlap, Part, check_overlaps
+from f0beam.sketches.table import SketchTable
 
 
 class Comparison(NamedTuple):
@@ -164,20 +28,97 @@ class Comparison(NamedTuple):
     jaccard: Estimate
 
 
+class Operand:
+    """One union of an expression: a table of one row, whose sets are hashed only if need be."""
+
+    def __init__(self, table: SketchTable) -> None:
+        table.settle()
+        self.table, self.sets = table, table.kept.sets(0) if table.kept else None
+
+    @functools.cached_property
+    def sketch(self) -> SketchTable:
+        if isinstance(self.table.parameters.universe, Reals):
+            raise TooCostly("real-valued boxes cannot be hashed, and these are too many to sweep")
+        return next(self.table.finished(sketches=True, exact=False))
+
+
+class Regions:
+    """The sizes of the parts of some unions: exact where their sets are kept and that is cheap."""
+
+    def __init__(self, operands: Sequence[Operand]) -> None:
+        self._operands, self._parameters = operands, operands[0].table.parameters
+        self._sizes = self._exact_sizes()
+
+    def _exact_sizes(self) -> dict[tuple[bool, ...], Fraction] | None:
+        """Of the members that are in just these operands, by inclusion and exclusion."""
+        universe, count = self._parameters.universe, len(self._operands)
+        if universe is None or any(operand.sets is None for operand in self._operands):
+            return None
+        unions = {}
+        for chosen in itertools.product((True, False), repeat=count):
+            operands = itertools.compress(self._operands, chosen)
+            size = exact_size([batch for each in operands for batch in each.sets or ()], universe)
+            if size is None:
+                return None
+            unions[chosen] = Fraction(size)
+        return {
+            region: -sum(
+                (-1) ** sum(map(operator.and_, chosen, region)) * size
+                for chosen, size in unions.items()
+                if all(map(operator.or_, chosen, region))
+            )
+            * Fraction(1)
+            for region in unions
+            if any(region)
+        }
+
+    @functools.cached_property
+    def _overlap(self) -> Overlap:
+        return Overlap([operand.sketch.sketches for operand in self._operands])
+
+    def exact(self, part: Part) -> Fraction | None:
+        if self._sizes is None:
+            return None
+        inside = part(*np.array(list(self._sizes)).T)
+        return sum(itertools.compress(self._sizes.values(), inside), Fraction(0))
+
+    def estimate(self, part: Part, delta: float | None = None) -> Estimate:
+        if (size := self.exact(part)) is None:
+            return self._overlap.estimate(part, delta)
+        return Estimate.exactly(real(size) if self._parameters.real else int(size))
+
+    def needs_epsilon(self, part: Part) -> float | None:
+        """For a part that is too small to resolve: an epsilon at which it would be."""
+        return None if self._sizes is not None else self._overlap.needs_epsilon(part)
+
+    def ratio(self, part: Part, rest: Part, if_empty: float) -> Estimate:
+        """The share of `part` in it and `rest` together. Each is bounded at half of delta."""
+
+        def share(inside: Number, outside: Number, default: float) -> float:
+            total = Fraction(inside) + Fraction(outside)
+            return float(Fraction(inside) / total) if total else default
+
+        a, b = (self.estimate(each, self._parameters.delta / 2) for each in (part, rest))
+        value = share(a.value, b.value, if_empty)
+        if a.exact and b.exact:
+            return Estimate.exactly(value)
+        return Estimate(value, share(a.lower, b.upper, 0.0), share(a.upper, b.lower, 1.0))
+
+    def comparison(self) -> Comparison:
+        """Of two operands. No part's interval reaches above the union's."""
+        exact = self._sizes is not None
+        union = self.estimate(operator.or_) if exact else self._overlap.union.estimate(0)
+        parts = [self.estimate(part) for part in (operator.and_, operator.gt, operator.lt)]
+        if not union.exact:
+            union = Estimate(union.value, union.lower, max(union.upper, *(p.upper for p in parts)))
+        both, only_a, only_b = parts
+        return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
+
+
 def compare(a: Sketch, b: Sketch) -> Comparison:
     """The overlap of two Minimum, or two Bucketing, sketches. Two empty sets have Jaccard 1."""
-    first, second = Expression.of(a), Expression.of(b)
-    both, half = first & second, (first & second)._spec.parameters.delta / 2
-    shared, apart = both._estimate(half), (first ^ second)._estimate(half)
-
-    def share(part: Any, rest: Any, if_empty: float) -> float:
-        total = Fraction(part) + Fraction(rest)
-        return float(Fraction(part) / total) if total else if_empty
-
-    value = share(shared.value, apart.value, 1.0)
-    jaccard = Estimate.exactly(value)
-    if not (shared.exact and apart.exact):
-        bounds = share(shared.lower, apart.upper, 0.0), share(shared.upper, apart.lower, 1.0)
-        jaccard = Estimate(value, *np.clip(bounds, 0, 1).tolist())
-    parts = (part.estimate() for part in (both, first - second, second - first))
-    return Comparison((a | b).estimate(), next(parts), next(parts), next(parts), jaccard)
+    for sketch in (a, b):
+        if not isinstance(sketch, Sketch):
+            raise F0Error(f"set algebra needs sketches; this is {type(sketch).__name__}")
+        check_overlaps(array_of(sketch).algorithm)
+    return Regions([Operand(SketchTable.of(array_of(sketch))) for sketch in (a, b)]).comparison()

@@ -2,27 +2,40 @@
 
 from fractions import Fraction
 
-from f0beam.sketches import tails
+from f0beam.sketches.hashing.lists import HashLists, unlimited
+from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.lists import CELL
-from f0beam.sketches.parameters import Spec
-from f0beam.sketches.smallest import SmallestValues
+from f0beam.sketches.sizing import tails
+from f0beam.sketches.sketch import SampleSketch
+from f0beam.sketches.state.smallest import SmallestValues
 
 _PHASES = 32
 
 
-class Bucketing(SmallestValues):
-    """Keeps the members whose hash starts with m zeros, for the smallest m that leaves fewer than
-    the threshold; their number times 2^m estimates the union.
+class BucketingAlgorithm(SmallestValues):
+    """The paper's property P1: each list holds the first cell with fewer than Thresh members.
 
-    It is exact below the threshold. On a CNF it is ApproxMC.
+    The cell of level m is the hash values that start with m zeros: those under 2^(n − m).
     """
 
     name = "bucketing"
-    _trim = CELL
-    __slots__ = ()
+    limit_kind = CELL
+
+    def process_update(self, lists: HashLists) -> HashLists:
+        """Raise the level until the cell leaves out the Thresh-th smallest value."""
+        limits = lists.nth(self.sizes.threshold).copy()
+        bounded = ~unlimited(limits)
+        below = words.masks(words.bit_length(limits[bounded]) - 1, limits.shape[1])
+        limits[bounded] &= ~below
+        return lists.under(limits)
+
+    def share(self, repetition: int, held: int, limit: int) -> Fraction:
+        """ComputeEst for one list: the cell's members times 2^m, over 2ⁿ."""
+        level, size = self.choose_hash_functions().cell(repetition, limit)
+        return Fraction(held if size else 0) / Fraction(2) ** (self.width - level)
 
     @staticmethod
-    def _failures(threshold: int, epsilon: float, tail: tails.Tail) -> tuple[float, float]:
+    def failures(threshold: int, epsilon: float, tail: tails.Tail) -> tuple[float, float]:
         """See docs/guarantees.md. Means halve from level to level, so one octave has each case."""
         factor = 1 + epsilon
 
@@ -41,7 +54,13 @@ class Bucketing(SmallestValues):
             worst = max(worst, tail(2 * least, threshold) + low(least) + later)
         return worst, tail(threshold / 2 / factor, threshold / 2)
 
-    @classmethod
-    def _share(cls, spec: Spec, repetition: int, held: int, limit: int) -> Fraction:
-        level, size = cls._family(spec).cell(repetition, limit)
-        return Fraction(held if size else 0) / Fraction(2) ** (spec.width - level)
+
+class Bucketing(SampleSketch):
+    """Keeps the members whose hash starts with m zeros, for the smallest m that leaves fewer than
+    the threshold; their number times 2^m estimates the union.
+
+    It is exact below the threshold. On a CNF it is ApproxMC.
+    """
+
+    name = "bucketing"
+    __slots__ = ()

@@ -5,12 +5,29 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Protocol
 
-from f0beam.sketches.parameters import Parameters
-from f0beam.sketches.universe import Bits, Reals
+from f0beam.sketches.errors import Stopped
 
 Number = int | float | Fraction
-_FULL_DIGITS = 10**40
+NUMBERS = ("estimate", "lower", "upper")  # what results call an estimate's three
+_FULL_DIGITS, _EXACT_DIGITS = 10**40, 10**4000
+
+
+class Bounds(Protocol):
+    """What an interval needs to know of a sketch's parameters."""
+
+    @property
+    def epsilon(self) -> float: ...
+
+    @property
+    def weighted(self) -> bool: ...
+
+    @property
+    def real(self) -> bool: ...
+
+    @property
+    def bits(self) -> int | None: ...
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -31,28 +48,28 @@ class Estimate:
         return Estimate(value, value, value, True)
 
     @staticmethod
-    def around(size: Fraction, parameters: Parameters, at_least: int = 0) -> "Estimate":
+    def around(size: Fraction, parameters: Bounds, at_least: int = 0) -> "Estimate":
         """The interval that the (ε, δ) guarantee puts around a size."""
         factor = 1 + Fraction(parameters.epsilon)
         return Estimate.between(size, size / factor, size * factor, parameters, at_least)
 
     @staticmethod
     def between(
-        size: Fraction, lower: Fraction, upper: Fraction, parameters: Parameters, at_least: int = 0
+        size: Fraction, lower: Fraction, upper: Fraction, parameters: Bounds, at_least: int = 0
     ) -> "Estimate":
         """Clip to what is possible, and round. `at_least` counts members that were seen."""
-        universe = parameters.universe
-        if parameters.weighted or isinstance(universe, Reals):
+        if parameters.real:
             most = 1 if parameters.weighted else max(size, upper)
             reals = [real(Fraction(min(x, most))) for x in (size, lower, upper)]
             return Estimate(reals[0], reals[1], reals[2])
         counts = [max(x, at_least) for x in (round(size), math.floor(lower), math.ceil(upper))]
-        if isinstance(universe, Bits) and counts[2].bit_length() > universe.width:
-            counts = [min(x, 1 << universe.width) for x in counts]
+        if parameters.bits is not None and counts[2].bit_length() > parameters.bits:
+            counts = [min(x, 1 << parameters.bits) for x in counts]
         return Estimate(counts[0], counts[1], counts[2])
 
     def doubled(self, times: int) -> "Estimate":
-        """The count with so many more variables that nothing constrains."""
+        """The count with so many more variables that nothing constrains. A count is a whole number,
+        so bounds that were rounded outwards still hold."""
         value, lower, upper = (x * (1 << times) for x in (self.value, self.lower, self.upper))
         return Estimate(value, lower, upper, self.exact)
 
@@ -78,16 +95,33 @@ def real(value: Fraction) -> float | Fraction:
     return float(value) if not value or sys.float_info.min < value < sys.float_info.max else value
 
 
-def format_number(number: Number) -> str:
-    """As JSON writes it: every digit of a count up to 40, and 10 significant digits otherwise."""
-    if isinstance(number, int) and number < _FULL_DIGITS:
+def with_bounds(error: Stopped, lower: Fraction, upper: Fraction, is_real: bool) -> Stopped:
+    """The same error, with what is known of the answer so far."""
+    low, high = (format_number(real(x) if is_real else int(x)) for x in (lower, upper))
+    told = type(error)(
+        f"{str(error).partition('; so far')[0]}; so far, the answer is known to lie from {low} to "
+        f"{high}"
+    )
+    told.bounds = lower, upper
+    return told
+
+
+def format_number(number: Number, exact: bool = False) -> str:
+    """As JSON writes it: every digit of a count up to 40, or up to 4,000 if it is `exact`; and 10
+    significant digits otherwise."""
+    if isinstance(number, int) and number < (_EXACT_DIGITS if exact else _FULL_DIGITS):
         return str(number)
     if isinstance(number, float):
         return repr(float(f"{number:.10g}"))
-    # Only the leading bits are converted: str() refuses, and takes quadratic time on, long ints.
+    return f"{as_decimal(number):.9e}"
+
+
+def as_decimal(number: int | Fraction) -> decimal.Decimal:
+    """To 30 digits. Only the leading bits are converted: str() takes quadratic time on long
+    ints."""
     with decimal.localcontext(prec=30, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN):
         parts = []
         for part in number.as_integer_ratio():
             shift = max(part.bit_length() - 128, 0)
             parts.append((part >> shift) * decimal.Decimal(2) ** shift)
-        return f"{parts[0] / parts[1]:.9e}"
+        return parts[0] / parts[1]

@@ -1,8 +1,15 @@
 """What f0beam refuses, so that no input exhausts memory or time unannounced."""
 
-from f0beam.sketches.errors import TooCostly
+import resource
+import sys
+import time
+from dataclasses import dataclass
+from typing import Self
+
+from f0beam.sketches.errors import OutOfMemory, Timeout, TooCostly
 
 MAX_VARIABLES = 10_000_000
+MAX_COLUMNS = 1 << 17  # of delimited text
 MAX_FIELDS = 4096
 MAX_DEPTH = 8192  # bits of a hash value: about log2(universe / union) + log2(threshold)
 MAX_VALUES = 1 << 24  # hash values or registers in one sketch
@@ -15,6 +22,41 @@ def check_time(seconds: float, budget: float, what: str, advice: str) -> None:
     """Refuse work whose predicted time is over the budget."""
     if seconds > budget:
         raise TooCostly(f"{what} would take about {_duration(seconds)}: {advice}")
+
+
+def resident(process: int | str = "self") -> int:
+    """The bytes of memory that a process holds. Without /proc, this one's peak, and 0 for
+    others."""
+    try:
+        with open(f"/proc/{process}/statm") as facts:
+            return int(facts.read().split()[1]) * resource.getpagesize()
+    except OSError:
+        unit = 1 if sys.platform == "darwin" else 1024
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit if process == "self" else 0
+
+
+def check_memory(limit: int | None) -> None:
+    if limit is not None and resident() > limit:
+        raise OutOfMemory(
+            f"no result within the memory limit of {limit >> 20:,} MiB: raise it, or raise epsilon"
+        )
+
+
+@dataclass
+class Limits:
+    """When a solver gives up: at a `time.time()`, or past so many bytes of `memory`."""
+
+    deadline: float | None = None
+    memory: int | None = None
+
+    @classmethod
+    def of(cls, timeout: float | None, memory: int | None) -> Self:
+        return cls(None if timeout is None else time.time() + timeout, memory)
+
+    def check(self) -> None:
+        if self.deadline is not None and time.time() > self.deadline:
+            raise Timeout("the SAT solver was still working when the time ran out")
+        check_memory(self.memory)
 
 
 def _duration(seconds: float) -> str:

@@ -1,28 +1,30 @@
-"""What the three mergeable sketches share."""
+"""What the three mergeable sketches share, and the expressions that two of them form."""
 
 import datetime
 import decimal
-from collections.abc import Iterable, Sequence
+import operator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from f0beam.sketches import codec
-from f0beam.sketches.column import Column
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.hashing.affine import Family
-from f0beam.sketches.kernels.jit import Ints, Words
-from f0beam.sketches.lists import Lists
-from f0beam.sketches.parameters import Parameters, Spec
-from f0beam.sketches.sets.batch import Batch
-from f0beam.sketches.sets.intervals import Intervals, points
-from f0beam.sketches.universe import Bits
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sets.batch import StructuredSet
+from f0beam.sketches.sets.intervals import points
+from f0beam.sketches.sets.universe import Bits
+from f0beam.sketches.state import members
+from f0beam.sketches.state.algorithm import Algorithm
+from f0beam.sketches.state.array import FIRST, SketchArray
+from f0beam.sketches.state.overlap import Overlap, check_overlaps
+from f0beam.sketches.storage import codec
 
 _BUFFER = 8192
-_FIRST = np.zeros(1, np.int64)
 # Once one value of these classes was accepted, no other can be refused, so they may wait.
 _SAFE = frozenset((int, float, bytes, bool, datetime.date, datetime.datetime, np.int64, np.float64))
+_CLASSES: dict[str, type["Sketch"]] = {}  # by the name of their algorithm
 
 
 def _signature(value: Any) -> Any:
@@ -44,12 +46,17 @@ class Sketch:
         delta: ... but for this chance.
         seed: picks the hash functions. Only sketches with one seed merge.
         universe: `Bits(...)` for points and structured sets; None for plain elements.
-        profile: "tight" for the smallest proven sizes, or "paper" for the paper's.
+        profile: "tight" for the smallest proven sizes, "paper" for the paper's, or "compact" for
+            the smallest bytes that an `Estimation` of elements can have.
         family: the paper's affine hashes, "toeplitz" (the default there) or "xor".
     """
 
     name: ClassVar[str]
-    __slots__ = ("_accepted", "_buffer", "_state")
+    __slots__ = ("_accepted", "_buffer", "_sets", "_state")
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            _CLASSES.setdefault(cls.name, cls)
 
     def __init__(
         self,
@@ -62,26 +69,34 @@ class Sketch:
         family: str | None = None,
     ) -> None:
         parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-        self._start(Column(Spec.of(type(self), parameters)))
+        self._start(SketchArray(Algorithm.of(self.name, parameters)))
 
-    def _start(self, column: Column) -> Self:
-        self._state = column
+    def _start(self, array: SketchArray) -> Self:
+        self._state = array
         self._buffer: list[Any] = []
+        self._sets: list[StructuredSet] = []
         self._accepted: Any = None
         return self
 
+    @classmethod
+    def _of(cls, array: SketchArray) -> Self:
+        return object.__new__(cls)._start(array)
+
     @property
-    def _column(self) -> Column:
-        """The state, with the buffered values in it."""
+    def _array(self) -> SketchArray:
+        """The state, with the buffered values and sets in it."""
         if self._buffer:
             universe = self.universe
             self._state.update(points(self._buffer, universe.width) if universe else self._buffer)
             self._buffer = []
+        if self._sets:
+            self._state.update(self._sets)
+            self._sets = []
         return self._state
 
     @property
     def parameters(self) -> Parameters:
-        return self._state.spec.parameters
+        return self._state.algorithm.parameters
 
     @property
     def epsilon(self) -> float:
@@ -97,16 +112,16 @@ class Sketch:
 
     @property
     def universe(self) -> Bits | None:
-        return self._state.spec.universe
+        return self._state.algorithm.universe
 
     @property
     def threshold(self) -> int:
         """The values that one hash keeps (the paper's Thresh); for Estimation, the registers."""
-        return self._state.spec.sizes.threshold
+        return self._state.algorithm.sizes.threshold
 
     @property
     def repetitions(self) -> int:
-        return self._state.spec.sizes.repetitions
+        return self._state.algorithm.sizes.repetitions
 
     @property
     def value_kind(self) -> str | None:
@@ -116,24 +131,25 @@ class Sketch:
     def add(self, value: Any) -> None:
         """Add one element, point or set. None is skipped."""
         signature = _signature(value)
-        if signature is None or signature != self._accepted:
+        if signature is not None and signature == self._accepted:
+            universe = self.universe
+            self._buffer.append(universe.encode(value) if universe else value)
+        elif isinstance(value, StructuredSet) and self.universe and value.can_wait(self.universe):
+            self._sets.append(value)
+        else:
             # In a small universe no search is costly enough to be refused, so sets may wait.
-            small = bool(
-                self.universe and self.universe.width <= 256 and len(self.universe.fields) <= 4
-            )
-            self._column.update([value], defer=small)
+            universe = self.universe
+            small = bool(universe and universe.width <= 256 and len(universe.fields) <= 4)
+            self._array.update([value], defer=small)
             self._accepted = signature
-            return
-        universe = self.universe
-        self._buffer.append(universe.encode(value) if universe else value)
-        if len(self._buffer) >= _BUFFER:
-            _ = self._column
+        if len(self._buffer) + len(self._sets) >= _BUFFER:
+            _ = self._array
 
     def update(self, values: Any) -> None:
-        """Add every row of a list, an iterable, a NumPy array, or an Arrow array or table."""
+        """Add every row of a list, an iterable, a NumPy array, or anything that Arrow takes."""
         if isinstance(values, str | bytes | bytearray):
             raise F0Error("update() takes many values; use add() for one text or one bytes object")
-        self._column.update(values)
+        self._array.update(values)
 
     def merge(self, other: "Sketch") -> None:
         """Add the other's union. If only epsilon differs, the result has the larger epsilon."""
@@ -141,25 +157,25 @@ class Sketch:
             raise IncompatibleSketches(
                 f"a {self.name} sketch cannot merge a {type(other).__name__}"
             )
-        self._column.merge(other._column, _FIRST)
+        self._array.merge(other._array, FIRST)
 
     def __or__(self, other: "Sketch") -> Self:
+        if isinstance(other, Expression):
+            return NotImplemented
         union = self.copy()
         union.merge(other)
         return union
 
     def copy(self) -> Self:
-        column = self._column
-        return object.__new__(type(self))._start(
-            Column(column.spec, 1, column.lists(), column.kind)
-        )
+        array = self._array
+        return self._of(SketchArray(array.algorithm, 1, array.lists(), array.kind))
 
     def estimate(self) -> Estimate:
-        return self._column.estimate(0)
+        return self._array.estimate(0)
 
     def to_bytes(self) -> bytes:
         """Versioned and checksummed bytes, which `from_bytes` reads."""
-        return next(codec.encode(self._column))
+        return next(codec.encode(self._array))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_bytes, (self.to_bytes(),)
@@ -169,47 +185,104 @@ class Sketch:
 
     def __repr__(self) -> str:
         holds = repr(self.universe) if self.universe else self.value_kind or "elements"
-        profile = ", profile='paper'" if self.parameters.profile == "paper" else ""
+        profile = f", profile={self.parameters.profile!r}" * (self.parameters.profile != "tight")
         accuracy = f"epsilon={self.epsilon}, delta={self.delta}, seed={self.seed}{profile}"
         return f"<{type(self).__name__} of {holds}, {accuracy}: {self.estimate()!r}>"
 
-    # What each kind of sketch defines. These work on whole columns of sketches.
 
-    @classmethod
-    def _specify(cls, parameters: Parameters) -> Spec:
-        raise NotImplementedError
+class SampleSketch(Sketch):
+    """A sketch whose hash values are a sample of its union, so it also intersects and samples."""
 
-    @classmethod
-    def _family(cls, spec: Spec) -> Family:
-        return Family(spec.family, spec.parameters.seed, spec.width, spec.width)
+    __slots__ = ()
 
-    @classmethod
-    def _bound(cls, column: Column) -> np.uint64:
-        """No element's hash from here up can change the one sketch."""
-        return np.uint64(column.pile.limits[0, 0])
+    def __and__(self, other: "Sketch | Expression") -> "Expression":
+        """The intersection; call `.estimate()` on it."""
+        return Expression.of(self) & other
 
-    @classmethod
-    def _add_hashes(cls, column: Column, hashes: Words, groups: Ints | None) -> None:
-        """Add elements by their Murmur hashes. Both arrays may be overwritten."""
-        raise NotImplementedError
+    def __sub__(self, other: "Sketch | Expression") -> "Expression":
+        """The difference; call `.estimate()` on it."""
+        return Expression.of(self) - other
 
-    @classmethod
-    def _add_sets(cls, column: Column, batches: Sequence[Batch], groups: Ints) -> None:
-        """Add the sets of owner i to sketch `groups[i]`."""
-        raise NotImplementedError
+    def __xor__(self, other: "Sketch | Expression") -> "Expression":
+        """The members of exactly one; call `.estimate()` on it."""
+        return Expression.of(self) ^ other
 
-    @classmethod
-    def _estimate(cls, spec: Spec, lists: Lists, group: int) -> Estimate:
-        raise NotImplementedError
+    def sample(self, count: int) -> list[Any]:
+        """Up to `count` different members of the union: fewer if the sketch holds fewer.
+
+        They are the members with the smallest hashes, so a seed always gives the same ones. Each
+        member is about as likely as any other, but the samples are not independent. In a weighted
+        universe they are assignments, drawn about as the weights say, and may repeat.
+        """
+        return members.sample(self._array, count)
 
 
-def wrap(column: Column) -> Sketch:
-    """The sketch whose state is this column of one."""
-    return object.__new__(column.spec.method)._start(column)
+@dataclass(frozen=True, repr=False, eq=False)
+class Expression:
+    """Sketches joined by `&`, `-`, `|` and `^`, as they were when it was written.
+
+    The error is a share of the largest operand, not of the result, so the interval of `estimate()`
+    is wide for a small overlap.
+    """
+
+    _operands: tuple[Sketch, ...]
+    _steps: tuple[Callable[[Any, Any], Any] | None, ...]  # in postfix; None is the next operand
+
+    @staticmethod
+    def of(value: "Sketch | Expression") -> "Expression":
+        if isinstance(value, Expression):
+            return value
+        if not isinstance(value, Sketch):
+            raise F0Error(f"set algebra needs sketches; this is {type(value).__name__}")
+        check_overlaps(value._array.algorithm)
+        return Expression((value.copy(),), (None,))
+
+    def _join(self, step: Callable[[Any, Any], Any], other: "Sketch | Expression") -> "Expression":
+        right = Expression.of(other)
+        _ = self._operands[0] | right._operands[0]  # refuses a mismatch
+        return Expression(self._operands + right._operands, (*self._steps, *right._steps, step))
+
+    def __and__(self, other: "Sketch | Expression") -> "Expression":
+        return self._join(operator.and_, other)
+
+    def __sub__(self, other: "Sketch | Expression") -> "Expression":
+        return self._join(operator.gt, other)
+
+    def __or__(self, other: "Sketch | Expression") -> "Expression":
+        return self._join(operator.or_, other)
+
+    def __ror__(self, other: Sketch) -> "Expression":
+        return Expression.of(other) | self
+
+    def __xor__(self, other: "Sketch | Expression") -> "Expression":
+        return self._join(operator.xor, other)
+
+    def __repr__(self) -> str:
+        return f"<Expression of {len(self._operands)} sketches: {self.estimate()!r}>"
+
+    def estimate(self) -> Estimate:
+        return Overlap([operand._array for operand in self._operands]).estimate(self._part)
+
+    def _part(self, *operands: np.ndarray) -> np.ndarray:
+        stack: list[np.ndarray] = []
+        remaining = iter(operands)
+        for step in self._steps:
+            stack.append(next(remaining) if step is None else step(stack.pop(-2), stack.pop()))
+        return stack[0]
+
+
+def array_of(sketch: Sketch) -> SketchArray:
+    """A sketch's state: an array of one."""
+    return sketch._array
+
+
+def sketch_of(array: SketchArray) -> Sketch:
+    """The sketch whose state is this array of one."""
+    return _CLASSES[array.algorithm.name]._of(array)
 
 
 def empty_like(sketch: Sketch) -> Sketch:
-    return wrap(Column(sketch._column.spec))
+    return sketch_of(SketchArray(sketch._array.algorithm))
 
 
 def from_bytes(data: bytes) -> Sketch:
@@ -219,15 +292,10 @@ def from_bytes(data: bytes) -> Sketch:
 
 def merge_bytes(stored: Iterable[bytes]) -> Sketch:
     """The union of stored sketches; much faster than loading each and merging it."""
-    column = None
-    for header, run in codec.runs(stored):
-        column = column or Column(header.spec)
-        codec.decode(column, header, run, None)
-    if column is None:
+    array = None
+    for run in codec.runs(stored):
+        array = array or SketchArray(run.header.algorithm)
+        codec.decode(array, run, None)
+    if array is None:
         raise F0Error("there is no sketch to merge")
-    return wrap(column)
-
-
-def hashes_as_points(hashes: Words, groups: Ints | None) -> Intervals:
-    owner = np.zeros(len(hashes), np.int64) if groups is None else groups
-    return Intervals(owner, hashes[:, None], hashes[:, None])
+    return sketch_of(array)

@@ -1,6 +1,7 @@
 """What a program can lean on: exported names, signatures, commands, flags and JSON fields.
 
-`python tests/surface.py COMMIT`, with a release installed, writes that release's files in released/.
+`python tests/surface.py COMMIT`, with a release installed, writes that release's files in
+released/.
 """
 
 import contextlib

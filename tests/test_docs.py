@@ -7,8 +7,9 @@ import shutil
 import pytest
 from truth import ROOT
 
-from f0beam.pipelines.arguments import COMMANDS, FORMATS
-from f0beam.pipelines.readers import FORMATS as READERS
+from f0beam.pipelines.cli.arguments import COMMANDS
+from f0beam.pipelines.cli.flags import FORMATS
+from f0beam.pipelines.formats.catalog import FORMATS as READERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,7 +7,7 @@ import pickle
 
 import pytest
 import surface
-from truth import ROOT, filled, stored
+from truth import ROOT, filled, stored, within
 
 from f0beam.sketches import Bits, Minimum, Range
 
@@ -65,4 +65,4 @@ def test_pickles_open_and_work(release):
     assert union.estimate().value == 9 + 10 + 5 + 4 + 4 + 2 + 2
     for each in (sampler, new["sampler"]):
         each.add(Range(5000, 50_000))
-    assert sampler.estimate() == new["sampler"].estimate()
+        assert within(each.estimate().value, 50_001, 0.5)

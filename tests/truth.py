@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from f0beam.sketches import Bucketing, Estimation, Minimum, words
+from f0beam.sketches import Bucketing, Estimation, Minimum
+from f0beam.sketches.kernels import words
+from f0beam.sketches.sketch import array_of
 
 ROOT = Path(__file__).parent.parent
 SKETCHES = (Minimum, Bucketing, Estimation)
@@ -68,7 +70,7 @@ permutation = functools.cache(Permutation)
 
 def state(sketch):
     """(values, limit) of each of a sketch's lists."""
-    lists = sketch._column.lists()
+    lists = array_of(sketch).lists()
     return [(words.to_ints(lists.at(i)), lists.limit(i)) for i in range(len(lists))]
 
 

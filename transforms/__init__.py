@@ -2,10 +2,13 @@
 
 from f0beam.sketches.counting.distributed import DistributedCount
 from f0beam.transforms.combiners import BucketingCombineFn, EstimationCombineFn, MinimumCombineFn
+from f0beam.transforms.comparing import CompareSketches
 from f0beam.transforms.counting import BuildSketches, CountDistinct
 from f0beam.transforms.distributed import CountDistributed
-from f0beam.transforms.sets import CountModels, ExpandToDnf, FindMin
-from f0beam.transforms.stored import CompareSketches, ExtractEstimates, MergeSketches
+from f0beam.transforms.models import CountEachFormula, CountModels
+from f0beam.transforms.series import Cumulative, FillWindows, Retention
+from f0beam.transforms.sets import ExpandToDnf, FindMin
+from f0beam.transforms.stored import ExtractEstimates, MergeSketches
 
 __all__ = [
     "BucketingCombineFn",
@@ -13,12 +16,16 @@ __all__ = [
     "CompareSketches",
     "CountDistinct",
     "CountDistributed",
+    "CountEachFormula",
     "CountModels",
+    "Cumulative",
     "DistributedCount",
     "EstimationCombineFn",
     "ExpandToDnf",
     "ExtractEstimates",
+    "FillWindows",
     "FindMin",
     "MergeSketches",
     "MinimumCombineFn",
+    "Retention",
 ]

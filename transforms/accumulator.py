@@ -1,145 +1,201 @@
-"""The private state of the CombineFns, and how it is encoded between workers."""
+"""The one accumulator, which serves one key and a million, and how it travels between workers."""
 
 import pickle
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
-from apache_beam.metrics import Metrics
 
-from f0beam.sketches import codec
-from f0beam.sketches.column import Column
+from f0beam.sketches.errors import IncompatibleSketches
 from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.hashing.elements import ARRAYS
-from f0beam.sketches.parameters import Spec
-from f0beam.sketches.sets.batch import Batch, StructuredSet
-from f0beam.sketches.sets.cnf import Formulas
-from f0beam.sketches.sketch import Sketch, from_bytes
+from f0beam.sketches.hashing.elements import is_many
+from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet
+from f0beam.sketches.sets.universe import IPV4, IPV6, Bits, Reals
+from f0beam.sketches.sketch import Sketch, array_of, from_bytes, sketch_of
+from f0beam.sketches.storage import codec
+from f0beam.sketches.table import Recipe, SketchTable, one_row_a_key
+from f0beam.transforms.metrics import count, count_work
 
 PLAIN = frozenset((int, str, bytes, float, tuple))  # the usual classes of single elements
 BUFFER = 4096
 FEW_ROWS = 64  # so few travel as they are, which is smaller and quicker than their sketch
-_FIRST = np.zeros(1, np.int64)
-_COUNTERS = {
-    name: Metrics.counter("f0beam", name)
-    for name in ("rows", "nulls", "sets", "terms", "terms_pruned")
-}
+_SMALL = [Estimate.exactly(size) for size in range(FEW_ROWS + 1)]
 
 
-def count(**amounts: int) -> None:
-    """Add to Beam's counters in the namespace "f0beam"."""
-    for name, amount in amounts.items():
-        if amount:
-            _COUNTERS[name].inc(amount)
-
-
-def count_work(column: Column) -> None:
-    """Move a column's tallies to Beam's counters."""
-    count(nulls=column.nulls, terms=column.sets, terms_pruned=column.pruned)
-    column.nulls = column.sets = column.pruned = 0
+def common_universe(given: Bits | Reals | None, own: Bits | Reals | None) -> Bits | Reals | None:
+    """That of a step and that of its rows. A list of addresses may hold both families."""
+    if given is None or own is None or given == own or {given, own} == {IPV4, IPV6}:
+        return own or given
+    why = " (in their weights or variables)" if repr(given) == repr(own) else ""
+    raise IncompatibleSketches(f"the sets are in the universe {own!r}, not in {given!r}{why}")
 
 
 class Accumulator:
-    """Rows that wait to be hashed in bulk, and the sketch of the others, once there are any.
+    """Rows that wait to be hashed in bulk, and a table of sketches for each set of parameters met.
 
-    The first `counted` rows are in Beam's counters. A `partial` sketch lacks some repetitions,
-    which another worker is searching.
+    It starts tiny, since Beam holds 100,000 at once. The methods take the `recipe` of the step; in
+    a merge there is none, and the rows are stored sketches. The first `counted` rows are in Beam's
+    counters.
     """
 
-    __slots__ = ("column", "counted", "partial", "rows")
+    __slots__ = ("counted", "rows", "tables")
 
-    def __init__(
-        self, rows: list[Any], column: Column | None = None, partial: bool = False
-    ) -> None:
-        self.rows, self.counted, self.column, self.partial = rows, len(rows), column, partial
+    def __init__(self, rows: list[Any], tables: dict[Any, SketchTable] | None = None) -> None:
+        self.rows, self.counted, self.tables = rows, len(rows), tables
+
+    @staticmethod
+    def holding(table: SketchTable) -> "Accumulator":
+        return Accumulator([], {(table.recipe.sketch, table.recipe.parameters): table})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.column is None or self.partial:
-            return Accumulator, (self.rows, self.column, self.partial)
-        return _restore, (self.rows, next(codec.encode(self.column)))
+        stored = self.stored()
+        return (Accumulator, (self.rows, self.tables)) if stored is None else (_load, (stored,))
 
-    def _column(self, spec: Spec) -> Column:
-        if self.column is None:
-            self.column = Column(spec)
-        return self.column
+    def stored(self) -> bytes | None:
+        """The bytes of the one sketch, if that is all there is."""
+        if self.rows or len(self.tables or ()) != 1:
+            return None
+        (table,) = (self.tables or {}).values()
+        plain = len(table) == 1 and not (table.kept or table.keys.num_columns)
+        return next(codec.encode(table.sketches)) if plain and not table.partial else None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(table.nbytes for table in (self.tables or {}).values())
+
+    def _table(self, recipe: Recipe) -> SketchTable:
+        self.tables = self.tables or {}
+        name = recipe.sketch, recipe.parameters
+        if name not in self.tables:
+            self.tables[name] = SketchTable(recipe)
+        return self.tables[name]
+
+    def _table_for(self, recipe: Recipe | None, own: Recipe) -> SketchTable:
+        """Where sketches of the recipe `own` go: they may be finer than the step's."""
+        if recipe is None:
+            return self._table(own)
+        given, theirs = recipe.parameters.universe, own.parameters.universe
+        alike = given is None or {given, theirs} == {IPV4, IPV6}
+        return self._table(recipe.in_universe(theirs) if alike else recipe)
+
+    def add(self, recipe: Recipe | None, value: Any) -> None:
+        """Take anything but a plain element."""
+        if isinstance(value, Sketch):
+            value = SketchTable.of(array_of(value))
+        if isinstance(value, SketchTable):
+            self._table_for(recipe, value.recipe).merge(value)
+        elif isinstance(value, KeyedBatch | RowBatch):
+            self._add_batch(
+                recipe, value if isinstance(value, KeyedBatch) else KeyedBatch({}, value)
+            )
+        elif value is None:
+            count(rows=1, nulls=1)
+        elif recipe is not None and is_many(value):
+            count(rows=len(value) if hasattr(value, "__len__") else 0)
+            self._add_batch(recipe, KeyedBatch({}, RowBatch(value)))
+        else:
+            self.rows.append(value)
+            if isinstance(value, StructuredSet | SetBatch):
+                count(sets=1)
+                if hasattr(value, "__len__") and len(value) > FEW_ROWS:
+                    self.flush(recipe)
+
+    def _add_batch(self, recipe: Recipe | None, batch: KeyedBatch) -> None:
+        rows = batch.rows
+        with rows.blamed():
+            if isinstance(rows.values, codec.StoredRun):
+                table = self._table_for(recipe, Recipe.of(rows.values.algorithm))
+            else:
+                assert recipe is not None, "a merge takes sketches"
+                universe = common_universe(recipe.parameters.universe, rows.universe)
+                table = self._table(recipe.in_universe(universe))
+        table.add(batch)
+        count_work(table.sketches)
 
     def count_rows(self) -> None:
         if len(self.rows) > self.counted:
             count(rows=len(self.rows) - self.counted)
             self.counted = len(self.rows)
 
-    def flush(self, spec: Spec) -> Column:
-        column = self._column(spec)
-        if self.rows:
-            self.count_rows()
-            column.update(self.rows)
-            self.rows, self.counted = [], 0
-            count_work(column)
-        return column
+    def flush(self, recipe: Recipe | None) -> None:
+        self.count_rows()
+        for values in codec.runs(self.rows) if recipe is None else filter(None, [self.rows]):
+            self._add_batch(recipe, KeyedBatch({}, RowBatch(values)))
+        self.rows, self.counted = [], 0
 
-    def add(self, spec: Spec, value: Any) -> None:
-        """Take anything but a plain element."""
-        if value is None:
-            count(rows=1, nulls=1)
-        elif isinstance(value, Sketch):
-            self._column(spec).merge(value._column, _FIRST)
-        elif isinstance(value, Formulas):
-            self.partial |= value.shares > 1
-            self._column(spec).add_sets([value])
-        elif isinstance(value, (list, *ARRAYS)) or type(value).__name__ in ("Series", "DataFrame"):
-            count(rows=len(value))
-            self._column(spec).update(value)
-            count_work(self._column(spec))
-        else:
-            self.rows.append(value)
-            if isinstance(value, StructuredSet | Batch):
-                count(sets=1)
-                if hasattr(value, "__len__") and len(value) > FEW_ROWS:
-                    self.flush(spec)
-
-    def merge(self, spec: Spec, other: "Accumulator") -> None:
+    def merge(self, recipe: Recipe | None, other: "Accumulator") -> None:
         """Copy the other's content, which sliding windows may need again."""
         self.count_rows()
         self.rows += other.rows
         self.counted += other.counted
-        if other.column is not None:
-            self.partial |= other.partial
-            self._column(spec).merge(other.column, _FIRST)
+        for table in (other.tables or {}).values():
+            self.add(recipe, table)
         if len(self.rows) >= BUFFER:
-            self.flush(spec)
+            self.flush(recipe)
 
-    def estimate(self, spec: Spec) -> Estimate:
-        if self.column is None and spec.family == "ideal" and len(self.rows) < spec.rule.threshold:
-            classes = set(map(type, self.rows))
-            if classes == {int} or classes == {bytes} or (classes == {str} and _ascii(self.rows)):
-                self.count_rows()
-                return Estimate.exactly(len(set(self.rows)))
-        return self.flush(spec).estimate(0)
+    def settled(self, recipe: Recipe | None) -> list[SketchTable]:
+        """The tables, with every row in them and each key in just one."""
+        self.flush(recipe)
+        tables = one_row_a_key(list((self.tables or {}).values()))
+        self.tables = {(t.recipe.sketch, t.recipe.parameters): t for t in tables} or None
+        return tables
+
+    def one(self, recipe: Recipe | None) -> SketchTable | None:
+        """The table of one row that an accumulator without keys comes to."""
+        if recipe is not None and not self.tables:
+            self._table(recipe).groups({})
+        return next(iter(self.settled(recipe)), None)
+
+    def sketch(self, recipe: Recipe | None) -> Sketch | None:
+        table = self.one(recipe)
+        if table is None:
+            return None
+        return sketch_of(next(table.finished(sketches=True, exact=False)).sketches).copy()
+
+    def estimate(self, recipe: Recipe) -> Estimate:
+        if self.tables is None and len(self.rows) <= FEW_ROWS:
+            self.count_rows()
+            if (few := count_few(self.rows, recipe)) is not None:
+                return few
+        table = self.one(recipe)
+        assert table is not None
+        return table.estimate()
+
+    def drain(self, recipe: Recipe | None) -> Iterator[SketchTable]:
+        """Hand the tables over, and keep nothing."""
+        self.flush(recipe)
+        while self.tables:
+            yield self.tables.popitem()[1]
 
 
-def _ascii(texts: list[str]) -> bool:
-    return all(map(str.isascii, texts))
+def count_few(rows: list[Any], recipe: Recipe) -> Estimate | None:
+    """A few plain elements need no hash: their sketch would hold every one."""
+    if len(rows) > recipe.few:
+        return None
+    classes = set(map(type, rows))
+    if classes in ({int}, {bytes}) or (classes == {str} and all(map(str.isascii, rows))):
+        return _SMALL[len(set(rows))]
+    return None
 
 
-def _restore(rows: list[Any], stored: bytes) -> Accumulator:
-    return Accumulator(rows, from_bytes(stored)._column)
+def _load(stored: bytes) -> Accumulator:
+    return Accumulator.holding(SketchTable.of(array_of(from_bytes(stored))))
 
 
 class AccumulatorCoder(beam.coders.Coder):
     """A few rows as Beam encodes them, or the sketch's bytes. No hash function travels."""
 
     def encode(self, accumulator: Accumulator) -> bytes:
-        if accumulator.column is None:
+        if accumulator.tables is None:
             return b"R" + _ROWS.encode(accumulator.rows)
-        if accumulator.rows or accumulator.partial:
-            return b"P" + pickle.dumps(accumulator, pickle.HIGHEST_PROTOCOL)
-        return next(codec.encode(accumulator.column))
+        return accumulator.stored() or b"P" + pickle.dumps(accumulator, pickle.HIGHEST_PROTOCOL)
 
     def decode(self, encoded: bytes) -> Accumulator:
         if encoded[:1] == b"R":
             return Accumulator(_ROWS.decode(encoded[1:]))
         # Only this pipeline's own workers write these bytes; stored sketches never come this way.
-        return pickle.loads(encoded[1:]) if encoded[:1] == b"P" else _restore([], encoded)
+        return pickle.loads(encoded[1:]) if encoded[:1] == b"P" else _load(encoded)
 
     def is_deterministic(self) -> bool:
         return False

@@ -1,14 +1,24 @@
-"""What every public transform shares: its label, and the windows that it refuses."""
+"""What every public transform shares: its label, its grain, and the windows that it refuses."""
+
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch
+from f0beam.sketches.table import SketchTable
 
 
 class Step(beam.PTransform):
     def default_label(self) -> str:
         return type(self).__qualname__
+
+
+def is_bulk(values: beam.PCollection) -> bool:
+    """Whether each element is a table of many keys, as a Read transform's are with `bulk=True`."""
+    return values.element_type in (KeyedBatch, SketchTable)
 
 
 def check_windows(values: beam.PCollection, without_sessions: str = "") -> None:
@@ -29,3 +39,24 @@ def combine_globally(
     check_windows(values)
     combine = beam.CombineGlobally(fn)
     return combine if defaults and values.windowing.is_default() else combine.without_defaults()
+
+
+def display(name: str, parameters: Parameters) -> dict[str, Any]:
+    """What a runner's user interface shows of a step."""
+    shown = {field: getattr(parameters, field) for field in ("epsilon", "delta", "seed", "profile")}
+    return {"sketch": name, **shown, "universe": str(parameters.universe or "elements")}
+
+
+def _ungroup(group: tuple[int, Any]) -> Any:
+    return group[1]
+
+
+class Spread(Step):
+    """(number, element) → element, with the numbers shared out between the workers.
+
+    Beam's Reshuffle would do, but for its random keys, which can leave a worker idle.
+    """
+
+    def expand(self, numbered: beam.PCollection) -> beam.PCollection:
+        groups = numbered | beam.GroupByKey()
+        return groups | "Ungroup" >> beam.FlatMap(_ungroup).with_output_types(Any)

@@ -1,4 +1,4 @@
-"""A CombineFn for each sketch, and one that merges stored sketches."""
+"""A CombineFn for each sketch, and one that merges sketches as they are."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -6,25 +6,62 @@ from typing import Any, ClassVar
 import apache_beam as beam
 
 from f0beam.sketches import Bits, Bucketing, Estimate, Estimation, F0Error, Minimum, Sketch
-from f0beam.sketches.codec import method_named
-from f0beam.sketches.parameters import Parameters, Spec
-from f0beam.sketches.sketch import from_bytes, merge_bytes, wrap
+from f0beam.sketches.limits import MAX_SECONDS
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.table import Recipe
 from f0beam.transforms.accumulator import BUFFER, FEW_ROWS, PLAIN, Accumulator, AccumulatorCoder
+from f0beam.transforms.base import display
 
 
-def display(name: str, parameters: Parameters) -> dict[str, Any]:
-    """What a runner's user interface shows of a step."""
-    shown = {field: getattr(parameters, field) for field in ("epsilon", "delta", "seed", "profile")}
-    return {"sketch": name, **shown, "universe": str(parameters.universe or "elements")}
+class MergeCombineFn(beam.CombineFn):
+    """The union of sketches or of their bytes, or None if there are none."""
+
+    _recipe: Recipe | None = None
+    _buffer = 256
+
+    def create_accumulator(self) -> Accumulator:
+        return Accumulator([])
+
+    def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
+        if type(element) in PLAIN:
+            accumulator.rows.append(element)
+        else:
+            accumulator.add(self._recipe, element)
+        if len(accumulator.rows) >= self._buffer:
+            accumulator.flush(self._recipe)
+        return accumulator
+
+    def merge_accumulators(self, accumulators: Iterable[Accumulator]) -> Accumulator:
+        remaining = iter(accumulators)
+        merged = next(remaining, None) or Accumulator([])
+        for accumulator in remaining:
+            merged.merge(self._recipe, accumulator)
+        return merged
+
+    def compact(self, accumulator: Accumulator) -> Accumulator:
+        few = FEW_ROWS if self._recipe else 1
+        if accumulator.tables is not None or len(accumulator.rows) > few:
+            accumulator.flush(self._recipe)
+        accumulator.count_rows()
+        return accumulator
+
+    def extract_output(self, accumulator: Accumulator) -> Estimate | Sketch | None:
+        return accumulator.sketch(self._recipe)
+
+    def get_accumulator_coder(self) -> AccumulatorCoder:
+        return AccumulatorCoder()
 
 
-class SketchCombineFn(beam.CombineFn):
-    """Combines elements, points, sets, whole batches (lists, NumPy or Arrow) and partial sketches.
+class SketchCombineFn(MergeCombineFn):
+    """Combines elements, points, sets, whole batches (lists, NumPy, Arrow, or a Read transform's)
+    and sketches.
 
     It takes a sketch's arguments. `output` is "estimate" for an `Estimate`, or "sketch".
     """
 
     method: ClassVar[type[Sketch]]
+    _recipe: Recipe
+    _buffer = BUFFER
 
     def __init__(
         self,
@@ -38,51 +75,24 @@ class SketchCombineFn(beam.CombineFn):
         output: str = "estimate",
     ) -> None:
         super().__init__()
+        parameters = Parameters(epsilon, delta, seed, universe, profile, family)
+        self._follow(Recipe(self.method.name, parameters), output)
+
+    def _follow(self, recipe: Recipe, output: str) -> None:
         if output not in ("estimate", "sketch"):
             raise F0Error(f"the output is 'estimate' or 'sketch', not {output!r}")
-        self._spec = Spec.of(
-            self.method, Parameters(epsilon, delta, seed, universe, profile, family)
-        )
-        self._output = output
-        self.with_input_types(Any).with_output_types(
-            Estimate if output == "estimate" else self.method
-        )
+        self._recipe, self._output = recipe.checked(), output
+        result = Estimate if output == "estimate" else self.method
+        self.with_input_types(Any).with_output_types(result)
 
-    def create_accumulator(self) -> Accumulator:
-        return Accumulator([])
-
-    def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
-        if type(element) in PLAIN:
-            accumulator.rows.append(element)
-        else:
-            accumulator.add(self._spec, element)
-        if len(accumulator.rows) >= BUFFER:
-            accumulator.flush(self._spec)
-        return accumulator
-
-    def merge_accumulators(self, accumulators: Iterable[Accumulator]) -> Accumulator:
-        remaining = iter(accumulators)
-        merged = next(remaining, None) or Accumulator([])
-        for accumulator in remaining:
-            merged.merge(self._spec, accumulator)
-        return merged
-
-    def compact(self, accumulator: Accumulator) -> Accumulator:
-        if accumulator.column is not None or len(accumulator.rows) > FEW_ROWS:
-            accumulator.flush(self._spec)
-        accumulator.count_rows()
-        return accumulator
-
-    def extract_output(self, accumulator: Accumulator) -> Estimate | Sketch:
+    def extract_output(self, accumulator: Accumulator) -> Estimate | Sketch | None:
         if self._output == "estimate":
-            return accumulator.estimate(self._spec)
-        return wrap(accumulator.flush(self._spec)).copy()
-
-    def get_accumulator_coder(self) -> AccumulatorCoder:
-        return AccumulatorCoder()
+            return accumulator.estimate(self._recipe)
+        return accumulator.sketch(self._recipe)
 
     def display_data(self) -> dict[str, Any]:
-        return {**display(self.method.name, self._spec.parameters), **self._spec.sizes._asdict()}
+        sizes = self._recipe.algorithm.sizes._asdict()
+        return {**display(self.method.name, self._recipe.parameters), **sizes}
 
 
 class MinimumCombineFn(SketchCombineFn):
@@ -103,40 +113,22 @@ class EstimationCombineFn(SketchCombineFn):
     method = Estimation
 
 
-def combine_fn(sketch: str, *arguments: Any, **options: Any) -> SketchCombineFn:
-    classes = {
-        c.method.name: c for c in (MinimumCombineFn, BucketingCombineFn, EstimationCombineFn)
-    }
-    return classes[method_named(sketch).name](*arguments, **options)
+_CLASSES = {c.method.name: c for c in (MinimumCombineFn, BucketingCombineFn, EstimationCombineFn)}
 
 
-def as_sketch(value: Sketch | bytes) -> Sketch:
-    return value if isinstance(value, Sketch) else from_bytes(value)
+def recipe_for(sketch: str, parameters: Parameters, budget: float = MAX_SECONDS) -> Recipe:
+    """ "auto" is Minimum, with small unions kept whole; in the compact profile it is Estimation."""
+    if sketch != "auto":
+        return Recipe(sketch, parameters, False, budget).checked()
+    name = "estimation" if parameters.profile == "compact" else "minimum"
+    return Recipe(name, parameters, True, budget).checked()
 
 
-class MergeCombineFn(beam.CombineFn):
-    """The union of sketches or of their bytes, or None if there are none. It holds only bytes."""
+def combine_fn(recipe: Recipe, output: str) -> SketchCombineFn:
+    fn = _CLASSES[recipe.sketch]()
+    fn._follow(recipe, output)
+    return fn
 
-    def create_accumulator(self) -> list[bytes]:
-        return []
 
-    def add_input(self, stored: list[bytes], element: Sketch | bytes | None) -> list[bytes]:
-        if element is not None:
-            stored.append(element.to_bytes() if isinstance(element, Sketch) else element)
-        return self.compact(stored) if len(stored) >= 256 else stored
-
-    def merge_accumulators(self, accumulators: Iterable[list[bytes]]) -> list[bytes]:
-        merged: list[bytes] = []
-        for stored in accumulators:
-            for data in stored:
-                merged = self.add_input(merged, data)
-        return merged
-
-    def compact(self, stored: list[bytes]) -> list[bytes]:
-        return [merge_bytes(stored).to_bytes()] if len(stored) > 1 else stored
-
-    def extract_output(self, stored: list[bytes]) -> Sketch | None:
-        return merge_bytes(stored) if stored else None
-
-    def get_accumulator_coder(self) -> beam.coders.Coder:
-        return beam.coders.ListCoder(beam.coders.BytesCoder())
+def recipe_of(fn: MergeCombineFn) -> Recipe | None:
+    return fn._recipe

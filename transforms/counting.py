@@ -8,19 +8,26 @@ import apache_beam as beam
 import numpy as np
 
 from f0beam.sketches import Bits, Estimate, F0Error, Reals, Sketch
+from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
-from f0beam.sketches.sketch import wrap
-from f0beam.sketches.table import Shard
-from f0beam.transforms.base import Step, check_windows, combine_globally
-from f0beam.transforms.bundles import ListRowsFn
-from f0beam.transforms.combiners import combine_fn, display
-from f0beam.transforms.sampling import SHARDS, DealFn, PairSource, SampleUnions
-from f0beam.transforms.tables import ArrowSource, SketchTables
+from f0beam.sketches.sketch import sketch_of
+from f0beam.sketches.state.keys import key_values
+from f0beam.sketches.table import SketchTable
+from f0beam.transforms.base import Step, check_windows, combine_globally, display, is_bulk
+from f0beam.transforms.bulk import SHARDS, CombineTables, finished_sketches, typed
+from f0beam.transforms.combiners import combine_fn, recipe_for
+from f0beam.transforms.gather import RowLists
+from f0beam.transforms.keys import pair_type, with_key_coder
+from f0beam.transforms.pairs import CombinePairs
+from f0beam.transforms.records import Records
+from f0beam.transforms.results import ResultTable, finished_results
+from f0beam.transforms.sampling import SampleBatches, SamplePairs
 
 
 class _Sketching(Step):
-    _output: ClassVar[str]
+    _result: ClassVar[type]
 
     def __init__(
         self,
@@ -32,24 +39,19 @@ class _Sketching(Step):
         universe: Bits | Reals | None = None,
         profile: str = "tight",
         family: str | None = None,
+        budget: float = MAX_SECONDS,
     ) -> None:
         super().__init__()
-        self._sketch = sketch or ("sampling" if isinstance(universe, Reals) else "minimum")
+        default = "estimation" if profile == "compact" else "minimum"
+        self._sketch = sketch or ("sampling" if isinstance(universe, Reals) else default)
         self._parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-        if self._sketch != "sampling":
-            options = {"universe": universe, "profile": profile, "family": family}
-            self._fn = combine_fn(
-                self._sketch, epsilon, delta, seed, output=self._output, **options
-            )
-        elif self._output == "sketch":
+        if self._result is Sketch and (self._sketch == "sampling" or isinstance(universe, Reals)):
             raise F0Error(NOT_MERGEABLE)
-        else:
+        if self._sketch == "sampling":
             self._nothing = shard_sampler(self._parameters, 0).estimate()
-
-    def _sample(self, pairs: beam.PCollection) -> beam.PCollection:
-        check_windows(pairs, "sampling")
-        numbered = pairs | beam.ParDo(DealFn(SHARDS)).with_output_types(tuple[int, Any])
-        return numbered | SampleUnions(PairSource(self._parameters)) | beam.FlatMap(iter)
+        else:
+            recipe = recipe_for(self._sketch, self._parameters, budget)
+            self._fn = combine_fn(recipe, self._result.__name__.lower())
 
     def display_data(self) -> dict[str, Any]:
         return display(self._sketch, self._parameters)
@@ -64,11 +66,13 @@ class _Globally(_Sketching):
         return self
 
     def expand(self, values: beam.PCollection) -> beam.PCollection:
+        if is_bulk(values):
+            raise F0Error("tables of keys go to PerKey, which gives one row if there is no key")
         if self._sketch != "sampling":
             if values.windowing.is_default():
-                values |= beam.ParDo(ListRowsFn()).with_output_types(Any)
+                values |= "Lists" >> RowLists().over(values).with_output_types(Any)
             return values | combine_globally(self._fn, values, self._defaults)
-        estimates = self._sample(values | beam.WithKeys(None)) | beam.Values()
+        estimates = values | beam.WithKeys(None) | SamplePairs(self._parameters) | beam.Values()
         only = functools.partial(max, key=_value, default=self._nothing)
         return estimates | combine_globally(lambda found: only(found), values, self._defaults)
 
@@ -83,6 +87,7 @@ class _PerKey(_Sketching):
         *arguments: Any,
         key: str | list[str] | None = None,
         value: str | list[str] | None = None,
+        shards: int = SHARDS,
         **options: Any,
     ) -> None:
         super().__init__(*arguments, **options)
@@ -90,38 +95,55 @@ class _PerKey(_Sketching):
             raise F0Error(
                 "for tables, name both the key and the value columns, and a hashing sketch"
             )
-        self._source = (
-            None if key is None or value is None else ArrowSource(self._fn._spec, key, value)
-        )
+        self._key, self._value, self._shards = key, value, shards
 
-    def expand(self, pairs: beam.PCollection) -> beam.PCollection:
+    def expand(self, values: beam.PCollection) -> beam.PCollection:
+        if is_bulk(values):
+            return self._in_bulk(values)
+        if self._key is not None and self._value is not None:
+            records = Records(self._key, self._value).over(values).with_output_types(KeyedBatch)
+            finish = functools.partial(_finished, sketches=self._result is Sketch)
+            tables = values | "Batches" >> records | CombineTables(self._fn, finish, self._shards)
+            by_key = beam.FlatMap(_by_key, not isinstance(self._key, str), self._result is Sketch)
+            return tables | "Pairs" >> by_key.with_output_types(pair_type(self._result))
         if self._sketch == "sampling":
-            return self._sample(pairs)
-        check_windows(pairs, "counting tables" if self._source else "")
-        if self._source is None:
-            return pairs | beam.CombinePerKey(self._fn)
-        shards = pairs | SketchTables(self._source) | beam.Values()
-        result = Estimate if self._output == "estimate" else Sketch
-        by_key = beam.FlatMap(_by_key, self._source, self._output)
-        return shards | by_key.with_output_types(beam.typehints.Tuple[Any, result])
+            return values | SamplePairs(self._parameters)
+        check_windows(values)
+        if values.is_bounded and values.windowing.is_default():
+            return values | CombinePairs(self._fn, self._result, self._shards)
+        return with_key_coder(values) | beam.CombinePerKey(self._fn)
+
+    def _in_bulk(self, batches: beam.PCollection) -> beam.PCollection:
+        if self._sketch == "sampling":
+            return typed(batches | SampleBatches(self._parameters), ResultTable)
+        if self._result is Sketch:
+            return typed(
+                batches | CombineTables(self._fn, finished_sketches, self._shards), SketchTable
+            )
+        return typed(batches | CombineTables(self._fn, finished_results, self._shards), ResultTable)
 
 
-def _by_key(shard: Shard, source: ArrowSource, output: str) -> Iterator[tuple[Any, Any]]:
-    column = shard.column
-    for group, (key, exact) in enumerate(
-        zip(source.keys(shard), column.exact_counts().tolist(), strict=True)
-    ):
-        if output == "sketch":
-            yield key, wrap(column.take(np.array([group])))
-        else:
-            yield key, Estimate.exactly(exact) if exact >= 0 else column.estimate(group)
+def _finished(tables: list[SketchTable], sketches: bool) -> Iterator[SketchTable]:
+    return (part for table in tables for part in table.finished(sketches))
+
+
+def _by_key(table: SketchTable, composite: bool, sketches: bool) -> Iterator[tuple[Any, Any]]:
+    keys = key_values(table.keys, composite)
+    if sketches:
+        arrays = (table.sketches.take(np.array([group])) for group in range(len(table)))
+        return zip(keys, map(sketch_of, arrays), strict=True)
+    counts, others = table.estimates()
+    estimates = (others.get(g) or Estimate.exactly(n) for g, n in enumerate(counts.tolist()))
+    return zip(keys, estimates, strict=True)
 
 
 class CountDistinct:
     """Estimates the size of a union. The input is elements, points, sets, batches of them (lists,
-    NumPy or Arrow), or FindMin's partial sketches.
+    NumPy, Arrow, or a Read transform's), or FindMin's partial sketches.
 
-    Both take a sketch's arguments, and `sketch`: minimum, bucketing, estimation or sampling.
+    Both take a sketch's arguments, and `sketch`: minimum, bucketing, estimation, sampling, or auto,
+    which is exact where that is cheap. Sets that would take over `budget` seconds to hash, in one
+    batch, raise `TooCostly`.
     """
 
     @beam.typehints.with_input_types(Any)
@@ -129,25 +151,26 @@ class CountDistinct:
     class Globally(_Globally):
         """One `Estimate` for each window."""
 
-        _output = "estimate"
+        _result = Estimate
 
     class PerKey(_PerKey):
         """(key, value) → (key, `Estimate`).
 
-        With `key` and `value`, which name columns, the input is Arrow tables, and they are grouped
-        and sketched in compiled code.
+        With `key` and `value`, which name fields, the input is tables or rows. In the bulk grain
+        the output is `ResultTable`s. The keys are dealt out to so many `shards`, and one worker
+        holds a shard at a time.
         """
 
-        _output = "estimate"
+        _result = Estimate
 
 
 class BuildSketches:
-    """As `CountDistinct`, but emits the sketches, to store with `to_bytes()` or to merge later."""
+    """As `CountDistinct`, but emits the sketches, to store or to merge later."""
 
     @beam.typehints.with_input_types(Any)
     @beam.typehints.with_output_types(Sketch)
     class Globally(_Globally):
-        _output = "sketch"
+        _result = Sketch
 
     class PerKey(_PerKey):
-        _output = "sketch"
+        _result = Sketch

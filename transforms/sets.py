@@ -2,102 +2,188 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 
-from f0beam.sketches import Bits, Box, Boxes, Cnf, Dnf, F0Error
+from f0beam.sketches import Bits, Box, Boxes, Dnf, F0Error
+from f0beam.sketches.limits import MAX_SECONDS
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.batch import StructuredSet
-from f0beam.transforms.accumulator import Accumulator
-from f0beam.transforms.base import check_windows, combine_globally
-from f0beam.transforms.bundles import GatherFn
-from f0beam.transforms.combiners import SketchCombineFn, combine_fn
+from f0beam.sketches.sets.cnf import Formulas
+from f0beam.sketches.sets.expansion import BoxTerms, expanded
+from f0beam.sketches.table import Recipe, SketchTable
+from f0beam.transforms.accumulator import common_universe
+from f0beam.transforms.base import Spread, check_windows, display, is_bulk
+from f0beam.transforms.bulk import PartialTables
+from f0beam.transforms.combiners import SketchCombineFn, combine_fn, recipe_for, recipe_of
+from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.keys import checked_pair, pair_type
+from f0beam.transforms.metrics import count
+from f0beam.transforms.pairs import ByKey
 
 _CHUNK = 4096
+_MOST_STRETCHES = 1024
 _MOST_KEYS = 10_000
 
 
 def _is_keyed(element: Any) -> bool:
-    return type(element) is tuple and len(element) == 2 and isinstance(element[1], StructuredSet)
+    pair = type(element) is tuple and len(element) == 2
+    return pair and isinstance(element[1], StructuredSet | RowBatch)
 
 
-@beam.typehints.with_input_types(Any)
-@beam.typehints.with_output_types(Any)
+def _same_grain(sets: beam.PCollection) -> Any:
+    """The type hint of what keeps these elements' keys."""
+    parts: Any = getattr(sets.element_type, "tuple_types", ())
+    return (
+        pair_type(Any, sets)
+        if len(parts) == 2 and parts[1] in (RowBatch, beam.typehints.Any)
+        else Any
+    )
+
+
 class ExpandToDnf(beam.PTransform):
     """Writes each range, box or progression, alone or as (key, set), as `Dnf`s of its terms.
 
     A box of more than `limit` terms passes unchanged, as other sets do: FindMin's cover and filter
-    gives it the same sketch without the (2n)^d terms. `limit=None` expands everything, lazily.
+    gives it the same sketch without the (2n)^d terms. So do a Read transform's batches, whose
+    columns that search takes far faster than their terms. `limit=None` expands everything, lazily,
+    and spreads one box's terms over the workers. Without a `universe`, batches keep their own.
     """
 
-    def __init__(self, universe: Bits, limit: int | None = _CHUNK) -> None:
+    def __init__(self, universe: Bits | None = None, limit: int | None = _CHUNK) -> None:
         super().__init__()
-        if not isinstance(universe, Bits):
+        if not isinstance(universe, Bits | None):
             raise F0Error(f"ExpandToDnf needs a universe, Bits(...), not {universe!r}")
         self._universe, self._limit = universe, limit
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:
-        return sets | beam.FlatMap(_expand, self._universe, self._limit).with_output_types(Any)
+        result = KeyedBatch if is_bulk(sets) else _same_grain(sets)
+        expand = beam.FlatMap(_expand, self._universe, self._limit).with_input_types(Any, Any, Any)
+        if self._limit is not None or is_bulk(sets):
+            return sets | "Expand" >> expand.with_output_types(result)
+        cut = beam.FlatMap(_stretches, self._universe).with_output_types(tuple[int, Any])
+        return sets | "Cut" >> cut | Spread() | "Expand" >> expand.with_output_types(result)
 
     def display_data(self) -> dict[str, Any]:
         return {"universe": str(self._universe), "limit": str(self._limit)}
 
 
-def _expand(element: Any, universe: Bits, limit: int | None) -> Iterator[Any]:
-    if _is_keyed(element):
+class _Stretch(NamedTuple):
+    """Some of the terms of a box."""
+
+    box: Box
+    first: int
+    last: int
+
+
+def _needed(universe: Bits | None) -> Bits:
+    if universe is None:
+        raise F0Error(
+            "ExpandToDnf needs a universe, Bits(...), for sets that no Read transform gave"
+        )
+    return universe
+
+
+def _stretches(element: Any, universe: Bits | None) -> Iterator[tuple[int, Any]]:
+    keyed, start = _is_keyed(element), id(element) >> 4
+    parts = [box] if not isinstance(box := element[1] if keyed else element, Box) else []
+    if not parts:
+        total = BoxTerms.of(box, _needed(universe)).count
+        step = max(16 * _CHUNK, -(-total // _MOST_STRETCHES))
+        parts = [_Stretch(box, first, min(first + step, total)) for first in range(0, total, step)]
+    for number, part in enumerate(parts, start):
+        yield number % _MOST_STRETCHES, (element[0], part) if keyed else part
+
+
+def _expand(element: Any, universe: Bits | None, limit: int | None) -> Iterator[Any]:
+    if _is_keyed(element) or (type(element) is tuple and isinstance(element[-1], _Stretch)):
         yield from ((element[0], part) for part in _expand(element[1], universe, limit))
+    elif isinstance(element, KeyedBatch):
+        yield from (KeyedBatch(element.keys, r) for r in _expand(element.rows, universe, limit))
+    elif isinstance(element, RowBatch):
+        yield from _expand_batch(element, universe, limit)
+    elif isinstance(element, _Stretch):
+        terms = BoxTerms.of(element.box, _needed(universe))
+        for first in range(element.first, element.last, _CHUNK):
+            yield Dnf(map(terms.term, range(first, min(first + _CHUNK, element.last))))
     elif not isinstance(element, Box | Boxes):
         yield element
     elif limit is not None:
-        terms = list(itertools.islice(element.terms(universe), limit + 1))
-        yield element if len(terms) > limit else Dnf(terms)
+        few = list(itertools.islice(element.terms(_needed(universe)), limit + 1))
+        yield element if len(few) > limit else Dnf(few)
     else:
-        remaining = element.terms(universe)
-        while terms := list(itertools.islice(remaining, _CHUNK)):
-            yield Dnf(terms)
+        remaining = element.terms(_needed(universe))
+        while few := list(itertools.islice(remaining, _CHUNK)):
+            yield Dnf(few)
 
 
-class _FindMinFn(GatherFn[dict[Any, tuple[Any, Accumulator]]]):
+def _expand_batch(rows: RowBatch, given: Bits | None, limit: int | None) -> Iterator[RowBatch]:
+    with rows.blamed():
+        universe = common_universe(given, rows.universe)
+    if isinstance(rows.values, SetRows):
+        count(sets=sum(map(len, rows.values)))
+        if limit is None and isinstance(universe, Bits) and rows.values:
+            for batch in rows.values:
+                parts = expanded(batch, universe, _CHUNK)
+                yield from (replace(rows, values=SetRows([part])) for part in parts)
+            return
+    yield rows
+
+
+class _PartialSketches(Gatherer[ByKey]):
+    _NO_KEY = b""
+
     def __init__(self, fn: SketchCombineFn, per_key: bool) -> None:
-        super().__init__()
         self._fn, self._per_key = fn, per_key
-        self._coder = beam.coders.FastPrimitivesCoder()
 
-    def start(self) -> dict[Any, tuple[Any, Accumulator]]:
-        return {}
+    def start(self) -> ByKey:
+        return ByKey(self._fn)
 
-    def add(self, state: dict[Any, tuple[Any, Accumulator]], element: Any) -> bool:
-        name, key, value = None, None, element
+    def add(self, state: ByKey, element: Any) -> bool:
         if self._per_key or _is_keyed(element):
-            key, value = element
-            name = self._coder.encode(key)  # to Beam, 1 and True are two keys
-        if name not in state:
-            state[name] = key, self._fn.create_accumulator()
-        self._fn.add_input(state[name][1], value)
-        return len(state) >= _MOST_KEYS
+            state.add(*checked_pair(element))
+        else:
+            held = state.accumulator(state.held.get(self._NO_KEY, []))
+            state.held[self._NO_KEY] = self._fn.add_input(held, element)
+        return len(state.held) >= _MOST_KEYS
 
-    def emit(self, state: dict[Any, tuple[Any, Accumulator]]) -> Iterator[Any]:
-        while state:
-            name, (key, accumulator) = state.popitem()
-            sketch = self._fn.extract_output(accumulator)
-            yield sketch if name is None else (key, sketch)
-
-    def display_data(self) -> dict[str, Any]:
-        return self._fn.display_data()
+    def emit(self, state: ByKey) -> Iterator[Any]:
+        recipe = recipe_of(self._fn)
+        for name, held in state.drain():
+            accumulator = state.accumulator(held)
+            exact = recipe is not None and recipe.exact  # a sketch would lose the union itself
+            partial = accumulator.one(recipe) if exact else self._fn.extract_output(accumulator)
+            yield partial if name == self._NO_KEY else (state.key(name), partial)
 
 
-@beam.typehints.with_input_types(Any)
-@beam.typehints.with_output_types(Any)
+def _shares(batch: KeyedBatch, recipe: Recipe) -> Iterator[tuple[int, KeyedBatch]]:
+    rows = batch.rows
+    number = rows.origin.place[0] if rows.origin else 0
+    if not any(isinstance(sets, Formulas) for sets in rows.values):
+        yield number, batch
+        return
+    with rows.blamed():
+        searches = recipe.in_universe(rows.universe).algorithm.searches
+    for sets in rows.values:
+        parts = sets.shared(searches) if isinstance(sets, Formulas) else [sets]
+        for share, part in enumerate(parts, number * len(parts)):
+            yield share, KeyedBatch(batch.keys, replace(rows, values=SetRows([part])))
+
+
 class FindMin(beam.PTransform):
     """Turns sets, alone or as (key, set), into partial sketches for a CombineFn or `CountDistinct`.
 
-    A bundle gives one sketch for each key and window, whose bound rejects most later terms. It
-    takes a sketch's arguments; `per_key` says that pairs are (key, point), not points.
+    A bundle gives one sketch for each key and window, whose limit rejects most later terms. It
+    takes the arguments of `CountDistinct`; `per_key` says that pairs are (key, point), not points.
+    In the bulk grain, `spread` shares each CNF's repetitions out between the workers.
     """
 
     def __init__(
         self,
-        universe: Bits,
+        universe: Bits | None = None,
         epsilon: float = 0.05,
         delta: float = 0.05,
         seed: int = 0,
@@ -106,39 +192,24 @@ class FindMin(beam.PTransform):
         profile: str = "tight",
         family: str | None = None,
         per_key: bool = False,
+        budget: float = MAX_SECONDS,
+        spread: bool = False,
     ) -> None:
         super().__init__()
-        options = {"universe": universe, "profile": profile, "family": family, "output": "sketch"}
-        self._fn = _FindMinFn(combine_fn(sketch, epsilon, delta, seed, **options), per_key)
+        parameters = Parameters(epsilon, delta, seed, universe, profile, family)
+        self._recipe = recipe_for(sketch, parameters, budget)
+        self._per_key, self._spread = per_key, spread
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:
         check_windows(sets)
-        return sets | beam.ParDo(self._fn).with_output_types(Any)
+        fn = combine_fn(self._recipe, "sketch")
+        if not is_bulk(sets):
+            search = _PartialSketches(fn, self._per_key).over(sets)
+            return sets | "Search" >> search.with_output_types(_same_grain(sets))
+        if self._spread:
+            shares = beam.FlatMap(_shares, self._recipe).with_output_types(tuple[int, Any])
+            sets = sets | "Shares" >> shares | Spread()
+        return sets | "Search" >> PartialTables(fn).over(sets).with_output_types(SketchTable)
 
-
-@beam.typehints.with_input_types(Cnf)
-class CountModels(beam.PTransform):
-    """The models of a union of CNFs, with each repetition of each formula on a worker of its own.
-
-    It takes a sketch's arguments, and `output="sketch"` for the sketch instead of its estimate.
-    """
-
-    def __init__(
-        self,
-        universe: Bits,
-        epsilon: float = 0.8,
-        delta: float = 0.2,
-        seed: int = 0,
-        *,
-        sketch: str = "bucketing",
-        **options: Any,
-    ) -> None:
-        super().__init__()
-        self._fn = combine_fn(sketch, epsilon, delta, seed, universe=universe, **options)
-
-    def expand(self, formulas: beam.PCollection) -> beam.PCollection:
-        spec = self._fn._spec
-        shares = formulas | beam.FlatMap(
-            Cnf.shares, spec.universe, spec.searches
-        ).with_output_types(Any)
-        return shares | beam.Reshuffle() | combine_globally(self._fn, formulas)
+    def display_data(self) -> dict[str, Any]:
+        return display(self._recipe.sketch, self._recipe.parameters)

@@ -1,21 +1,26 @@
-"""Steps on sketches that exist already, given as `Sketch` objects or as their bytes."""
+"""Steps on sketches that exist already: `Sketch` objects, their bytes, or tables of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
 
-from f0beam.sketches import Comparison, Estimate, F0Error, Sketch, compare
-from f0beam.sketches.sketch import empty_like
-from f0beam.transforms.base import Step, check_windows, combine_globally
-from f0beam.transforms.combiners import MergeCombineFn, as_sketch
+from f0beam.sketches import Estimate, Sketch, from_bytes
+from f0beam.sketches.rows import KeyedBatch
+from f0beam.sketches.table import SketchTable
+from f0beam.transforms.base import Step, check_windows, combine_globally, is_bulk
+from f0beam.transforms.bulk import SHARDS, CombineTables, finished_sketches, typed
+from f0beam.transforms.combiners import MergeCombineFn
+from f0beam.transforms.keys import pair_type, with_key_coder
+from f0beam.transforms.results import ResultTable, finished_results, of_table
 
-K = beam.typehints.TypeVariable("K")
-Stored = Sketch | bytes
+
+def _estimate(stored: Sketch | bytes) -> Estimate:
+    return (stored if isinstance(stored, Sketch) else from_bytes(stored)).estimate()
 
 
-def _estimate(stored: Stored) -> Estimate:
-    return as_sketch(stored).estimate()
+def _estimate_pair(pair: tuple[Any, Any]) -> tuple[Any, Estimate]:
+    return pair[0], _estimate(pair[1])
 
 
 class MergeSketches:
@@ -29,44 +34,42 @@ class MergeSketches:
             merge = combine_globally(MergeCombineFn(), sketches, defaults=False)
             return sketches | merge.with_output_types(Sketch)
 
-    @beam.typehints.with_input_types(beam.typehints.Tuple[K, Any])
-    @beam.typehints.with_output_types(beam.typehints.Tuple[K, Sketch])
     class PerKey(Step):
-        def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-            check_windows(pairs)
-            return pairs | beam.CombinePerKey(
-                MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
-            )
+        """One sketch for each key, as pairs or in the bulk grain, which has so many `shards`."""
+
+        def __init__(self, label: str | None = None, *, shards: int = SHARDS) -> None:
+            super().__init__(label)
+            self._shards = shards
+
+        def expand(self, sketches: beam.PCollection) -> beam.PCollection:
+            check_windows(sketches)
+            if is_bulk(sketches):
+                merge = CombineTables(MergeCombineFn(), finished_sketches, self._shards)
+                return typed(sketches | merge, SketchTable)
+            fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
+            return with_key_coder(sketches) | beam.CombinePerKey(fn)
+
+
+def _results(table: SketchTable) -> Iterator[ResultTable]:
+    for number, part in enumerate(table.finished(sketches=False)):
+        part.name = f"{table.name}-{number}"
+        yield of_table(part)
 
 
 class ExtractEstimates:
-    """The estimate of each sketch."""
+    """The estimate of each sketch. In the bulk grain the output is `ResultTable`s."""
 
     @beam.typehints.with_output_types(Estimate)
     class Globally(Step):
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
             return sketches | beam.Map(_estimate).with_input_types(Any)
 
-    @beam.typehints.with_input_types(beam.typehints.Tuple[K, Any])
-    @beam.typehints.with_output_types(beam.typehints.Tuple[K, Estimate])
     class PerKey(Step):
-        def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-            return pairs | beam.MapTuple(lambda key, stored: (key, _estimate(stored)))
-
-
-class CompareSketches(Step):
-    """`(a, b) | CompareSketches()`: two collections of (key, sketch) → (key, `Comparison`).
-
-    A key that one side lacks is an empty set there; one that it repeats is the union.
-    """
-
-    def expand(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
-        if not isinstance(sides, tuple | list) or len(sides) != 2:
-            raise F0Error("write (a, b) | CompareSketches(), with two collections of (key, sketch)")
-        check_windows(sides[0])
-        return tuple(sides) | beam.CoGroupByKey() | beam.MapTuple(_compare)
-
-
-def _compare(key: Any, sides: tuple[Iterable[Any], Iterable[Any]]) -> tuple[Any, Comparison]:
-    a, b = (MergeCombineFn().apply(side) for side in sides)
-    return key, compare(a or empty_like(b), b or empty_like(a))
+        def expand(self, sketches: beam.PCollection) -> beam.PCollection:
+            if sketches.element_type is KeyedBatch:
+                merge = CombineTables(MergeCombineFn(), finished_results, SHARDS)
+                return typed(sketches | merge, ResultTable)
+            if is_bulk(sketches):
+                return sketches | "Estimates" >> beam.FlatMap(_results)
+            estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, sketches))
+            return sketches | "Estimates" >> estimate

@@ -1,1 +1,1 @@
-"""Model counting: the oracles, the counters and the distributed protocol."""
+"""Model counting: the paper's counters, and its distributed protocol."""

@@ -1,74 +1,102 @@
 """The paper's model counters, for CNF and DNF. Each builds the sketch that streaming would."""
 
-import time
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from f0beam.sketches.bucketing import Bucketing
-from f0beam.sketches.column import Column
-from f0beam.sketches.counting.dnf import DnfOracle
-from f0beam.sketches.counting.oracle import Oracle
-from f0beam.sketches.errors import F0Error
-from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.estimation import Estimation, register_codes
-from f0beam.sketches.minimum import Minimum
-from f0beam.sketches.parameters import Parameters, Spec
+from f0beam.sketches.counting import chains
+from f0beam.sketches.counting.simplify import total
+from f0beam.sketches.errors import F0Error, Stopped
+from f0beam.sketches.estimate import Estimate, real, with_bounds
+from f0beam.sketches.estimation import register_codes
+from f0beam.sketches.hashing import polynomial
+from f0beam.sketches.hashing.affine import HashFamily
+from f0beam.sketches.limits import Limits
+from f0beam.sketches.oracles.dnf import DnfOracle
+from f0beam.sketches.oracles.oracle import Oracle
+from f0beam.sketches.oracles.polynomial import PolynomialOracle
+from f0beam.sketches.oracles.sat import CnfOracle
+from f0beam.sketches.oracles.support import shrink
+from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.dnf import Dnf
-from f0beam.sketches.sketch import Sketch
-from f0beam.sketches.universe import Bits
+from f0beam.sketches.sets.universe import Bits
+from f0beam.sketches.sizing import registers
+from f0beam.sketches.state.algorithm import Algorithm
+from f0beam.sketches.state.array import SketchArray
+
+_ROUNDING = 0.15  # the share of log(1 + epsilon) that rounding the weights may spend
+_MOST_POLYNOMIAL = 10  # variables; past so many, a polynomial's circuit is too hard for the solver
+_PADDING = 6  # bits of a polynomial's field beyond n, so that dense formulas have a level
 
 
 @dataclass(frozen=True)
 class ModelCount:
-    """An estimate, and the calls to the SAT solver (for a DNF, to the affine search) it took."""
+    """An estimate, and the calls to the SAT solver (for a DNF, to the affine search) it took.
+
+    `count_models` also names its `method`, and says whether a formula of weight 0 is `satisfiable`.
+    """
 
     estimate: Estimate
     oracle_calls: int
+    method: str = field(default="", compare=False)
+    satisfiable: bool | None = field(default=None, compare=False)
+
+
+def universe_of(formula: Cnf | Dnf, variables: int | Bits | None) -> Bits:
+    if isinstance(variables, Bits):
+        return variables
+    projection = formula.projection if isinstance(formula, Cnf) else None
+    return projection or Bits(formula.variables if variables is None else variables)
+
+
+def weighed(formula: Cnf, universe: Bits) -> tuple[Cnf, Bits]:
+    """A weighted universe's probabilities, as the formula's own weights."""
+    if universe.weights is None:
+        formula.check(universe)
+        return formula, universe
+    if formula.weights is not None or formula.projection is not None:
+        raise F0Error(
+            "give the weights to the Cnf or to the universe, and a projection's to the Cnf"
+        )
+    weights = dict.fromkeys(universe.labels, Fraction(1, 2)) | universe.weights
+    own = Cnf(formula.clauses, formula.xors, weights=weights, multiplier=formula.multiplier)
+    return weighed(own, Bits(universe.variables))
 
 
 class _Run:
     """One count: a sketch to fill, and the oracle that fills it."""
 
     def __init__(
-        self,
-        method: type[Sketch],
-        formula: Cnf | Dnf,
-        variables: int | Bits | None,
-        *,
-        epsilon: float = 0.8,
-        delta: float = 0.2,
-        seed: int = 0,
-        profile: str = "tight",
-        family: str | None = None,
-        timeout: float | None = None,
+        self, sketch: str, formula: Cnf | Dnf, parameters: Parameters, limits: Limits
     ) -> None:
-        if not isinstance(formula, Cnf | Dnf):
-            raise F0Error(f"a counter takes a Cnf or a Dnf, not {type(formula).__name__}")
-        if isinstance(variables, Bits):
-            universe = variables
-        else:
-            projection = formula.projection if isinstance(formula, Cnf) else None
-            universe = projection or Bits(formula.variables if variables is None else variables)
-        parameters, self.free = Parameters(epsilon, delta, seed, universe, profile, family), 0
+        universe, self.limits, self.free = parameters.universe, limits, 0
+        assert isinstance(universe, Bits)
         if isinstance(formula, Cnf):
-            from f0beam.sketches.counting.sat import CnfOracle
-            from f0beam.sketches.counting.support import shrink
-
-            deadline = None if timeout is None else time.time() + timeout
-            formula, universe, self.free = shrink(formula, universe, deadline)
-            spec = Spec.of(method, replace(parameters, universe=universe))
-            self.oracle: Oracle = CnfOracle(formula, universe, method._family(spec), deadline)
-        else:
-            spec = Spec.of(method, parameters)
-            self.oracle = DnfOracle(Dnf.gather([formula], universe), method._family(spec))
-        self.column, (self.threshold, self.repetitions) = Column(spec), spec.sizes
+            formula, universe, self.free = shrink(formula, universe, limits)
+        self.formula, self.algorithm = (
+            formula,
+            Algorithm.of(sketch, replace(parameters, universe=universe)),
+        )
+        self.oracle = self.oracle_of(self.algorithm.choose_hash_functions())
+        self.array, (self.threshold, self.repetitions) = (
+            SketchArray(self.algorithm),
+            self.algorithm.sizes,
+        )
         self.oracle.expect(self.threshold * self.repetitions)
 
-    def by_cells(self, search: Callable[[int, int], int]) -> ModelCount:
+    def oracle_of(self, family: HashFamily) -> Oracle:
+        universe = self.algorithm.universe
+        assert universe is not None
+        if isinstance(self.formula, Cnf):
+            return CnfOracle(self.formula, universe, family, self.limits)
+        return DnfOracle(Dnf.gather([self.formula], universe), family)
+
+    def by_cells(self, search: Callable[[int, int], int]) -> Estimate:
         def members(repetition: int) -> tuple[list[int], int | None]:
             return self.oracle.last_cell(
                 repetition, search(repetition, self.threshold), self.threshold
@@ -76,16 +104,156 @@ class _Run:
 
         return self.by_lists(members)
 
-    def by_lists(self, find: Callable[[int], tuple[list[int], int | None]]) -> ModelCount:
+    def by_lists(self, find: Callable[[int], tuple[list[int], int | None]]) -> Estimate:
         for repetition in range(self.repetitions):
             values, limit = find(repetition)
-            self.column.pile.add_ints(repetition, values, limit)
+            self.array.values.add_ints(repetition, values, limit)
             if limit is None and len(values) < self.threshold:
                 break  # these are all the models, and the first list says so
-        return self.result()
+        return self.array.estimate(0)
 
-    def result(self) -> ModelCount:
-        return ModelCount(self.column.estimate(0).doubled(self.free), self.oracle.calls)
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        """Of a count that was stopped. By Markov's inequality, no cell of any level shows far more
+        than its share of the models."""
+        width, delta = self.algorithm.width, Fraction(self.algorithm.parameters.delta)
+        likely = self.oracle.evidence * delta / ((width + 1) * self.algorithm.searches)
+        return Fraction(max(self.oracle.seen, math.floor(likely)) << self.free), Fraction(
+            1 << width + self.free
+        )
+
+
+Counter = Callable[[_Run], Estimate]
+
+
+def _count(
+    sketch: str, counter: Counter, formula: Cnf | Dnf, parameters: Parameters, limits: Limits
+) -> ModelCount:
+    """Weights go into chain formulas, and the count that comes back is scaled."""
+    universe, scale, error, is_real = parameters.universe, Fraction(1), Fraction(0), False
+    assert isinstance(universe, Bits)
+    if isinstance(formula, Cnf):
+        formula, universe = weighed(formula, universe)
+        is_real = formula.weights is not None or formula.multiplier.denominator > 1
+        most = formula.multiplier * total(universe.labels, formula.weights or {})
+        if not formula.is_set:
+            allowed = (1 + parameters.epsilon) ** _ROUNDING - 1
+            formula, scale, error = chains.unweighted(formula, universe.labels, allowed)
+            universe = formula.projection
+            if error:
+                parameters = replace(
+                    parameters, epsilon=(1 + parameters.epsilon) / float(1 + error) - 1
+                )
+    run = None
+    try:
+        run = _Run(sketch, formula, replace(parameters, universe=universe), limits)
+        found = counter(run).doubled(run.free)
+    except Stopped as stop:
+        lower, upper = run.bounds() if run else (Fraction(0), most / scale if scale else most)
+        raise with_bounds(
+            stop, lower * scale / (1 + error), min(upper * scale * (1 + error), most), is_real
+        ) from None
+    if scale != 1 or is_real:
+        sizes = (
+            found.value * scale,
+            found.lower * scale / (1 + error),
+            found.upper * scale * (1 + error),
+        )
+        value, low, high = (real(min(Fraction(x), most)) if is_real else int(x) for x in sizes)
+        found = Estimate(value, low, high, found.exact and not (error and value))
+    return ModelCount(found, run.oracle.calls)
+
+
+def _counted(
+    sketch: str,
+    counter: Counter,
+    formula: Cnf | Dnf,
+    variables: int | Bits | None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: str = "tight",
+    family: str | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
+) -> ModelCount:
+    if not isinstance(formula, Cnf | Dnf):
+        raise F0Error(f"a counter takes a Cnf or a Dnf, not {type(formula).__name__}")
+    parameters = Parameters(epsilon, delta, seed, universe_of(formula, variables), profile, family)
+    counter = _by_affine_hashes if family and counter is _estimation else counter
+    return _count(sketch, counter, formula, parameters, Limits.of(timeout, memory_limit))
+
+
+def _linear(run: _Run) -> Estimate:
+    return run.by_cells(run.oracle.linear_depth)
+
+
+def _galloping(run: _Run) -> Estimate:
+    return run.by_cells(run.oracle.galloping_depth)
+
+
+def _minimum(run: _Run) -> Estimate:
+    return run.by_lists(lambda repetition: (run.oracle.find_min(repetition, run.threshold), None))
+
+
+def _estimation(run: _Run) -> Estimate:
+    paper = run.algorithm.parameters.profile == "paper" and isinstance(run.formula, Cnf)
+    return (
+        _by_polynomials if paper and run.algorithm.width <= _MOST_POLYNOMIAL else _by_affine_hashes
+    )(run)
+
+
+def _by_affine_hashes(run: _Run) -> Estimate:
+    depths = []
+    for register in range(run.algorithm.searches):
+        if (zeros := run.oracle.find_max_range(register)) is None:
+            return run.array.estimate(0)
+        depths.append(run.oracle.family.output - zeros)
+    run.array.values.add(
+        np.zeros(len(depths), np.int64), register_codes(np.arange(len(depths)), np.array(depths))
+    )
+    return run.array.estimate(0)
+
+
+def _by_polynomials(run: _Run) -> Estimate:
+    """As the paper states it: FlajoletMartin's registers give r, and the others' are s-wise
+    independent."""
+    parameters, universe, groups = run.algorithm.parameters, run.algorithm.universe, run.repetitions
+    assert isinstance(run.formula, Cnf) and universe is not None
+    output = universe.width + _PADDING
+    run.oracle = run.oracle_of(HashFamily("xor", parameters.seed, universe.width, output))
+    rough = [run.oracle.find_max_range(register) for register in range(groups)]
+    if rough[0] is None:
+        return run.array.estimate(0)
+    table = polynomial.coefficients(
+        parameters.seed, run.threshold * groups, polynomial.independence(parameters.epsilon)
+    )
+    oracle = PolynomialOracle(run.formula, universe, output, len(table), run.limits)
+    zeros = [oracle.find_max_range([c % (1 << output) for c in own]) for own in table.T.tolist()]
+    run.oracle.calls += oracle.calls
+    mean, depth = registers.paper_mean(output - np.array(rough + zeros), groups, output, None)
+    return Estimate.around(
+        Fraction(mean) * 2 ** (output - depth), parameters=run.algorithm.parameters, at_least=1
+    )
+
+
+def _flajolet_martin(run: _Run) -> Estimate:
+    if (zeros := run.oracle.find_max_range(0)) is None:
+        return run.array.estimate(0)
+    if run.algorithm.parameters.weighted:
+        raise F0Error("FlajoletMartin counts models, and takes no weights")
+    size = Fraction(1 << zeros)
+    return Estimate.between(size, size / 5, 5 * size, run.algorithm.parameters, 1)
+
+
+BY_SKETCH = {"minimum": _minimum, "bucketing": _galloping, "estimation": _estimation}
+
+
+def count_by(sketch: str, formula: Cnf, parameters: Parameters, limits: Limits) -> ModelCount:
+    """The counter of this sketch, on a formula that has a projection."""
+    return _count(
+        sketch, BY_SKETCH[sketch], formula, replace(parameters, universe=formula.projection), limits
+    )
 
 
 def approx_mc(
@@ -94,57 +262,46 @@ def approx_mc(
     """ApproxMC: Bucketing, with a linear search for the level.
 
     `variables` is their number, or a universe; by default, the formula's projection or its highest
-    variable. The options are a sketch's (`epsilon=0.8`, `delta=0.2`, `seed`, `profile`, `family`)
-    and `timeout`, in seconds, for the SAT solver. All the counters take the same arguments.
+    variable. The options are a sketch's (`epsilon=0.8`, `delta=0.2`, `seed`, `profile`, `family`),
+    and for the SAT solver `timeout`, in seconds, and `memory_limit`, in bytes. All the counters
+    take the same arguments.
     """
-    run = _Run(Bucketing, formula, variables, **options)
-    return run.by_cells(run.oracle.linear_depth)
+    return _counted("bucketing", _linear, formula, variables, **options)
 
 
 def approx_mc2(
     formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
 ) -> ModelCount:
     """ApproxMC2: the estimate of `approx_mc`, by a galloping search."""
-    run = _Run(Bucketing, formula, variables, **options)
-    return run.by_cells(run.oracle.galloping_depth)
+    return _counted("bucketing", _galloping, formula, variables, **options)
 
 
 def approx_model_count_min(
     formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
 ) -> ModelCount:
     """ApproxModelCountMin: Minimum, by FindMin."""
-    run = _Run(Minimum, formula, variables, **options)
-    return run.by_lists(lambda repetition: (run.oracle.find_min(repetition, run.threshold), None))
+    return _counted("minimum", _minimum, formula, variables, **options)
 
 
 def approx_model_count_est(
     formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
 ) -> ModelCount:
-    """ApproxModelCountEst: Estimation, by FindMaxRange."""
-    run = _Run(Estimation, formula, variables, **options)
-    depths = []
-    for register in range(Estimation._count(run.column.spec)):
-        zeros = run.oracle.find_max_range(register)
-        if zeros is None:
-            return run.result()
-        depths.append(run.oracle.family.output - zeros)
-    codes = register_codes(np.arange(len(depths)), np.array(depths))
-    run.column.pile.add(np.zeros(len(depths), np.int64), codes)
-    return run.result()
+    """ApproxModelCountEst: Estimation, by FindMaxRange.
+
+    In the paper's profile, a CNF of up to 10 independent variables is hashed by polynomials, unless
+    `family="xor"`.
+    """
+    return _counted("estimation", _estimation, formula, variables, **options)
 
 
 def flajolet_martin(
     formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
 ) -> ModelCount:
-    """FlajoletMartin: 2^r, for the most zeros r that start a model's hash, under one hash.
+    """FlajoletMartin: 2^r, for the most zeros r that start a model's hash, under one hash: in the
+    paper's profile, a dense XOR.
 
     The bounds are a factor of 5 to each side, and hold 3 times in 5, whatever epsilon and delta.
     """
-    run = _Run(Bucketing, formula, variables, **{**options, "epsilon": 1, "delta": 0.5})
-    zeros = run.oracle.find_max_range(0)
-    if zeros is None:
-        return run.result()
-    if run.column.spec.parameters.weighted:
-        raise F0Error("FlajoletMartin counts models, and takes no weights")
-    rough = Estimate(1 << zeros, max((1 << zeros) // 5, 1), 5 << zeros)
-    return ModelCount(rough.doubled(run.free), run.oracle.calls)
+    family = options.get("family") or ("xor" if options.get("profile") == "paper" else None)
+    options |= {"epsilon": 1, "delta": 0.5, "family": family}
+    return _counted("bucketing", _flajolet_martin, formula, variables, **options)

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from f0beam.sketches import words
 from f0beam.sketches.errors import TooCostly
-from f0beam.sketches.kernels import matrices
+from f0beam.sketches.kernels import matrices, words
 from f0beam.sketches.kernels.bits import draw
 from f0beam.sketches.kernels.jit import Words, Words2, Words3
 from f0beam.sketches.limits import MAX_DEPTH
@@ -93,7 +92,7 @@ def order(columns: list[int], offset: int) -> Ordering:
 
 
 @dataclass(frozen=True)
-class Family:
+class HashFamily:
     """The hashes of one seed, from `width` bits to `output` bits; one for each repetition."""
 
     name: str
@@ -150,12 +149,12 @@ class Family:
                 else stream(stream(keys[0], slot, 1)[0], 0, self.width)
             )
             for point, value in zip(points, values, strict=True):
-                point ^= np.bitwise_count(column & (value[slot - 1] if slot else 1))
+                point ^= words.parity(column & (value[slot - 1] if slot else np.uint64(1)))
         return points & 1
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def _ordering(family: Family, repetition: int) -> Ordering:
+def _ordering(family: HashFamily, repetition: int) -> Ordering:
     n, m = family.width, family.output
     key = stream_keys(family.name, family.seed, repetition, 1)[0]
     if family.name == "toeplitz":
@@ -164,7 +163,7 @@ def _ordering(family: Family, repetition: int) -> Ordering:
 
 
 @functools.lru_cache(maxsize=64)
-def _matrices(family: Family, repetitions: range, table: bool) -> Matrices:
+def _matrices(family: HashFamily, repetitions: range, table: bool) -> Matrices:
     """Built once in each process; no hash function ever travels with a sketch."""
     keys = stream_keys(family.name, family.seed, repetitions.start, len(repetitions))
     n = family.width if table else 0

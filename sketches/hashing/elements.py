@@ -2,13 +2,17 @@
 
 import datetime
 import decimal
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
+from f0beam.sketches.hashing.arrays import without_views
 from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import Words
 from f0beam.sketches.limits import MAX_NESTING
@@ -35,6 +39,67 @@ class Columns(NamedTuple):
     """A batch of tuples, given as one list or array for each place."""
 
     columns: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Caseless:
+    """Text whose case and Unicode form are folded. It is a kind of its own, so that its sketches
+    never merge with those of text as written."""
+
+    text: pa.Array
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, rows: slice) -> "Caseless":
+        return Caseless(self.text[rows])
+
+
+def is_many(value: Any) -> bool:
+    """Whether this is a batch of rows, and not one element or set."""
+    streams = "__arrow_c_stream__", "__arrow_c_array__"
+    return (
+        isinstance(value, (list, *ARRAYS))
+        or _is_pandas(value)
+        or any(hasattr(value, name) for name in streams)
+    )
+
+
+def _is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    if pandas is None:
+        return False
+    kinds = pandas.Series, pandas.DataFrame, pandas.Index, pandas.api.extensions.ExtensionArray
+    return isinstance(value, kinds)
+
+
+def as_arrow(values: Any) -> Any:
+    """A column or a table of pandas, or of anything with Arrow's C interface, as Arrow's own. A
+    column of objects that Arrow has no one type for comes back as a list."""
+    if isinstance(values, ARRAYS):
+        return values
+    if _is_pandas(values) and values.ndim == 2:
+        parts = [as_arrow(values.iloc[:, place]) for place in range(values.shape[1])]
+        if any(isinstance(part, list) for part in parts):
+            return Columns(parts) if len(parts) > 1 else parts[0]
+        return pa.table(parts, list(map(str, values.columns)))
+    if _is_pandas(values):
+        _check_double(values.dtype)
+        if values.dtype != object:
+            return pa.array(values, from_pandas=True)
+        missing = sys.modules["pandas"].isna(values)
+        return [None if gone else value for value, gone in zip(values, missing, strict=True)]
+    whole = pa.chunked_array(values) if hasattr(values, "__arrow_c_stream__") else pa.array(values)
+    return (
+        pa.Table.from_struct_array(whole)
+        if pa.types.is_struct(whole.type) and not whole.null_count
+        else whole
+    )
+
+
+def _check_double(dtype: Any) -> None:
+    if getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) > 8:
+        raise F0Error("long doubles that differ may be one double: convert them yourself, if so")
 
 
 def murmur_seed(seed: int) -> np.uint64:
@@ -64,11 +129,14 @@ def chunks(values: Any, whole_integers: bool = False) -> Iterator[Any]:
         yield from (values[start : start + step] for start in range(0, len(values), step))
     elif whole_integers and plain_integers(values) is not None:
         yield values
-    elif isinstance(values, (list, *ARRAYS)):
+    elif isinstance(values, (list, Caseless, *ARRAYS)):
         yield from (values[start : start + CHUNK] for start in range(0, len(values), CHUNK))
-    elif type(values).__module__.startswith("pandas"):
-        convert = pa.Table.from_pandas if values.ndim == 2 else pa.array
-        yield from chunks(convert(values.reset_index(drop=True) if values.ndim == 2 else values))
+    elif isinstance(values, pa.RecordBatchReader):
+        yield from (part for batch in values for part in chunks(batch, whole_integers))
+    elif is_many(values):
+        yield from chunks(as_arrow(values), whole_integers)
+    elif isinstance(values, Mapping) and any(map(is_many, values.values())):
+        raise F0Error("a dict of columns would count their names: pass a table, or one column")
     else:
         iterator = iter(values)
         while piece := [value for _, value in zip(range(CHUNK), iterator, strict=False)]:
@@ -97,6 +165,9 @@ def hash_column(values: Any, seed: np.uint64, depth: int = 0) -> Hashed:
         values = Columns(values.columns)
     if isinstance(values, Columns):
         return _tuples([hash_column(column, seed, depth + 1) for column in values.columns], seed)
+    if isinstance(values, Caseless):
+        hashed = hash_column(values.text, seed, depth)
+        return hashed._replace(kind=hashed.kind and "caseless text")
     if isinstance(values, np.ndarray):
         return _numpy(values, seed, depth)
     if isinstance(values, pa.ChunkedArray):
@@ -104,6 +175,22 @@ def hash_column(values: Any, seed: np.uint64, depth: int = 0) -> Hashed:
     if isinstance(values, pa.Array):
         return _arrow(values, seed, depth)
     return _python(values, seed, depth)
+
+
+def has_wide_integers(values: Any) -> bool:
+    """Whether one is 2⁶³ or more, which DataSketches would take for a negative one."""
+    if isinstance(values, list):
+        return (
+            bool(max(filter(None, values) if None in values else values, default=0) >= 2**63)
+            if set(map(type, values)) <= {int, type(None)}
+            else False
+        )
+    if isinstance(values, pa.RecordBatch | pa.DictionaryArray):
+        return has_wide_integers(values.dictionary if isinstance(values, pa.Array) else values[0])
+    if isinstance(values, pa.UInt64Array):
+        values = _numbers(values.drop_null())
+    unsigned = isinstance(values, np.ndarray) and values.dtype == np.uint64
+    return bool(unsigned and values.max(initial=0) >= 2**63)
 
 
 def pair(first: Words, second: Words, seed: np.uint64) -> Words:
@@ -135,6 +222,7 @@ def _words(values: np.ndarray, seed: np.uint64) -> Words:
 
 
 def _floats(values: np.ndarray, seed: np.uint64) -> Words:
+    _check_double(values.dtype)
     with np.errstate(invalid="ignore"):
         doubles = values.astype(np.float64) + 0.0  # turns -0.0 into 0.0
     doubles.view(np.uint64)[np.isnan(doubles)] = 0x7FF8000000000000
@@ -233,8 +321,8 @@ def _booleans(array: pa.Array, buffer: int) -> np.ndarray:
 
 
 def _arrow(array: pa.Array, seed: np.uint64, depth: int) -> Hashed:
-    if isinstance(array, pa.ExtensionArray):
-        array = array.storage
+    if isinstance(array, pa.ExtensionArray | pa.RunEndEncodedArray):
+        array = without_views(array)
     if array.null_count == len(array):
         return Hashed(np.zeros(len(array), np.uint64), np.zeros(len(array), bool), "")
     valid = _booleans(array, 0) if array.null_count else None
@@ -338,8 +426,9 @@ _PYTHON: list[tuple[Any, str, Callable[[list[Any], np.uint64], Words]]] = [
     (int, "integer", _python_integers),
     (np.integer, "integer", _through(int)),
     (str, "text", _python_text),
-    (float | np.floating, "float", lambda values, seed: _floats(np.array(values, float), seed)),
+    (float | np.floating, "float", lambda values, seed: _floats(np.array(values), seed)),
     (bytes | bytearray, "bytes", _python_bytes),
+    (uuid.UUID, "bytes", lambda values, seed: _python_bytes([v.bytes for v in values], seed)),
     (datetime.datetime, "timestamp", _through(nanoseconds)),
     (datetime.date, "date", _through(lambda day: day.toordinal() - _EPOCH.toordinal())),
     (datetime.time, "time", _through(lambda time: nanoseconds(_EPOCH.combine(_EPOCH, time)))),

@@ -1,6 +1,7 @@
 """The paper's s-wise independent hashes: polynomials of degree s − 1 over GF(2ⁿ)."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from f0beam.sketches.kernels.bits import bit_length, draw, low_bits, trailing_ze
 from f0beam.sketches.kernels.jit import ONE, ZERO, Word, Words, Words2, kernel
 
 MODULUS = np.uint64(0b11011)  # x^64 + x^4 + x^3 + x + 1, without its leading term
+
+
+def independence(epsilon: float) -> int:
+    """The paper's s = 10·log₂(1/ε)."""
+    return max(2, math.ceil(10 * math.log2(1 / epsilon)))
 
 
 @functools.lru_cache(maxsize=2)

@@ -13,8 +13,6 @@ from f0beam.sketches.kernels.bits import (
     window,
 )
 from f0beam.sketches.kernels.jit import (
-    ONE,
-    ONES,
     ZERO,
     Bytes,
     Const,
@@ -25,7 +23,8 @@ from f0beam.sketches.kernels.jit import (
     signed,
 )
 
-SMALLEST, CELL, REGISTERS = range(3)
+SMALLEST, CELL, REGISTERS, ANY = range(4)  # what the limit of a stored list is
+LOWEST, SMEARED = range(2)
 RANK_BITS = 39  # the low bits of a register's code; the register's number lies above them
 
 
@@ -109,22 +108,6 @@ def _sort(values: Words2, size: int, out: Words2, counts: Ints, words: int) -> N
 
 
 @helper
-def _keep_registers(values: Words2, first: int, size: int, shift: int, smear: bool) -> int:
-    """Keep the lowest rank of each register. `smear` cuts a hash's rank down to its bit length."""
-    kept = 0
-    for i in range(first, first + size):
-        code = values[i, 0]
-        rank = code & low_bits(RANK_BITS)
-        code = (code & ~low_bits(shift)) | (low_bits(bit_length(rank)) if smear else rank)
-        if kept and (code ^ values[first + kept - 1, 0]) >> np.uint64(shift) == ZERO:
-            values[first + kept - 1, 0] = min(code, values[first + kept - 1, 0])
-        else:
-            values[first + kept, 0] = code
-            kept += 1
-    return kept
-
-
-@helper
 def _distinct(
     values: Words2,
     first: int,
@@ -154,50 +137,61 @@ def _distinct(
 
 
 @kernel
-def reduce(
-    starts: Ints,
-    values: Words2,
-    limits: Words2,
-    rule: int,
-    threshold: int,
-    shift: int,
-    scratch: Words2,
-    counts: Ints,
+def sort_distinct(
+    starts: Ints, values: Words2, limits: Words2, scratch: Words2, counts: Ints
 ) -> None:
-    """Bring each list, in place, to the one form that its set of values has under `rule`.
-
-    Afterwards a list holds exactly the distinct values under its limit. SMALLEST lowers the limit
-    to the threshold-th value; CELL lowers it further, to a power of two. REGISTERS keeps one code
-    a register once there are `threshold` values, and marks that with a limit.
-    """
+    """Leave in each list, in place and ascending, its distinct values under its limit."""
     words = values.shape[1]
     to = 0
     for index in range(len(limits)):
         first, last = starts[index], starts[index + 1]
         starts[index] = to
         if words == 1:
-            size = _distinct(values, first, last, to, limits, index, scratch, counts, 1)
+            to += _distinct(values, first, last, to, limits, index, scratch, counts, 1)
         else:
-            size = _distinct(values, first, last, to, limits, index, scratch, counts, words)
-        bounded = False
-        for w in range(words):
-            bounded |= limits[index, w] != ONES
-        if rule == REGISTERS:
-            if bounded or size >= max(threshold, 1):
-                limits[index, 0] = min(limits[index, 0], ONE << np.uint64(63))
-                size = _keep_registers(values, to, size, shift, threshold > 0)
-        else:
-            if size >= threshold:
-                size, bounded = threshold - 1, True
-                copy(limits, index, values, to + size, words)
-            if rule == CELL and bounded:
-                top = length(limits, index, words) - 1
-                for w in range(words):
-                    limits[index, w] &= ~low_bits(top - 64 * w)
-                while size and not less(values, to + size - 1, limits, index, words):
-                    size -= 1
-        to += size
+            to += _distinct(values, first, last, to, limits, index, scratch, counts, words)
     starts[len(limits)] = to
+
+
+@kernel
+def cut(starts: Ints, values: Words2, limits: Words2) -> None:
+    """Drop, in place, the end of each ascending list that is not under its limit."""
+    words = values.shape[1]
+    to = 0
+    for index in range(len(limits)):
+        first, last = starts[index], starts[index + 1]
+        starts[index] = to
+        while last > first and not less(values, last - 1, limits, index, words):
+            last -= 1
+        for i in range(last - first if to < first else 0):
+            copy(values, to + i, values, first + i, words)
+        to += last - first
+    starts[len(limits)] = to
+
+
+@kernel
+def fold_registers(starts: Ints, codes: Words2, chosen: Bytes, shift: int, how: int) -> None:
+    """Leave, in place, one code for each register in each `chosen` ascending list.
+
+    A register's number is the bits from `shift` up. It keeps its lowest rank (LOWEST), or all ones
+    to the bit length of that (SMEARED).
+    """
+    to = 0
+    for index in range(len(chosen)):
+        first, last = starts[index], starts[index + 1]
+        starts[index] = to
+        for i in range(first, last):
+            code = codes[i, 0]
+            if chosen[index]:
+                rank = code & low_bits(RANK_BITS)
+                rank = low_bits(bit_length(rank)) if how == SMEARED else rank
+                code = (code & ~low_bits(shift)) | rank
+                if i > first and (code ^ codes[to - 1, 0]) >> np.uint64(shift) == ZERO:
+                    to -= 1
+                    code = min(code, codes[to, 0])
+            codes[to, 0] = code
+            to += 1
+    starts[len(chosen)] = to
 
 
 @helper
@@ -221,10 +215,10 @@ def parse(
 ) -> int:
     """Read the lists of one stored sketch into lists `first`, `first + 1`, …
 
-    `shape` is (lists, threshold, bits of a value, rule). The stored limits lower `limits`, and the
-    values under them are appended to (`ids`, `values`), which have two rows to spare. Returns the
-    new count of values, or -1 if the bytes break any rule of the format. The eight bytes of the
-    checksum end `data`, so a word can be loaded from anywhere before them.
+    `shape` is (lists, threshold, bits of a value, kind of limit). The stored limits lower `limits`,
+    and the values under them are appended to (`ids`, `values`), which have two rows to spare.
+    Returns the new count of values, or -1 if the bytes break any rule of the format. The eight
+    bytes of the checksum end `data`, so a word can be loaded from anywhere before them.
     """
     end, words = len(data) - 8, values.shape[1]
     spare = len(values) - 2

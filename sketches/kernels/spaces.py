@@ -1,6 +1,6 @@
 """The values of an affine space of hash values, in increasing order, with the filter on them.
 
-Row 0 of `state` is the space's smallest value. Rows 1, 2, … are a reduced basis by ascending
+Row 0 of `state` is the space's smallest value. LiteralRows 1, 2, … are a reduced basis by ascending
 highest bit, so counting in binary lists the space in order, one XOR a value.
 
 A filter is a row of `sides` (LAST, TOP, SHIFT, ODD, RESIDUE) with the same row of `lo` and `hi`.

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from f0beam.sketches import tails
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
@@ -18,31 +17,40 @@ from f0beam.sketches.hashing.affine import stream_keys
 from f0beam.sketches.limits import MAX_SECONDS, MAX_SKETCH_BYTES, check_time
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling import kernels
-from f0beam.sketches.sampling.cells import Cells
-from f0beam.sketches.sets.batch import Batch, Member, StructuredSet
+from f0beam.sketches.sampling.layout import PointLayout
+from f0beam.sketches.sets.batch import Member, SetBatch, StructuredSet
+from f0beam.sketches.sets.boxes import RealBoxes
 from f0beam.sketches.sets.lowering import lower
-from f0beam.sketches.universe import Bits, Reals
+from f0beam.sketches.sets.universe import Bits, Reals
+from f0beam.sketches.sizing import tails
 
 NOT_MERGEABLE = (
     "the sampling sketch cannot be saved or merged, because a sample does not say which of "
     "another's points its sets contain: use minimum, bucketing or estimation"
 )
 _MOST_SETS = 2.0**40  # the stream's length enters only through its logarithm
-_FULL = 0.75  # the rate never falls below the one at which the sample is, on average, this full
 _NO_LEVEL = -(1 << 40)
 
 
 @functools.lru_cache(maxsize=64)
 def threshold_for(epsilon: float, delta: float) -> int:
+    """The rate never falls below the one at which the sample is, on average, a share `full` of the
+    threshold. The best of some shares is taken."""
     factor = 1 + epsilon
 
-    def enough(threshold: int) -> bool:
-        means = (_FULL * threshold * 2.0**doublings for doublings in range(-1, 6))
-        misread = sum(tails.poisson(m, m * factor) + tails.poisson(m, m / factor) for m in means)
-        overflow = _MOST_SETS * math.exp(-threshold * (_FULL - 1 - math.log(_FULL)))
-        return 1.01 * misread + overflow <= delta
+    def enough(full: float, threshold: int) -> bool:
+        overflow = _MOST_SETS * math.exp(-threshold * (full - 1 - math.log(full)))
+        means = (full * threshold * 2.0**doublings for doublings in range(-1, 6))
+        misread = (tails.poisson(m, m * factor) + tails.poisson(m, m / factor) for m in means)
+        return overflow < delta and 1.01 * sum(misread) + overflow <= delta
 
-    return tails.smallest(enough)
+    def size(step: int) -> int:
+        return tails.smallest(functools.partial(enough, 1 / (1 + 2 ** (step / 4))))
+
+    step = round(4 * math.log2(3 * epsilon))  # near the best, from which it walks downhill
+    while (best := min((step, step - 1, step + 1), key=size)) != step:
+        step = best
+    return size(step)
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,12 @@ def _size(members: Any) -> Any:
     return size
 
 
+def _near_faces(boxes: RealBoxes) -> float:
+    sides = boxes.hi - boxes.lo
+    margins = 4 * np.spacing(np.maximum(np.abs(boxes.lo), np.abs(boxes.hi))) / sides
+    return float(np.logaddexp2.reduce(np.log2(sides).sum(axis=1) + np.log2(margins.sum(axis=1))))
+
+
 def is_delphic(value: Any) -> bool:
     return all(hasattr(value, name) for name in ("size", "sample", "__contains__")) and not hasattr(
         value,
@@ -86,6 +100,7 @@ class Sampling:
     """
 
     name: ClassVar = "sampling"
+    _blur = -math.inf  # log2 of the volume within two doubles of a real box's faces
 
     def __init__(
         self,
@@ -97,7 +112,7 @@ class Sampling:
     ) -> None:
         self.parameters = Parameters(epsilon, delta, seed, universe)
         self.threshold = threshold_for(self.parameters.tolerance, self.parameters.delta)
-        cells = len(Cells.of(universe).free) if universe else 1
+        cells = len(PointLayout.of(universe).free) if universe else 1
         if 8 * cells * self.threshold > MAX_SKETCH_BYTES:
             raise TooCostly(
                 f"{self.threshold:,} samples of {8 * cells:,} bytes are over the limit of "
@@ -120,7 +135,7 @@ class Sampling:
             if isinstance(part, list):
                 self._add_members(part)
                 continue
-            cells, room = Cells.of(self.parameters.universe), self._room()
+            cells, room = PointLayout.of(self.parameters.universe), self._room()
             kernels.add(
                 part.rows,
                 part.starts,
@@ -135,15 +150,16 @@ class Sampling:
 
     def _room(self) -> np.ndarray:
         room = self._points.base
-        if room is None or room.shape != (self.threshold, self._points.shape[1]):
-            room = np.empty((self.threshold, self._points.shape[1]), np.uint64)
+        shape = self.threshold, self._points.shape[1]
+        if not isinstance(room, np.ndarray) or room.shape != shape or not room.flags.writeable:
+            room = np.empty(shape, np.uint64)
             room[: len(self._points)] = self._points
         return room
 
     def _parts(self, values: Any) -> Iterator[Any]:
         """`Constraints` for the kernels, and lists of sets for Python."""
         universe = self.parameters.universe
-        single = isinstance(values, Batch | StructuredSet)
+        single = isinstance(values, SetBatch | StructuredSet)
         for piece in [[values]] if single else elements.chunks(values):
             if isinstance(piece, list):
                 own = [value for value in piece if is_delphic(value)]
@@ -160,9 +176,11 @@ class Sampling:
                     "sample(rng) and __contains__"
                 )
             for batch in filter(len, lower(piece, universe)[0]):
-                yield Cells.of(universe).constraints(batch) or self._members(batch)
+                if isinstance(batch, RealBoxes):
+                    self._blur = float(np.logaddexp2(self._blur, _near_faces(batch)))
+                yield PointLayout.of(universe).constraints(batch) or self._members(batch)
 
-    def _members(self, batch: Batch) -> list[Member]:
+    def _members(self, batch: SetBatch) -> list[Member]:
         assert isinstance(self.parameters.universe, Bits)
         seconds = 1e-6 * len(batch) * self.threshold
         check_time(seconds, MAX_SECONDS, "sampling these sets in Python", "raise epsilon")
@@ -170,7 +188,11 @@ class Sampling:
 
     def _objects(self) -> list[Any]:
         universe = self.parameters.universe
-        return Cells.of(universe).codes(self._points) if universe else self._points[:, 0].tolist()
+        return (
+            PointLayout.of(universe).codes(self._points)
+            if universe
+            else self._points[:, 0].tolist()
+        )
 
     def _add_members(self, sets: Iterable[Any]) -> None:
         """`kernels.add`, on Python's objects."""
@@ -195,7 +217,7 @@ class Sampling:
             points += [members.sample(rng) for _ in range(count)]
         universe = self.parameters.universe
         if universe:
-            self._points = Cells.of(universe).points(points)
+            self._points = PointLayout.of(universe).points(points)
         else:
             self._points = np.fromiter(points, object, len(points))[:, None]
         self._state[:2] = len(points), level
@@ -214,6 +236,11 @@ class Sampling:
         if level == _NO_LEVEL:
             real = parameters.weighted or isinstance(parameters.universe, Reals)
             return Estimate.exactly(0.0 if real else 0)
+        if self._blur > math.log2(max(count, 1) * min(parameters.epsilon, 1) / 400) + level:
+            raise F0Error(
+                "some boxes are only a few doubles wide, so a sample cannot measure them: move "
+                "them nearer to 0, give integer ranges, or use the exact answer of sketch auto"
+            )
         return Estimate.around(count * Fraction(2) ** level, parameters, at_least=1)
 
     def estimate(self) -> Estimate:
@@ -243,6 +270,14 @@ def shard_sampler(parameters: Parameters, shard: int) -> Sampling:
     return sampler
 
 
+def sample_volume(batches: Sequence[SetBatch], parameters: Parameters) -> Estimate:
+    """Of real-valued boxes, which are sorted first, so that their order makes no difference."""
+    real = [np.hstack([b.lo, b.hi]) for b in batches if isinstance(b, RealBoxes)]
+    corners, sampler = np.unique(np.concatenate(real), axis=0), shard_sampler(parameters, 0)
+    sampler.update(RealBoxes(np.zeros(len(corners), np.int64), *np.hsplit(corners, 2)))
+    return sampler.estimate()
+
+
 class Pool:
     """The samples of several shards at their lowest rate. In the second pass each shard strikes
     out the earlier shards' samples that it contains, which leaves a sample of the whole union."""
@@ -259,6 +294,7 @@ class Pool:
             shards += [shard] * len(kept[-1])
         self._sampler = shard_sampler(samplers[0][1].parameters, 0)
         self._sampler._points, self._sampler._state[kernels.LEVEL] = np.concatenate(kept), level
+        self._sampler._blur = float(np.logaddexp2.reduce([each._blur for _, each in samplers]))
         self._shards = np.array(shards, np.int64)
 
     def strike(self, shard: int, values: Any, struck: np.ndarray | None) -> np.ndarray:

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from f0beam.sketches.errors import F0Error, TooCostly
-from f0beam.sketches.lists import offsets
-from f0beam.sketches.sets.batch import Batch, StructuredSet
-from f0beam.sketches.sets.dnf import Dnf, Rows
+from f0beam.sketches.kernels.runs import offsets
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet
+from f0beam.sketches.sets.dnf import Dnf, LiteralRows
 from f0beam.sketches.sets.equations import Equations, Solutions
-from f0beam.sketches.universe import Bits
+from f0beam.sketches.sets.universe import Bits
 
 _MOST_FREE = 16  # free variables of a system that is written out as terms
 
@@ -43,7 +43,7 @@ class AffineSpace(StructuredSet):
     def from_xors(cls, xors: Iterable[Iterable[int]]) -> "AffineSpace":
         """From lists of literals whose XOR is true: `[1, -2]` says x1 ⊕ ¬x2, so x1 = x2."""
         space = cls([], [])
-        space._equations = [parity(row) for row in Rows.of(xors)]
+        space._equations = [parity(row) for row in LiteralRows.of(xors)]
         return space
 
     def __repr__(self) -> str:
@@ -75,7 +75,7 @@ class AffineSpace(StructuredSet):
             yield [v if point >> place & 1 else -v for place, v in enumerate(variables)]
 
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
+    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
         if universe.weights is not None:  # a weighted variable is no linear function of its field
             return Dnf.gather([Dnf(space.terms(universe)) for space in sets], universe)
         owner, ranks, sizes, variables, flags = [], [], [], [], []

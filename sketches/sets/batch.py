@@ -1,4 +1,5 @@
-"""What a kind of set provides: a columnar `Batch`, which yields `Searchable`s for the kernels."""
+"""What a kind of set provides: a columnar `SetBatch`, which yields `Searchable`s for the
+kernels."""
 
 import dataclasses
 import random
@@ -11,11 +12,11 @@ import numpy as np
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.affine import Matrices
 from f0beam.sketches.kernels.jit import Floats, Ints
-from f0beam.sketches.lists import offsets, take_runs
-from f0beam.sketches.universe import Bits, Reals
+from f0beam.sketches.kernels.runs import offsets, take_runs
+from f0beam.sketches.sets.universe import Bits, Reals
 
 
-class Pass(NamedTuple):
+class SearchPlan(NamedTuple):
     """One search for the values under a limit, before it runs."""
 
     width: int  # of the universe
@@ -35,7 +36,7 @@ class Searchable(Protocol):
     def inverse(self) -> bool:
         """Whether the kernel hashes points, and so needs the whole matrix and full-width values."""
 
-    def seconds(self, plan: Pass) -> float:
+    def seconds(self, plan: SearchPlan) -> float:
         """The predicted time for one repetition."""
 
     def bind(self, hashes: Matrices, width: int, words: int) -> Callable[..., int]:
@@ -54,7 +55,7 @@ class Member(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class SetBatch:
     """Many non-empty sets of one kind. `owner` says which row, or which sketch, each belongs to.
 
     Every array has a row for each set, except `starts` and those named in `per_item`, in which
@@ -67,7 +68,18 @@ class Batch:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def _arrays(self) -> dict[str, np.ndarray]:
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays().values())
+
+    def bytes_of_each(self) -> Ints:
+        arrays = self.arrays()
+        sizes = np.diff(arrays["starts"]) if self.per_item else np.zeros(len(self), np.int64)
+        widths = {name: array[:1].nbytes for name, array in arrays.items()}
+        per_item = sum(widths.pop(name) for name in self.per_item)
+        return sizes * per_item + sum(widths.values())
+
+    def arrays(self) -> dict[str, np.ndarray]:
         values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
@@ -84,7 +96,7 @@ class Batch:
         return dataclasses.replace(self, owner=owner)
 
     def take(self, indices: np.ndarray) -> Self:
-        arrays, taken, items = self._arrays(), {}, indices
+        arrays, taken, items = self.arrays(), {}, indices
         if self.per_item:
             taken["starts"], items = take_runs(arrays.pop("starts"), indices)
         for name, array in arrays.items():
@@ -109,7 +121,7 @@ class Batch:
         sums = np.bincount(self.owner, np.exp2(density - largest[self.owner]), owners)
         return largest + np.log2(np.maximum(sums, 1)), largest
 
-    def prepare(self, plan: Pass) -> list[Searchable]:
+    def prepare(self, plan: SearchPlan) -> list[Searchable]:
         """The same union, in the form that is cheapest to search. Keeps the order of owners."""
         raise NotImplementedError
 
@@ -117,15 +129,15 @@ class Batch:
         raise F0Error("this kind of set has no size or sampler: use a hashing sketch")
 
 
-def join(batches: Sequence[Batch]) -> list[Batch]:
+def join(batches: Sequence[SetBatch]) -> list[SetBatch]:
     """The same sets in as few batches as their shapes allow."""
-    alike: dict[Any, list[Batch]] = {}
+    alike: dict[Any, list[SetBatch]] = {}
     for batch in batches:
         if len(batch):
             alike.setdefault(batch.shape, []).append(batch)
     joined = []
     for first, *others in alike.values():
-        arrays = [batch._arrays() for batch in (first, *others)]
+        arrays = [batch.arrays() for batch in (first, *others)]
         merged: dict[str, Any] = {
             name: offsets(np.concatenate([np.diff(part[name]) for part in arrays]))
             if name == "starts"
@@ -136,22 +148,37 @@ def join(batches: Sequence[Batch]) -> list[Batch]:
     return joined
 
 
-def run_of_item(starts: Ints) -> Ints:
-    """For each item, the run that it is in."""
-    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+def between(batches: Sequence[SetBatch], first: int, last: int) -> list[SetBatch]:
+    """The sets of owners first to last − 1, from batches sorted by owner."""
+    runs = [np.arange(*np.searchsorted(batch.owner, (first, last))) for batch in batches]
+    return [batch.take(run) for batch, run in zip(batches, runs, strict=True) if len(run)]
+
+
+def renumbered(batches: Sequence[SetBatch], chosen: Ints, owners: int) -> list[SetBatch]:
+    """The sets of the `chosen` among so many owners, now owned by their places in `chosen`."""
+    place = np.full(owners if batches else 0, -1)
+    if batches:
+        place[chosen] = np.arange(len(chosen))
+    moved = [batch.owned_by(place[batch.owner]) for batch in batches]
+    return join([batch.where(batch.owner >= 0) for batch in moved])
 
 
 class StructuredSet:
     """A set as a user writes it. It gets its meaning from the universe of the sketch."""
 
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
+    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
         """Batches with the same unions, in which `owner` is a position in `sets`."""
         raise NotImplementedError
 
     @classmethod
-    def gather_real(cls, sets: Sequence[Self], universe: Reals) -> list[Batch]:
+    def gather_real(cls, sets: Sequence[Self], universe: Reals) -> list[SetBatch]:
         raise F0Error(f"a {cls.__name__} is a set of bit strings, not a box of real numbers")
+
+    def can_wait(self, universe: Bits) -> bool:
+        """Whether it is plain that the set is sound and cheap to search, so that a sketch may put
+        it off until it has many."""
+        return False
 
     def terms(self, universe: Bits) -> Iterator[list[int]]:
         """The terms of a DNF of this set, one at a time."""

@@ -8,21 +8,21 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from f0beam.sketches import words
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import Floats, Ints, Words2
-from f0beam.sketches.sets.batch import Batch, StructuredSet
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet
+from f0beam.sketches.sets.box_batch import BoxBatch
 from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.dnf import Dnf
 from f0beam.sketches.sets.intervals import Intervals
-from f0beam.sketches.sets.sides import Sides
-from f0beam.sketches.universe import Bits, Field, Reals, integer
+from f0beam.sketches.sets.universe import Bits, Field, Reals, integer
 
 Faults = dict[int, str]  # what is wrong, by row
 
 
 @dataclass(frozen=True, eq=False)
-class RealBoxes(Batch):
+class RealBoxes(SetBatch):
     """Boxes of real numbers, a row of corners each. Only sampling takes them."""
 
     lo: Floats
@@ -70,35 +70,32 @@ class Box(StructuredSet):
         return lo, hi, step
 
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
+    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
         return _checked(*box_batch(universe, *cls._columns(sets, universe)))
 
     @classmethod
-    def gather_real(cls, sets: Sequence[Self], universe: Reals) -> list[Batch]:
+    def gather_real(cls, sets: Sequence[Self], universe: Reals) -> list[SetBatch]:
         return _checked(*box_batch(universe, *cls._columns(sets, universe)))
 
-    def _coded(self, universe: Bits) -> Iterator[tuple[Sequence[int], int, int, int]]:
-        """For each field: its variables, highest bit first, and lo, hi and step as stored."""
-        self.gather([self], universe)
-        first = 0
-        for field, (lo, hi, step) in zip(universe.fields, self._arranged(universe), strict=True):
-            yield (
-                universe.labels[first : first + field.width],
-                field.encode(lo),
-                field.encode(hi),
-                int(step),
-            )
-            first += field.width
+    def can_wait(self, universe: Bits) -> bool:
+        if universe.weights is not None or universe.width > 256 or len(universe.fields) > 4:
+            return False
+        return all(
+            type(lo) is type(hi) is type(step) is int
+            and step == 1
+            and 0 <= lo + field.bias <= hi + field.bias < 1 << field.width
+            for field, (lo, hi, step) in zip(universe.fields, self._arranged(universe), strict=True)
+        )
 
     def terms(self, universe: Bits) -> Iterator[list[int]]:
         """The paper's expansion into at most (2n)^d terms, one at a time.
 
         A step that is no power of two has no short DNF: that side has a term for each member.
         """
-        sides = list(self._coded(universe))
+        sides = list(coded_sides(self, universe))
 
         def expand(prefix: list[int], dimension: int) -> Iterator[list[int]]:
-            for term in _range_terms(*sides[dimension]):
+            for term in range_terms(*sides[dimension]):
                 last = dimension + 1 == len(sides)
                 yield from [prefix + term] if last else expand(prefix + term, dimension + 1)
 
@@ -110,13 +107,13 @@ class Box(StructuredSet):
     def to_cnf(self, universe: Bits) -> Cnf:
         """At most 2n clauses a dimension, and no new variable."""
         clauses: list[list[int]] = []
-        for variables, lo, hi, step in self._coded(universe):
+        for variables, lo, hi, step in coded_sides(self, universe):
             if step & (step - 1):
                 raise F0Error(f"a step of {step}, which is no power of two, has no short CNF")
             # The side's complement is a few aligned blocks; a clause forbids each.
             outside = itertools.chain(
-                _range_terms(variables, 0, lo - 1, 1),
-                _range_terms(variables, hi + 1, (1 << len(variables)) - 1, 1),
+                range_terms(variables, 0, lo - 1, 1),
+                range_terms(variables, hi + 1, (1 << len(variables)) - 1, 1),
             )
             clauses += [[-literal for literal in term] for term in outside]
             clauses += [
@@ -156,13 +153,13 @@ class Boxes(StructuredSet):
     def __repr__(self) -> str:
         return f"Boxes({len(self)} in {len(self._lo)} dimensions)"
 
-    def rows(self, universe: Bits | Reals) -> list[Batch]:
+    def rows(self, universe: Bits | Reals) -> list[SetBatch]:
         """As `gather`, but each box is its own owner."""
         _check_dimensions(len(self._lo), universe)
         return _checked(*box_batch(universe, self._lo, self._hi, self._step))
 
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits | Reals) -> list[Batch]:
+    def gather(cls, sets: Sequence[Self], universe: Bits | Reals) -> list[SetBatch]:
         return [
             batch.owned_by(np.full(len(batch), index))
             for index, boxes in enumerate(sets)
@@ -176,6 +173,16 @@ class Boxes(StructuredSet):
             parts = zip(self._lo, self._hi, self._step, strict=True)
             sides = [(lo[row], hi[row], 1 if s is None else s[row]) for lo, hi, s in parts]
             yield from Box(sides).terms(universe)
+
+
+def coded_sides(box: Box, universe: Bits) -> Iterator[tuple[Sequence[int], int, int, int]]:
+    """For each field: its variables, highest bit first, and lo, hi and step as stored."""
+    box.gather([box], universe)
+    first = 0
+    for field, (lo, hi, step) in zip(universe.fields, box._arranged(universe), strict=True):
+        variables = universe.labels[first : first + field.width]
+        yield variables, field.encode(lo), field.encode(hi), int(step)
+        first += field.width
 
 
 def _side(side: Any) -> tuple[Any, Any, Any]:
@@ -201,7 +208,7 @@ def _check_dimensions(count: int, universe: Bits | Reals) -> None:
         raise F0Error(f"{universe!r} has {wanted} dimensions, but this has {count}")
 
 
-def _checked(batch: Batch, faults: Faults) -> list[Batch]:
+def _checked(batch: SetBatch, faults: Faults) -> list[SetBatch]:
     if faults:
         raise F0Error(faults[min(faults)])
     return [batch]
@@ -212,7 +219,7 @@ def _literals(variables: Sequence[int], value: int) -> list[int]:
     return [v if digit == "1" else -v for v, digit in zip(variables, digits, strict=True)]
 
 
-def _range_terms(variables: Sequence[int], lo: int, hi: int, step: int) -> Iterator[list[int]]:
+def range_terms(variables: Sequence[int], lo: int, hi: int, step: int) -> Iterator[list[int]]:
     """The dyadic blocks of a range, with the low bits fixed for a step that is a power of two."""
     if step & (step - 1):
         yield from (_literals(variables, value) for value in range(lo, hi + 1, step))
@@ -252,7 +259,7 @@ def _codes(field: Field, column: Any, faults: Faults, less: int = 0) -> np.ndarr
         numbers, inexact = column, False
         if column.dtype.kind == "M" and field.unit in ("date", "s", "ms", "us", "ns"):
             ticks = column.astype(f"M8[{'D' if field.unit == 'date' else field.unit}]")
-            numbers, inexact = ticks.view(np.int64), ticks != column
+            numbers, inexact = ticks.view(np.int64), ticks.astype(column.dtype) != column
         if numbers.dtype.kind in "iu":
             least = less - field.bias
             rows = np.flatnonzero(
@@ -288,7 +295,7 @@ def box_batch(
     hi: Sequence[Any],
     step: Sequence[Any],
     half_open: bool = False,
-) -> tuple[Batch, Faults]:
+) -> tuple[SetBatch, Faults]:
     """The sound, non-empty boxes among these columns, owned by their rows; and the rows' faults."""
     faults: Faults = {}
     if isinstance(universe, Reals):
@@ -323,7 +330,7 @@ def box_batch(
         return Intervals(np.arange(count), lows, highs).where(keep), faults
     widths = np.array([field.width for field in universe.fields])
     firsts = np.cumsum(widths) - widths
-    boxes = Sides(
+    boxes = BoxBatch(
         np.arange(count), np.arange(count + 1) * len(lo), np.tile(firsts, count),
         np.tile(widths, count), lows, highs, odd.ravel(), shift.ravel(),
     )  # fmt: skip
@@ -342,7 +349,9 @@ def _factor(steps: np.ndarray, faults: Faults) -> tuple[Ints, Ints]:
     return odd.astype(np.int64), words.bit_length(power[:, None]) - 1
 
 
-def _real_batch(lo: Sequence[Any], hi: Sequence[Any], step: Sequence[Any], faults: Faults) -> Batch:
+def _real_batch(
+    lo: Sequence[Any], hi: Sequence[Any], step: Sequence[Any], faults: Faults
+) -> SetBatch:
     if any(column is not None and (np.asarray(column) != 1).any() for column in step):
         raise F0Error("a range of real numbers has no step")
     try:

@@ -1,39 +1,56 @@
 """Formulas in conjunctive normal form, with XOR clauses."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from fractions import Fraction
+from typing import Any, Self
 
 import numpy as np
 
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.hashing.affine import Family
-from f0beam.sketches.sets.batch import Batch, StructuredSet
-from f0beam.sketches.sets.dnf import Rows
-from f0beam.sketches.universe import Bits
-
-if TYPE_CHECKING:
-    from f0beam.sketches.counting.sat import CnfOracle
+from f0beam.sketches.limits import MAX_VARIABLES
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet
+from f0beam.sketches.sets.dnf import LiteralRows
+from f0beam.sketches.sets.universe import Bits, integer, weight
 
 _MOST_SHARES = 32
+WeightPair = tuple[Fraction, Fraction]  # of a variable: true, false
 
 
 class Cnf(StructuredSet):
     """The assignments that satisfy every clause: `Cnf([[1, -2], [3]])` is (x1 ∨ ¬x2) ∧ x3.
 
     In each list of `xors`, an odd number of literals is true. With a `projection`, only those
-    variables count, and the universe is `Bits.over(projection)`.
+    variables count, and the universe is `Bits.over(projection)`; an empty one asks whether there is
+    a model at all.
+
+    `weights` maps literals to numbers from 0 up, and makes a counter answer the sum, over the
+    models, of the product of their literals' weights. Where only one literal of a variable has a
+    weight, the other has 1 less that; where neither has, both have 1. A counter multiplies its
+    answer by `multiplier`.
     """
+
+    weights: dict[int, WeightPair] | None = None
+    multiplier = Fraction(1)
 
     def __init__(
         self,
         clauses: Iterable[Iterable[int]],
         xors: Iterable[Iterable[int]] = (),
         projection: Iterable[int] | None = None,
+        *,
+        weights: Mapping[int, Any] | None = None,
+        multiplier: Any = 1,
     ) -> None:
-        self.clauses, self.xors = Rows.of(clauses), Rows.of(xors)
-        self.projection = None if projection is None else Bits.over(projection)
+        self.clauses, self.xors = LiteralRows.of(clauses), LiteralRows.of(xors)
+        self.weights = None if weights is None else _paired(weights)
+        self.multiplier = weight(multiplier)
+        shown = None if projection is None else list(projection)
+        if shown == []:  # a new variable that is true stands for the one empty assignment
+            shown = [max(self.clauses.variables, self.xors.variables, *self.weights or ()) + 1]
+            self.clauses = LiteralRows.join([self.clauses, LiteralRows.of([shown])])
+        self.projection = None if shown is None else Bits.over(shown)
 
     def __repr__(self) -> str:
         return f"Cnf({len(self.clauses)} clauses, {len(self.xors)} xors)"
@@ -42,31 +59,44 @@ class Cnf(StructuredSet):
     def variables(self) -> int:
         """The highest variable that occurs."""
         shown = self.projection.labels[-1] if self.projection else 0
-        return max(self.clauses.variables, self.xors.variables, shown)
+        return max(self.clauses.variables, self.xors.variables, shown, *self.weights or ())
+
+    @property
+    def is_set(self) -> bool:
+        """Whether its answer is the plain count of its models, so that a sketch can take it."""
+        return self.weights is None and self.multiplier == 1
 
     def to_dimacs(self, variables: int | None = None) -> str:
         header = f"p cnf {variables or self.variables} {len(self.clauses) + len(self.xors)}\n"
-        shown = Rows.of([self.projection.labels] if self.projection else []).dimacs("c p show ")
+        shown = LiteralRows.of([self.projection.labels] if self.projection else []).dimacs(
+            "c p show "
+        )
+        for variable, pair in (self.weights or {}).items():
+            shown += f"c p weight {variable} {pair[0]} 0\nc p weight -{variable} {pair[1]} 0\n"
+        if self.weights is not None:
+            shown = f"c t {'pwmc' if self.projection else 'wmc'}\n{shown}"
+        shown += f"c MUST MULTIPLY BY {self.multiplier} 0\n" * (self.multiplier != 1)
         return header + shown + self.clauses.dimacs() + self.xors.dimacs("x ")
 
     def check(self, universe: Bits) -> None:
         """Raise unless this formula is a set of that universe."""
         if universe.weights is not None:
-            raise F0Error("a CNF cannot be weighted")
+            raise F0Error("a sketch takes no CNF with weights: a counter, or count_models, does")
         if self.projection is None and universe.projection is None:
             universe.positions(np.array([self.variables or 1]))
         elif self.projection and tuple(self.projection.labels) != tuple(universe.labels):
             raise F0Error(f"the CNF is projected on {self.projection!r}, not on {universe!r}")
 
-    def shares(self, universe: Bits, searches: int, deadline: float | None = None) -> list[Batch]:
+    def shares(
+        self, universe: Bits, searches: int, deadline: float | None = None
+    ) -> list[SetBatch]:
         """This formula's searches, dealt out into batches that can run side by side."""
-        (whole,), count = self.gather([self], universe), min(searches, _MOST_SHARES)
+        (whole,) = self.gather([self], universe)
         assert isinstance(whole, Formulas)
-        whole = dataclasses.replace(whole, shares=count, deadline=deadline)
-        return [dataclasses.replace(whole, share=share) for share in range(count)]
+        return dataclasses.replace(whole, deadline=deadline).shared(searches)
 
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
+    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
         formulas = np.empty(len(sets), object)
         for index, formula in enumerate(sets):
             formula.check(universe)
@@ -74,8 +104,18 @@ class Cnf(StructuredSet):
         return [Formulas(np.arange(len(sets)), formulas, universe)]
 
 
+def _paired(weights: Mapping[int, Any]) -> dict[int, WeightPair]:
+    given = {integer(literal, "a literal"): weight(value) for literal, value in weights.items()}
+    for literal, value in list(given.items()):
+        if not 0 < abs(literal) <= MAX_VARIABLES:
+            raise F0Error(f"variables are numbered from 1 to {MAX_VARIABLES:,}")
+        if given.setdefault(-literal, 1 - value) < 0:
+            raise F0Error(f"literal {literal} weighs more than 1, so {-literal} needs a weight too")
+    return {v: (given[v], given[-v]) for v in sorted(given) if v > 0}
+
+
 @dataclass(frozen=True, eq=False)
-class Formulas(Batch):
+class Formulas(SetBatch):
     """CNFs, which a SAT solver searches.
 
     With `shares` above 1 only every so-manyth repetition, from `share`, is searched: the sketches
@@ -88,12 +128,11 @@ class Formulas(Batch):
     shares: int = 1
     deadline: float | None = None
 
-    def oracles(
-        self, family: Family, repetitions: range
-    ) -> Iterator[tuple[int, "CnfOracle", range]]:
-        """(owner, oracle, the repetitions to search) for each formula."""
-        from f0beam.sketches.counting.sat import CnfOracle
+    def own(self, repetitions: range) -> range:
+        """Those of these repetitions that belong to this share."""
+        return repetitions[(self.share - repetitions.start) % self.shares :: self.shares]
 
-        for owner, formula in zip(self.owner.tolist(), self.formulas, strict=True):
-            own = repetitions[(self.share - repetitions.start) % self.shares :: self.shares]
-            yield owner, CnfOracle(formula, self.universe, family, self.deadline), own
+    def shared(self, searches: int) -> list[SetBatch]:
+        """Batches that can be searched side by side, under so many hash functions in all."""
+        count = min(searches, _MOST_SHARES)
+        return [dataclasses.replace(self, share=share, shares=count) for share in range(count)]

@@ -9,15 +9,15 @@ import numpy as np
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.kernels import equations
 from f0beam.sketches.kernels.jit import ONE, ONES, ZERO, Ints
+from f0beam.sketches.kernels.runs import offsets, run_of_item
 from f0beam.sketches.limits import MAX_VARIABLES
-from f0beam.sketches.lists import offsets
-from f0beam.sketches.sets.batch import Batch, StructuredSet, run_of_item
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet
+from f0beam.sketches.sets.box_batch import BoxBatch, plain_boxes
 from f0beam.sketches.sets.equations import Equations
-from f0beam.sketches.sets.sides import Sides, plain_sides
-from f0beam.sketches.universe import WEIGHT_BITS, Bits
+from f0beam.sketches.sets.universe import WEIGHT_BITS, Bits
 
 
-class Rows:
+class LiteralRows:
     """Lists of literals, held flat: row i is `literals[starts[i]:starts[i + 1]]`."""
 
     __slots__ = ("literals", "starts")
@@ -26,8 +26,8 @@ class Rows:
         self.literals, self.starts = literals, starts
 
     @staticmethod
-    def of(rows: "Iterable[Iterable[int]] | Rows") -> "Rows":
-        if isinstance(rows, Rows):
+    def of(rows: "Iterable[Iterable[int]] | LiteralRows") -> "LiteralRows":
+        if isinstance(rows, LiteralRows):
             return rows
         if isinstance(rows, np.ndarray) and rows.ndim == 2:
             literals, sizes = rows.ravel(), np.full(len(rows), rows.shape[1])
@@ -47,14 +47,14 @@ class Rows:
             raise F0Error(f"variables are numbered from 1 to {MAX_VARIABLES:,}")
         if not literals.all():
             raise F0Error("0 is not a literal: variables are numbered from 1")
-        return Rows(literals.astype(np.int64), offsets(sizes))
+        return LiteralRows(literals.astype(np.int64), offsets(sizes))
 
     @staticmethod
-    def join(parts: "Sequence[Rows]") -> "Rows":
+    def join(parts: "Sequence[LiteralRows]") -> "LiteralRows":
         if len(parts) == 1:
             return parts[0]
         sizes = np.concatenate([part.starts[1:] - part.starts[:-1] for part in parts])
-        return Rows(np.concatenate([part.literals for part in parts]), offsets(sizes))
+        return LiteralRows(np.concatenate([part.literals for part in parts]), offsets(sizes))
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -72,6 +72,9 @@ class Rows:
         return "".join(f"{prefix}{' '.join(map(str, [*row, 0]))}\n" for row in self)
 
 
+Rows = LiteralRows  # the name in pickles of the first release
+
+
 class Dnf(StructuredSet):
     """The assignments that satisfy at least one term: `Dnf([[1, -2], [3]])` is (x1 ∧ ¬x2) ∨ x3.
 
@@ -79,7 +82,7 @@ class Dnf(StructuredSet):
     """
 
     def __init__(self, terms: Iterable[Iterable[int]]) -> None:
-        self._rows = Rows.of(terms)
+        self._rows = LiteralRows.of(terms)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -101,9 +104,16 @@ class Dnf(StructuredSet):
     def terms(self, universe: Bits) -> Iterator[list[int]]:
         return iter(self)
 
+    def can_wait(self, universe: Bits) -> bool:
+        literals = self._rows.literals
+        plain = universe.projection is None and len(literals) <= (
+            64 if universe.weights is None else 6
+        )
+        return plain and max(map(abs, literals.tolist()), default=0) <= universe.variables
+
     @classmethod
-    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[Batch]:
-        rows = Rows.join([formula._rows for formula in sets])
+    def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
+        rows = LiteralRows.join([formula._rows for formula in sets])
         owner = np.repeat(np.arange(len(sets)), [len(formula) for formula in sets])
         literals, starts = rows.literals.copy(), rows.starts.copy()
         if universe.projection is not None or rows.variables > universe.variables:
@@ -117,12 +127,12 @@ class Dnf(StructuredSet):
         return [terms if universe.weights is None else _weigh(terms, universe)]
 
 
-def _weigh(terms: Equations, universe: Bits) -> Sides:
+def _weigh(terms: Equations, universe: Bits) -> BoxBatch:
     """The paper's reduction to boxes: a variable is a field, and a literal an interval of it."""
     variables, positive = terms.tokens >> 2, (terms.tokens & 2) > 0
     cuts, certain = (array[variables] for array in universe.cuts)
     lo, hi = np.where(positive, ZERO, cuts), np.where(positive, cuts - ONE, ONES)
-    boxes = plain_sides(
+    boxes = plain_boxes(
         terms.owner, terms.starts, variables * WEIGHT_BITS, WEIGHT_BITS, lo[:, None], hi[:, None]
     )
     impossible = np.where(positive, (cuts == 0) & ~certain, certain)

@@ -12,7 +12,7 @@ from f0beam.sketches.hashing.affine import Matrices
 from f0beam.sketches.kernels import bases, equations, spaces
 from f0beam.sketches.kernels.jit import Floats, Ints, Ints2, Words2
 from f0beam.sketches.limits import MAX_DEPTH
-from f0beam.sketches.sets.batch import Batch, Pass, Searchable
+from f0beam.sketches.sets.batch import Searchable, SearchPlan, SetBatch
 
 CHEAP_TABLE = 960  # bits for which a whole hash matrix takes a few milliseconds
 
@@ -32,7 +32,7 @@ class Covers:
     hi: Words2
     inverse: bool
 
-    def seconds(self, plan: Pass) -> float:
+    def seconds(self, plan: SearchPlan) -> float:
         depths = plan.depths[self.owner]
         size = np.ceil(depths / 64) + 1
         if self.inverse:
@@ -58,14 +58,14 @@ class Covers:
         return functools.partial(equations.search, *sets, *hashes[:2], width, table, pivots)
 
 
-def from_small_side(ranks: Ints, plan: Pass) -> np.ndarray:
+def from_small_side(ranks: Ints, plan: SearchPlan) -> np.ndarray:
     """Which spaces have so few free bits that hashing a basis beats solving the equations."""
     possible = 64 < plan.width <= (MAX_DEPTH if plan.table else CHEAP_TABLE)
     return (2 * ranks > plan.width) & (possible and plan.depths.max() >= 63)
 
 
 @dataclass(frozen=True, eq=False)
-class Equations(Batch):
+class Equations(SetBatch):
     """Consistent, independent equations. In `simple` ones (terms) each names one variable."""
 
     starts: Ints
@@ -77,7 +77,7 @@ class Equations(Batch):
     def density(self, width: int) -> Floats:
         return -self.ranks.astype(float)
 
-    def prepare(self, plan: Pass) -> list[Searchable]:
+    def prepare(self, plan: SearchPlan) -> list[Searchable]:
         small = from_small_side(self.ranks, plan) & self.simple
         return [self.where(small == side)._covers(side) for side in (False, True) if side in small]
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from f0beam.sketches import words
 from f0beam.sketches.hashing.affine import Matrices
-from f0beam.sketches.kernels import bases, spaces
+from f0beam.sketches.kernels import bases, spaces, words
 from f0beam.sketches.kernels.jit import Floats, Ints, Ints2, Words2
-from f0beam.sketches.sets.batch import Batch, Member, Pass, Searchable
+from f0beam.sketches.sets.batch import Member, Searchable, SearchPlan, SetBatch
+from f0beam.sketches.sets.box_batch import BoxBatch, plain_boxes
 from f0beam.sketches.sets.equations import CHEAP_TABLE
-from f0beam.sketches.sets.sides import Sides, plain_sides
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Blocks:
     listed: float  # values that one repetition is expected to list
     inverse = True
 
-    def seconds(self, plan: Pass) -> float:
+    def seconds(self, plan: SearchPlan) -> float:
         return 1e-9 * (len(self.owner) * plan.width / 4 + 20 * self.listed)
 
     def bind(self, hashes: Matrices, width: int, size: int) -> Callable[..., int]:
@@ -38,28 +37,28 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Intervals(Batch):
+class Intervals(SetBatch):
     """The integers from `lo` to `hi`, both included."""
 
     lo: Words2
     hi: Words2
 
-    def as_sides(self, width: int) -> Sides:
+    def as_boxes(self, width: int) -> BoxBatch:
         count = len(self)
         first = np.zeros(count, np.int64)
-        return plain_sides(self.owner, np.arange(count + 1), first, width, self.lo, self.hi)
+        return plain_boxes(self.owner, np.arange(count + 1), first, width, self.lo, self.hi)
 
     def measure(self, width: int, owners: int) -> tuple[Floats, Floats]:
         if width > CHEAP_TABLE:
-            return self.as_sides(width).measure(width, owners)
+            return self.as_boxes(width).measure(width, owners)
         sums = np.zeros((2, owners))
         bases.measure(self.lo, self.hi, self.owner, *sums)
         with np.errstate(divide="ignore"):
             return np.log2(sums[0]) - width, np.log2(sums[1]) - width
 
-    def prepare(self, plan: Pass) -> list[Searchable]:
+    def prepare(self, plan: SearchPlan) -> list[Searchable]:
         if plan.width > CHEAP_TABLE:
-            return self.as_sides(plan.width).prepare(plan)
+            return self.as_boxes(plan.width).prepare(plan)
         ranges, listed = self, self._listed(plan)
         if (listed + len(self) / 4) * plan.repetitions > 20 * len(self):
             ranges = self._coalesce()
@@ -73,7 +72,7 @@ class Intervals(Batch):
             owner, lo, hi = to[:used], ends[0, :used], ends[1, :used]
         return [Blocks(owner, sides[:used], lo, hi, listed)]
 
-    def _listed(self, plan: Pass) -> float:
+    def _listed(self, plan: SearchPlan) -> float:
         total, _ = self.measure(plan.width, len(plan.depths))
         return min(float(np.exp2(total + plan.depths).sum()), 2.0 * plan.wanted * len(self))
 
@@ -84,9 +83,29 @@ class Intervals(Batch):
         return Intervals(ordered.owner[:count], ordered.lo[:count], ordered.hi[:count])
 
     def members(self, width: int) -> Iterator[Member]:
-        return self.as_sides(width).members(width)
+        return self.as_boxes(width).members(width)
 
 
 def points(codes: list[int], width: int) -> Intervals:
     rows = words.from_ints(codes, words.count(width))
     return Intervals(np.arange(len(rows)), rows, rows)
+
+
+def from_boxes(boxes: BoxBatch) -> list[SetBatch]:
+    """The boxes that are one value in every field but the last, as intervals; and the others."""
+    count, size = int(boxes.starts[1]), boxes.lo.shape[1]
+    lo, hi = (end.reshape(len(boxes), count, size) for end in (boxes.lo, boxes.hi))
+    plain = (boxes.odd[count - 1 :: count] == 1) & (boxes.shift[count - 1 :: count] == 0)
+    plain &= (lo[:, :-1] == hi[:, :-1]).all(axis=(1, 2))
+    width = int(boxes.width[:count].sum())
+    places = (width - boxes.first[:count] - boxes.width[:count]).tolist()
+    ends = [
+        np.bitwise_or.reduce(
+            [
+                words.shifted(end[plain, at], place, words.count(width))
+                for at, place in enumerate(places)
+            ]
+        )
+        for end in (lo, hi)
+    ]
+    return [Intervals(boxes.owner[plain], *ends), boxes.where(~plain)]

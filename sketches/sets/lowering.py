@@ -7,15 +7,15 @@ import pyarrow as pa
 
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.elements import ARRAYS, Columns
-from f0beam.sketches.sets.batch import Batch, StructuredSet, join
+from f0beam.sketches.sets.batch import SetBatch, StructuredSet, join
 from f0beam.sketches.sets.boxes import Boxes
 from f0beam.sketches.sets.intervals import points
-from f0beam.sketches.universe import Bits, Reals
+from f0beam.sketches.sets.universe import Bits, Reals
 
 
-def lower(values: Any, universe: Bits | Reals) -> tuple[list[Batch], int]:
+def lower(values: Any, universe: Bits | Reals) -> tuple[list[SetBatch], int]:
     """Batches of these sets and points, each owned by its row; and the count of null rows."""
-    if isinstance(values, Batch):
+    if isinstance(values, SetBatch):
         return [values], 0
     if isinstance(values, Boxes):
         return values.rows(universe), 0
@@ -34,8 +34,8 @@ def lower(values: Any, universe: Bits | Reals) -> tuple[list[Batch], int]:
     return join(batches), len(values) - sum(map(len, rows.values()))
 
 
-def _gather(cls: type, values: list[Any], universe: Bits | Reals) -> list[Batch]:
-    if issubclass(cls, Batch):
+def _gather(cls: type, values: list[Any], universe: Bits | Reals) -> list[SetBatch]:
+    if issubclass(cls, SetBatch):
         return [batch.owned_by(np.full(len(batch), row)) for row, batch in enumerate(values)]
     if issubclass(cls, StructuredSet):
         if isinstance(universe, Reals):
@@ -46,7 +46,7 @@ def _gather(cls: type, values: list[Any], universe: Bits | Reals) -> list[Batch]
     return [points([universe.encode(value) for value in values], universe.width)]
 
 
-def _point_columns(values: Any, universe: Bits | Reals) -> tuple[list[Batch], int]:
+def _point_columns(values: Any, universe: Bits | Reals) -> tuple[list[SetBatch], int]:
     if isinstance(values, np.ndarray):
         plain = values.dtype != object and not isinstance(values, np.ma.MaskedArray)
         return (

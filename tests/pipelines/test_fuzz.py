@@ -4,9 +4,9 @@ import random
 
 import pytest
 
+from f0beam.pipelines.formats.reader import Log, ReadOptions
+from f0beam.pipelines.io.listing import find
 from f0beam.pipelines.readers import open_reader
-from f0beam.pipelines.readers.base import Log, ReadOptions
-from f0beam.pipelines.readers.files import find
 from f0beam.sketches import Bucketing, F0Error
 from f0beam.sketches.table import SketchTable
 

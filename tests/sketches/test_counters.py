@@ -18,7 +18,8 @@ from f0beam.sketches import (
     approx_model_count_min,
     flajolet_martin,
 )
-from f0beam.sketches.counting.support import shrink
+from f0beam.sketches.limits import Limits
+from f0beam.sketches.oracles.support import shrink
 
 COUNTERS = {
     approx_mc: Bucketing,
@@ -46,7 +47,7 @@ def test_a_counter_builds_the_sketch_that_streaming_would(counter, profile):
         assert within(count.estimate.value, len(points), 1)
         assert count.oracle_calls > 0
         if isinstance(formula, Cnf):  # only its independent support is hashed
-            _, universe, free = shrink(formula, universe, None)
+            _, universe, free = shrink(formula, universe, Limits())
             points = [int("".join(f"{x:012b}"[v - 1] for v in universe.labels), 2) for x in points]
         sketch = filled(COUNTERS[counter](universe=universe, **options), points)
         assert count.estimate == sketch.estimate().doubled(free)
@@ -82,7 +83,7 @@ def test_free_variables_are_counted():
 def test_an_independent_support_keeps_the_count(seed):
     rng = random.Random(seed)
     clauses, xors = random_terms(rng, 9, rng.randrange(25), 3), random_terms(rng, 9, 3, 3)
-    formula, universe, free = shrink(Cnf(clauses, xors), Bits(11), None)
+    formula, universe, free = shrink(Cnf(clauses, xors), Bits(11), Limits())
     assert universe.variables <= 7
     assert filled(Minimum(universe=universe), [formula]).estimate().value << free == len(
         cnf_points(clauses, 11, xors)

@@ -9,7 +9,7 @@ from f0beam.sketches.parameters import Parameters
 
 
 def run(method, parameters, terms, sites, short):
-    protocol = Protocol(method, parameters, sites, short)
+    protocol = Protocol(method.name, parameters, sites, short)
 
     def sketch(own):
         p = protocol.spec.parameters

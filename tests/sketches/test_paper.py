@@ -12,6 +12,7 @@ from truth import SKETCHES, dnf_points, filled, permutation, random_terms, state
 from f0beam.sketches import Bits, Bucketing, Dnf, Estimation, Minimum
 from f0beam.sketches.hashing import affine, polynomial
 from f0beam.sketches.hashing.elements import hash_column, murmur_seed
+from f0beam.sketches.sketch import array_of
 
 N = 10
 TERMS = random_terms(random.Random(0), N, 8, 4)
@@ -56,7 +57,7 @@ def test_p1_bucketing_holds_the_first_small_cell(family):
             (m, cell) for m, cell in enumerate(cells) if len(cell) < sketch.threshold
         )
         estimates.append(len(cell) << level)
-        hashed = Bucketing._family(sketch._column.spec)
+        hashed = array_of(sketch).algorithm.choose_hash_functions()
         assert sorted(hashed.hash_value(repetition, z) for z in values) == sorted(cell) or not cell
     assert sketch.estimate().value == sorted(estimates)[len(estimates) // 2]
 
@@ -64,7 +65,7 @@ def test_p1_bucketing_holds_the_first_small_cell(family):
 @pytest.mark.parametrize("family", ["toeplitz", "xor"])
 def test_p2_minimum_holds_the_smallest_hashes(family):
     sketch, estimates = paper(Minimum, family), []
-    hashed = Minimum._family(sketch._column.spec)
+    hashed = array_of(sketch).algorithm.choose_hash_functions()
     for repetition, (values, limit) in enumerate(state(sketch)):
         smallest = sorted(map(drawn(family, repetition, 3 * N), POINTS))[: sketch.threshold]
         assert [hashed.hash_value(repetition, z) for z in (*values, limit)] == smallest
@@ -133,7 +134,7 @@ def test_affine_permutations_are_3_wise_independent():
 
 
 def test_the_default_family_draws_every_permutation_alike():
-    rows = affine.Family("permutation", 0, 3, 3).matrices(range(67_200), True).rows
+    rows = affine.HashFamily("permutation", 0, 3, 3).matrices(range(67_200), True).rows
     counts = np.array(list(collections.Counter(map(bytes, rows)).values()))
     assert len(counts) == 168 * 8
     assert ((counts - 50) ** 2 / 50).sum() < 1343 + 4 * math.sqrt(2 * 1343)  # chi-squared

@@ -6,19 +6,29 @@ import pyarrow as pa
 import pytest
 from truth import SKETCHES, filled
 
-from f0beam.sketches import Bits, Boxes, Estimation, IncompatibleSketches, Minimum, Range, codec
-from f0beam.sketches.keys import KeyIndex
-from f0beam.sketches.table import Piece, SketchTable
+from f0beam.sketches import Bits, Boxes, Estimation, IncompatibleSketches, Minimum, Range
+from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.state.keys import KeyIndex
+from f0beam.sketches.storage import codec
+from f0beam.sketches.table import Recipe, SketchTable
+
+
+def table_like(sketch):
+    return SketchTable(Recipe(sketch.name, sketch.parameters))
+
+
+def batch(keys, *rows):
+    return KeyedBatch(keys, RowBatch(*rows))
 
 
 def contents(table):
     merged = {}
     for _, shard in table.shards(3):
-        twin = SketchTable(shard.column.spec)
+        twin = SketchTable(shard.recipe)
         twin.merge(pickle.loads(pickle.dumps(shard)))
-        keys, column = twin.whole()
-        data = [each for part in column.chunks() for each in codec.encode(part)]
-        merged |= dict(zip((tuple(row.values()) for row in keys.to_pylist()), data, strict=True))
+        for part in twin.finished(sketches=True):
+            keys = (tuple(row.values()) for row in part.keys.to_pylist())
+            merged |= dict(zip(keys, codec.encode(part.sketches), strict=True))
     return merged
 
 
@@ -26,13 +36,13 @@ def contents(table):
 def test_skewed_composite_and_null_keys(method):
     rng, table, truth = (
         np.random.default_rng(0),
-        SketchTable(method(0.3)._column.spec),
+        table_like(method(0.3)),
         collections.defaultdict(list),
     )
     for _ in range(5):
         first = pa.array(np.minimum(rng.zipf(1.5, 9000), 60), mask=rng.random(9000) < 0.1)
         second, values = pa.array(rng.choice(["a", "", None], 9000)), rng.integers(0, 10**6, 9000)
-        table.add(Piece({"first": first, "second": second}, values))
+        table.add(batch({"first": first, "second": second}, values))
         for *key, value in zip(first.to_pylist(), second.to_pylist(), values.tolist(), strict=True):
             truth[tuple(key)].append(value)
     assert contents(table) == {
@@ -44,13 +54,13 @@ def test_skewed_composite_and_null_keys(method):
 def test_keys_with_few_and_many_ranges(method):
     rng, universe, keys = np.random.default_rng(1), Bits(24), 6 if method is Estimation else 150
     table, truth = (
-        SketchTable(method(1, universe=universe)._column.spec),
+        table_like(method(1, universe=universe)),
         collections.defaultdict(list),
     )
     for _ in range(4):
         key, lo = np.minimum(rng.zipf(1.6, 400), keys), rng.integers(0, 10**6, 400)
         hi = lo + rng.integers(0, 300, 400)
-        table.add(Piece({"key": pa.array(key)}, Boxes(lo, hi), universe))
+        table.add(batch({"key": pa.array(key)}, Boxes(lo, hi), universe))
         for each, *ends in zip(key.tolist(), lo.tolist(), hi.tolist(), strict=True):
             truth[each,].append(Range(*ends))
     assert contents(table) == {
@@ -59,9 +69,9 @@ def test_keys_with_few_and_many_ranges(method):
 
 
 def test_few_sets_travel_as_they_are():
-    table, lo = SketchTable(Minimum(universe=Bits(32))._column.spec), np.arange(300_000) * 9999
-    table.add(Piece({"key": pa.array(np.arange(300_000) // 3)}, Boxes(lo, lo + 9000), Bits(32)))
-    assert len(pickle.dumps(table.whole())) < 100_000 * 200
+    table, lo = table_like(Minimum(universe=Bits(32))), np.arange(300_000) * 9999
+    table.add(batch({"key": pa.array(np.arange(300_000) // 3)}, Boxes(lo, lo + 9000), Bits(32)))
+    assert len(pickle.dumps(table)) < 100_000 * 200
 
 
 def test_the_index_grows_and_ignores_width_and_encoding():

@@ -1,0 +1,124 @@
+"""`f0 count`."""
+
+import functools
+from dataclasses import replace
+
+import pyarrow as pa
+
+from f0beam.pipelines.cli import competition
+from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.cli.launcher import Launcher, nothing, table_of
+from f0beam.pipelines.formats.cnf import CnfReader
+from f0beam.pipelines.formats.ip import IpReader
+from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.stored import SKETCH
+from f0beam.pipelines.io import write
+from f0beam.pipelines.io.source import Input
+from f0beam.pipelines.jobs import graphs
+from f0beam.sketches import Bits, F0Error, TooCostly
+from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
+from f0beam.sketches.state.keys import columns
+from f0beam.sketches.storage import codec
+from f0beam.transforms import results
+
+_PATIENCE = 5.0  # predicted seconds for one batch, past which `--sketch auto` turns to sampling
+
+
+def run(call: Invocation) -> None:
+    arguments, launcher = call.arguments, Launcher(call)
+    series = arguments.fill or arguments.cumulative
+    if arguments.sketch == "sampling" and (arguments.save or series):
+        raise F0Error(NOT_MERGEABLE)
+    if series and not arguments.window:
+        raise F0Error("--fill and --cumulative need --window")
+    launcher.parameters()
+    call.check_outputs(arguments.files)
+    write.check_keys(arguments.by or () if arguments.save else ())
+    call.learning(call.options(), functools.partial(_count, launcher))
+
+
+def _count(launcher: Launcher, options: ReadOptions) -> None:
+    call, arguments = launcher.call, launcher.call.arguments
+    given = call.input(arguments.files, options)
+    plan, task = launcher.plan(given), _task(call, given)
+    apart = len(given.files) == 1 or "file" in options.by
+    if (
+        apart
+        and not arguments.save
+        and given.readers
+        and all(isinstance(r, CnfReader) for r in given.readers)
+    ):
+        plan = replace(plan, sketch=arguments.sketch)
+        graph = functools.partial(
+            graphs.count_formulas, plan=plan, memory_limit=arguments.memory_limit
+        )
+        answer(launcher, given, plan, task, graph)
+        return
+    may_sample = (
+        plan.sketch == "auto" and plan.holds == "sets" and plan.parameters.profile == "tight"
+    )
+    if may_sample and not (arguments.save or arguments.fill or arguments.cumulative):
+        try:
+            answer(launcher, given, replace(plan, budget=_PATIENCE), task)
+            return
+        except TooCostly:
+            say("hashing these sets would be slow: sampling them instead")
+            plan = replace(plan, sketch="sampling")
+    answer(launcher, given, plan, task)
+
+
+def _task(call: Invocation, given: Input) -> str | None:
+    """The competition's name for this count, if its lines are asked for."""
+    if not call.arguments.competition:
+        return None
+    first, options = given.readers[0], given.source.options
+    if (
+        not isinstance(first.universe, Bits)
+        or options.by
+        or options.windows
+        or isinstance(first, IpReader)
+        or call.arguments.json
+    ):
+        raise F0Error(
+            "--competition prints one count of models: it goes with neither keys nor --json"
+        )
+    return (
+        first.task
+        if isinstance(first, CnfReader)
+        else "mc"
+        if first.universe.weights is None
+        else "wmc"
+    )
+
+
+def answer(
+    launcher: Launcher,
+    given: Input,
+    plan: graphs.Plan,
+    task: str | None = None,
+    solver: graphs.Graph | None = None,
+) -> None:
+    """Run the job of `count` or `merge`, and show what comes of it."""
+    call, arguments = launcher.call, launcher.call.arguments
+    series = graphs.Series(given.source.options, arguments.fill, arguments.cumulative)
+    graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=arguments.save)
+    with launcher.running(graph, given, solving=solver is not None) as outcome:
+        if not outcome.results:
+            outcome.results = [_of_nothing(call, given, plan)]
+        table, only = table_of(outcome), outcome.results[0].only
+    assert table is not None
+    if task and only:
+        row = table.to_pylist()[0]
+        remark = (
+            f"method {only.method or row['sketch']}, epsilon {row['epsilon']}, delta {row['delta']}"
+        )
+        print(*competition.lines(only, task, remark), sep="\n")
+    call.present(table, quiet=bool(task))
+
+
+def _of_nothing(call: Invocation, given: Input, plan: graphs.Plan) -> results.ResultTable:
+    table = nothing(given, plan)
+    if call.arguments.save:
+        stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
+        write.save(call.arguments.save, call.storage, stored.schema, [stored], table.hints)
+    return results.of_table(table)

@@ -1,0 +1,149 @@
+"""What the commands that run on Beam share: choosing the sketch, running, and telling of it."""
+
+import contextlib
+import functools
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+
+from f0beam.pipelines.cli import output, tables
+from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.cli.progress import Progress
+from f0beam.pipelines.formats.ip import IpReader
+from f0beam.pipelines.io import atomic, reports
+from f0beam.pipelines.io.folder import Folder
+from f0beam.pipelines.io.source import Input
+from f0beam.pipelines.jobs import job
+from f0beam.pipelines.jobs.engine import Engine
+from f0beam.pipelines.jobs.graphs import Graph, Plan
+from f0beam.pipelines.jobs.hand_back import splits_read
+from f0beam.sketches import Bits, F0Error, Reals
+from f0beam.sketches.limits import check_memory
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
+from f0beam.sketches.state.keys import columns
+from f0beam.sketches.table import SketchTable
+from f0beam.sketches.windows import END, START
+from f0beam.transforms.combiners import recipe_for
+
+_GRACE = 2.0  # seconds for a solver to stop by itself, and tell its bounds
+
+
+class Launcher:
+    def __init__(self, call: Invocation) -> None:
+        self.call = call
+        self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline)
+
+    def parameters(self, cnf: bool = False) -> Parameters:
+        flag, defaults = self.call.flag, (0.8, 0.2) if cnf else (0.05, 0.05)
+        epsilon, delta = (
+            d if flag(n) is None else flag(n)
+            for n, d in zip(("epsilon", "delta"), defaults, strict=True)
+        )
+        return Parameters(
+            epsilon, delta, flag("seed") or 0, None, flag("profile") or "tight", flag("family")
+        )
+
+    def plan(self, given: Input) -> Plan:
+        """Choose the sketch, and refuse at once what it cannot do."""
+        cnf, sketch = given.holds == "formulas", self.call.flag("sketch") or "minimum"
+        size = sum(file.size for file in given.files)
+        least = 4 * self.engine.workers if self.engine.embedded else 64
+        shards = min(least + (size >> 27), 4096) if size >> 20 or given.holds != "elements" else 2
+        plan = Plan(
+            given.holds,
+            "bucketing" if cnf and sketch == "auto" else sketch,
+            self.parameters(cnf),
+            shards,
+        )
+        if given.holds == "sketches":
+            return plan
+        universes = {reader.universe for reader in given.readers if not reader.empty}
+        real = any(isinstance(universe, Reals) for universe in universes)
+        if self.call.flag("save") and (sketch == "sampling" or (real and sketch == "auto")):
+            raise F0Error("real-valued boxes need sampling, and " * real + NOT_MERGEABLE)
+        if sketch == "sampling" and (cnf or None in universes):
+            raise F0Error("sampling takes sets that have a size: not elements, and not CNF")
+        for universe in universes:
+            parameters = replace(plan.parameters, universe=universe)
+            if sketch == "sampling":
+                shard_sampler(parameters, 0)
+            else:
+                recipe_for(plan.sketch, parameters)
+        return plan
+
+    @contextlib.contextmanager
+    def running(
+        self, graph: Graph, *inputs: Input, bulk: bool = True, solving: bool = False
+    ) -> Iterator[job.Outcome]:
+        """Runs the job, and tells what it skipped. A job that is `solving` heeds the limits
+        itself."""
+        call, engine = self.call, self.engine
+        folder = Folder.inside(engine.temp_location or call.folder, call.storage)
+        progress = Progress(functools.partial(splits_read, folder))
+        engine.deadline = call.deadline and call.deadline + _GRACE * solving
+
+        def watch() -> None:
+            progress.show()
+            check_memory(None if solving else call.flag("memory_limit"))
+
+        try:
+            with contextlib.closing(progress):
+                outcome = job.run(graph, inputs, engine, folder, watch, bulk)
+            self._report(outcome, inputs)
+            yield outcome
+        finally:
+            folder.remove()
+
+    def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
+        warnings = [warning for own in outcome.reports for warning in reports.warnings_of(own)]
+        warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
+        for warning in dict.fromkeys(warnings):
+            say(f"warning: {warning}")
+        for epsilon in {given.source.options.epsilon for given in inputs} - {None}:
+            say(f"warning: the files differ in epsilon, so every key gets the largest, {epsilon:g}")
+        if nulls := sum(report.nulls for own in outcome.reports for report in own):
+            say(f"skipped {nulls:,} null value{'s' * (nulls > 1)}")
+        if bad := sum(report.bad for own in outcome.reports for report in own):
+            bad = bad if len(inputs) == 1 else sum(1 for _ in outcome.bad_rows())
+            row, unit = next(outcome.bad_rows())
+            say(f"skipped {bad:,} bad row{'s' * (bad > 1)}; the first is {row.describe(unit)}")
+        if path := self.call.flag("bad_rows"):
+            with atomic.writing(path, self.call.storage) as stream:
+                text = io.TextIOWrapper(stream, "utf-8", newline="")
+                text.write(",".join(reports.BadRow._fields) + "\r\n")
+                text.writelines(
+                    ",".join(map(output.csv_cell, row)) + "\r\n" for row, _ in outcome.bad_rows()
+                )
+                text.detach()
+
+
+def table_of(outcome: job.Outcome) -> pa.Table | None:
+    parts = [tables.with_keys(columns(part.keys), columns(part.values)) for part in outcome.results]
+    return tables.by_key(*parts) if parts else None
+
+
+def nothing(given: Input, plan: Plan) -> SketchTable:
+    """The sketches of no rows: one that is empty, or none if there are keys. An empty list of
+    addresses counts as IPv4."""
+    options, first = given.source.options, next(iter(given.readers), None)
+    addresses = isinstance(first, IpReader) or bool(
+        first
+        and "family" in first.key_names
+        and "family" not in options.by
+        and given.holds == "sets"
+    )
+    names = [
+        name
+        for name in (first.key_names if first else options.by)
+        if not addresses or name != "family"
+    ]
+    names += [name for name in (START, END) if options.windows and name not in names]
+    universe = first.universe if first and isinstance(first.universe, Bits) else None
+    sketch = plan.sketch.replace("sampling", "minimum")
+    table = SketchTable(recipe_for(sketch, replace(plan.parameters, universe=universe)))
+    keys = dict.fromkeys(names, pa.nulls(0))
+    table.groups(keys | ({"family": pa.repeat("ipv4", 0 if names else 1)} if addresses else {}))
+    return table

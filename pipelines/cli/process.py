@@ -1,0 +1,164 @@
+"""The `f0` command. It exits with 0, 2 for a wrong call or bad input, and 1 for anything else."""
+
+import argparse
+import atexit
+import contextlib
+import gc
+import importlib
+import logging
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+from f0beam.pipelines.cli.arguments import COMMANDS
+
+
+def _top_parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<12}{command.purpose}" for name, command in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="f0",
+        description="How big is the union? Estimates with an (epsilon, delta) guarantee.",
+        epilog=f"commands:\n{listing}\n\n`f0 COMMAND --help` lists a command's flags.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"f0beam {version('f0beam')}")
+        parser.exit()
+
+
+def _parse(name: str, argv: list[str]) -> argparse.Namespace:
+    command = COMMANDS[name]
+    parser = argparse.ArgumentParser(f"f0 {name}", description=command.purpose, allow_abbrev=False)
+    command.flags(parser)
+    passes = "--" in argv and parser.epilog and (name != "compare" or argv[0] != "--")
+    end = argv.index("--") if passes else len(argv)
+    own, checked = argv[:end], list[str]()
+    if unknown := [
+        w
+        for w in own
+        if w.startswith("--")
+        and w != "--"
+        and w.partition("=")[0] not in parser._option_string_actions
+    ]:
+        from f0beam.pipelines.jobs.engine import split_flags
+
+        own, checked = split_flags(own, unknown)
+    arguments = parser.parse_intermixed_args(own)
+    arguments.beam = checked + argv[end + 1 :]
+    return arguments
+
+
+@contextlib.contextmanager
+def _logging(verbose: bool) -> Iterator[None]:
+    """Libraries stay silent, unless a cluster runs the job or F0_DEBUG is set."""
+    root, ours = logging.getLogger(), logging.getLogger("f0beam")
+    library = logging.StreamHandler() if verbose else logging.NullHandler()
+    notices = logging.StreamHandler()
+    notices.setFormatter(logging.Formatter("f0: %(message)s"))
+    root.addHandler(library)
+    ours.addHandler(notices)
+    ours.propagate, level = False, ours.level
+    ours.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        root.removeHandler(library)
+        ours.removeHandler(notices)
+        ours.propagate = True
+        ours.setLevel(level)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `f0` with these arguments, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    cluster = any(
+        kind in word
+        for word in words
+        for kind in ("FlinkRunner", "SparkRunner", "DataflowRunner", "PortableRunner")
+    )
+    try:
+        with _logging(cluster or bool(os.environ.get("F0_DEBUG"))):
+            name = _top_parser().parse_args(words[:1]).command
+            _call(COMMANDS[name].module, _parse(name, words[1:]))
+            sys.stdout.flush()
+    except SystemExit as error:
+        return int(error.code or 0)
+    except KeyboardInterrupt:
+        print("f0: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # whoever reads the results has seen enough
+        return 1
+    except (ValueError, OSError, MemoryError) as error:
+        return _explain(error)
+    return 0
+
+
+def _call(module: str, arguments: argparse.Namespace) -> None:
+    from f0beam.pipelines.cli.invocation import Invocation
+    from f0beam.sketches.errors import Timeout
+
+    command = importlib.import_module(f"f0beam.pipelines.cli.commands.{module}")
+    with tempfile.TemporaryDirectory(prefix="f0-", ignore_cleanup_errors=True) as folder:
+        try:
+            command.run(Invocation(arguments, folder))
+        except Timeout as error:
+            known = "".join(str(error).partition("; so far")[1:])
+            raise Timeout(
+                f"no result within --timeout {arguments.timeout:g} s: raise it, or raise "
+                f"epsilon{known}"
+            ) from None
+
+
+def _explain(error: Exception) -> int:
+    from f0beam.pipelines.cli.invocation import say
+    from f0beam.sketches.errors import F0Error, Stopped
+
+    if not isinstance(error, F0Error | OSError | MemoryError):
+        raise error
+    text = error.strerror if isinstance(error, OSError) and not error.filename else None
+    say(f"error: {'out of memory' if isinstance(error, MemoryError) else text or error}")
+    return 2 if isinstance(error, F0Error) and not isinstance(error, Stopped) else 1
+
+
+def _keep_ctrl_c() -> None:
+    """While the SAT solver works, it replaces the handler of SIGINT. So no thread takes that
+    signal but one, which waits for it and passes it on as SIGTERM."""
+
+    def pass_on() -> None:
+        signal.sigwait({signal.SIGINT})
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    if hasattr(signal, "sigwait") and signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        threading.Thread(target=pass_on, daemon=True).start()
+
+
+def run() -> NoReturn:
+    """The entry point of the process."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
+    gc.set_threshold(1_000_000)  # importing Beam and Numba makes many objects, and no garbage
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.stdout.reconfigure(errors="backslashreplace", write_through=False)  # type: ignore[union-attr]
+    _keep_ctrl_c()
+    # Another runner may start processes, which must be ended.
+    alone = not any(word.startswith(("--runner", "--direct_")) for word in sys.argv)
+    status = main()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    if status == 0 and not alone:
+        sys.exit(0)
+    if not alone:
+        atexit._run_exitfuncs()
+    os._exit(status)  # workers may still be in a kernel, and there is nothing left to tidy

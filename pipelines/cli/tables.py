@@ -1,0 +1,29 @@
+"""Results as one Arrow table, whose key columns are marked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from f0beam.sketches.state.keys import Keys, columns, concatenate, sort_order
+
+KEY = "key:"  # starts the name of each key column, so that no key can clash with another column
+
+
+def with_keys(keys: Keys, values: Mapping[str, Any]) -> pa.Table:
+    return pa.table({KEY + name: key for name, key in keys.items()} | dict(values))
+
+
+def keys_of(table: pa.Table) -> Keys:
+    return {n.removeprefix(KEY): key for n, key in columns(table).items() if n.startswith(KEY)}
+
+
+def by_key(*tables: pa.Table) -> pa.Table:
+    """All their rows, sorted, with null keys last."""
+    table = concatenate(list(tables))
+    keys = keys_of(table)
+    return table.take(sort_order(pa.table(keys))) if keys else table
+
+
+def of_rows(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}

@@ -1,0 +1,1 @@
+"""Text: decoding it, cutting it into blocks of lines, and tokenising those."""

@@ -1,0 +1,180 @@
+"""Streams the records of JSON documents: the members of an array, at the top or at a path."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from f0beam.pipelines.formats.faults import Unreadable
+from f0beam.pipelines.formats.text.blocks import MAX_LINE, Block, Stream
+from f0beam.pipelines.formats.text.tokenisers import json as scanner
+from f0beam.pipelines.formats.text.tokenisers.lines import PADDING
+from f0beam.sketches.limits import MAX_NESTING
+
+_KEY = re.compile(rb'"(?:[^"\\]|\\.)*+"\s*:', re.DOTALL)
+_NOT_BLANK = re.compile(rb"[^ \t\r\n]")
+
+
+@dataclass
+class Records(Block):
+    """Records, one to a line. `origins` has each one's start here, and its line in the file. The
+    next record is `after` so many bytes of the stream, and `last` lines; -1 if there is none."""
+
+    origins: np.ndarray
+    after: int
+    last: int
+
+    def describe(self, position: int) -> tuple[int, str]:
+        index = int(np.searchsorted(self.origins[:, 0], position))
+        return int(self.origins[index, 1]) + 1, self.text(position, int(self.ends[index]))
+
+
+class Documents:
+    """Reads `left` bytes of a stream, about `capacity` at a time."""
+
+    def __init__(self, stream: Stream, left: int, capacity: int) -> None:
+        self._stream, self._left, self._capacity = stream, left, capacity
+        self._data, self._at, self._passed = bytearray(), 0, 0
+        self._state = np.zeros(4, np.int64)
+        self.arrays: dict[str, int] = {}  # how often each path held an array
+
+    def _fill(self) -> bool:
+        """Drop what is read, and read more; return whether there was any."""
+        del self._data[: self._at]
+        self._passed, self._at = self._passed + self._at, 0
+        if len(self._data) >= MAX_LINE:
+            raise self._fault(f"a record is longer than {MAX_LINE >> 20} MiB, which is the limit")
+        more = bytearray(min(max(self._capacity, len(self._data)), self._left))
+        size = self._stream.readinto(memoryview(more)) if more else 0
+        self._data += memoryview(more)[:size]
+        self._left -= size
+        return size > 0
+
+    def _fault(self, message: str) -> Unreadable:
+        shown = self._data[self._at : self._at + 60].decode(errors="backslashreplace")
+        return Unreadable(int(self._state[scanner.LINE]) + 1, message, shown.partition("\n")[0])
+
+    def _next(self) -> bytes:
+        """The next byte that is not blank, without taking it; none at the end."""
+        while True:
+            found = _NOT_BLANK.search(self._data, self._at)
+            end = found.start() if found else len(self._data)
+            self._state[scanner.LINE] += self._data.count(b"\n", self._at, end)
+            self._at = end
+            if found or not self._fill():
+                return bytes(self._data[self._at : self._at + 1])
+
+    def _take(self, *expected: bytes) -> bytes:
+        if (found := self._next()) not in expected:
+            wanted = " or ".join(each.decode() for each in expected)
+            raise self._fault(
+                f"this is not JSON: expected {wanted}" if found else "the JSON is cut short"
+            )
+        self._at += 1
+        return found
+
+    def _key(self) -> str:
+        self._next()
+        while not (found := _KEY.match(self._data, self._at)):
+            if self._data[self._at : self._at + 1] != b'"' or not self._fill():
+                raise self._fault("this is not JSON: expected a name in quotes, and a colon")
+        text, self._at = found[0], found.end()
+        self._state[scanner.LINE] += text.count(b"\n")
+        try:
+            return str(json.loads(text[:-1].decode(errors="surrogateescape")))
+        except ValueError:
+            raise self._fault("this is not JSON: a name is not valid") from None
+
+    def _skip(self) -> None:
+        self._state[: scanner.LINE] = 0
+        while True:
+            self._at = scanner.member_end(
+                np.frombuffer(self._data, np.uint8), self._at, len(self._data), self._state
+            )
+            if self._at < len(self._data) or not self._fill():
+                return
+
+    def records(self, paths: Sequence[str]) -> Iterator[Records]:
+        """Of every document in the stream. The empty path is the top, and a path leads through the
+        members of any array on its way."""
+        while found := self._next():
+            if found not in (b"[", b"{") or (found == b"{" and list(paths) == [""]):
+                raise self._fault("expected a JSON array" + " or object" * (list(paths) != [""]))
+            yield from self._value("", paths, 0)
+
+    def _value(self, path: str, paths: Sequence[str], depth: int) -> Iterator[Records]:
+        opening = self._next()
+        on_the_way = depth < MAX_NESTING and any(
+            not path or p.startswith(f"{path}.") for p in paths
+        )
+        if opening == b"[":
+            self.arrays[path] = self.arrays.get(path, 0) + 1
+        if opening == b"[" and path in paths:
+            self._at += 1
+            yield from self.members()
+        elif path in paths and opening != b"n":
+            raise self._fault(f"{path!r} is not an array of records")
+        elif opening in (b"[", b"{") and on_the_way:
+            closing, self._at = b"]" if opening == b"[" else b"}", self._at + 1
+            while self._next() != closing:
+                inner = (
+                    path
+                    if opening == b"["
+                    else f"{path}.{self._key()}".removeprefix("." * (not path))
+                )
+                yield from self._value(inner, paths, depth + 1)
+                if self._next() != closing:
+                    self._take(b",", closing)
+            self._at += 1
+        else:
+            self._skip()
+
+    def members(self, cut: bool = False) -> Iterator[Records]:
+        """From just inside an array to its end or, if it is `cut`, to the end of the stream."""
+        while True:
+            size = len(self._data) - self._at
+            out, origins = (
+                np.empty(size + PADDING, np.uint8),
+                np.empty((min(size, 1 << 17), 2), np.int64),
+            )
+            self._at, used, count = scanner.members_as_lines(
+                np.frombuffer(self._data, np.uint8),
+                self._at,
+                len(self._data),
+                self._state,
+                out,
+                origins,
+            )
+            closed = (count > 0 and self._data[self._at - 1 : self._at] != b",") or self._ends(
+                count
+            )
+            if count:
+                after, line = (
+                    -1 if closed else self._passed + self._at,
+                    int(self._state[scanner.LINE]),
+                )
+                plain = bool(out[:used].max() < 128)
+                yield Records(
+                    out,
+                    used,
+                    int(origins[0, 1]),
+                    count,
+                    plain,
+                    closed,
+                    used,
+                    origins[:count],
+                    after,
+                    line,
+                )
+            if closed:
+                self._take(b"]")
+                return
+            if (count < len(origins) or not size) and not self._fill():
+                if cut and not self._next():
+                    return
+                raise self._fault("the JSON is cut short: an array is never closed")
+
+    def _ends(self, count: int) -> bool:
+        return count > 0 and self._data[self._at : self._at + 1] in (b"]", b"}")

@@ -1,0 +1,1 @@
+"""The Read and Write transforms, and files, here or remote."""

@@ -1,0 +1,61 @@
+"""A temporary folder that several machines share, here or remote."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.io import atomic
+from f0beam.pipelines.io.remote import Storage, is_remote, retried
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An entry appears whole or not at all."""
+
+    path: str
+    storage: Storage
+
+    @staticmethod
+    def inside(parent: str, storage: Storage, prefix: str = "f0-") -> "Folder":
+        parent = parent.rstrip("/") if is_remote(parent) else os.path.abspath(parent)
+        return Folder(f"{parent}/{prefix}{uuid.uuid4().hex}", storage)
+
+    def put(self, name: str, data: bytes | pa.Buffer) -> File:
+        path = f"{self.path}/{name}"
+        if not is_remote(path):
+            os.makedirs(self.path, exist_ok=True)
+        with atomic.writing(path, self.storage, durable=False) as stream:
+            stream.write(data)
+        return self.storage.file(path, len(data))
+
+    def entries(self) -> dict[str, File]:
+        if is_remote(self.path):
+            files: list[File] = list(self.storage.system(self.path).files(self.path + "/"))
+        else:
+            found = list(os.scandir(self.path)) if os.path.isdir(self.path) else []
+            files = [File(e.path, e.path, e.stat().st_size) for e in found if e.name[0] != "."]
+        return {file.path.rpartition("/")[2]: file for file in sorted(files, key=lambda f: f.path)}
+
+    def remove(self) -> None:
+        if not is_remote(self.path):
+            shutil.rmtree(self.path, ignore_errors=True)
+            return
+        with contextlib.suppress(OSError, ValueError):  # what is left there harms no result
+            paths = [file.path for file in self.entries().values()]
+            retried(self.path, "removed", lambda: self.storage.system(self.path).delete(paths))
+
+
+def packed(table: pa.Table) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
+def unpacked(data: bytes | pa.Buffer) -> pa.Table:
+    return pa.ipc.open_stream(data).read_all()

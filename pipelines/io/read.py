@@ -1,0 +1,244 @@
+"""ReadElements, ReadSets and ReadSketches: files as `f0` reads them, in any pipeline."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import apache_beam as beam
+import pyarrow as pa
+
+from f0beam.pipelines.formats.dnf import read_weights
+from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.io import reports
+from f0beam.pipelines.io.listing import find
+from f0beam.pipelines.io.remote import Storage
+from f0beam.pipelines.io.source import Source, Split
+from f0beam.sketches import F0Error, Sketch
+from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.sketch import sketch_of
+from f0beam.sketches.state.array import SketchArray
+from f0beam.sketches.state.keys import key_values
+from f0beam.sketches.storage import codec
+from f0beam.transforms.base import Spread, Step
+from f0beam.transforms.keys import pair_type
+from f0beam.transforms.metrics import count
+
+Path = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Source
+_OUTPUTS = ("bad_rows", "warnings", "reports")
+_DASK_LANES = 1024
+# By a job's run: the first split known to have failed in this process, and how. Later ones stop.
+_FAILED: dict[str, tuple[int, F0Error]] = {}
+
+
+def _splits(seed: int, source: Source) -> Iterator[tuple[int, Split]]:
+    return ((split.number, split) for split in (() if seed else source.splits()))
+
+
+class _ReadFn(beam.DoFn):
+    def __init__(self, holds: str) -> None:
+        super().__init__()
+        self._holds = holds
+
+    def process(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
+        try:
+            for item in split.read():
+                if (failed := _FAILED.get(split.run)) and failed[0] < split.number:
+                    raise type(failed[1])(*failed[1].args)
+                if isinstance(item, reports.SplitReport):
+                    counts = {
+                        "rows_read": item.rows,
+                        "nulls_read": item.nulls,
+                        "bad_rows": item.bad,
+                    }
+                    count(files=item.first, warnings=len(item.warnings), **counts)
+                elif isinstance(item, KeyedBatch):
+                    self._check(item.rows, split)
+                yield item
+        except F0Error as error:
+            if split.number < _FAILED.get(split.run, (split.count,))[0]:
+                _FAILED[split.run] = split.number, type(error)(*error.args)
+            raise
+
+    def _check(self, rows: RowBatch, split: Split) -> None:
+        holds = "Sets" if isinstance(rows.values, SetRows) else "Elements"
+        if self._holds not in (holds, "Sketches") and "file" not in split.survey.options.by:
+            raise F0Error(
+                f"{split.file.name} holds {holds.lower()}, as it is read here: use Read{holds}"
+            )
+
+
+def _only(item: Any, kind: type) -> Iterable[Any]:
+    return (item,) if isinstance(item, kind) else ()
+
+
+def _bad_rows(file: tuple[str, Iterable[reports.Report]]) -> Iterator[reports.BadRow]:
+    before, seen = reports.lines_before(file[1]), set()
+    for report in file[1]:
+        if isinstance(report, reports.BadRows) and (report.number, report.index) not in seen:
+            seen.add((report.number, report.index))
+            yield from reports.numbered(report, before)
+
+
+def _by_file(report: reports.Report) -> tuple[str, reports.Report]:
+    return report.file, report
+
+
+def _notable(report: reports.Report) -> Iterator[tuple[int, reports.Report]]:
+    if isinstance(report, reports.SplitReport) and (
+        report.warnings or report.expected or report.names
+    ):
+        yield 0, report
+
+
+def _warnings(group: tuple[int, Iterable[reports.Report]]) -> list[str]:
+    found = reports.warnings_of(group[1])
+    for warning in found:
+        logging.getLogger("f0beam").warning("warning: %s", warning)
+    return found
+
+
+class _Read(Step):
+    _holds: ClassVar[str]
+
+    def __init__(self, path: Path, *, bulk: bool = False, **options: Any) -> None:
+        super().__init__()
+        self._bulk, self._outputs, self._weights = bulk, list[str](), None
+        if isinstance(path, Source):
+            self._source = path
+            return
+        if not isinstance(options.get("weights"), Mapping | None):
+            self._weights = os.fspath(options.pop("weights"))
+        patterns = [path] if isinstance(path, str | os.PathLike) else path
+        self._source = Source.of([os.fspath(each) for each in patterns], ReadOptions.of(**options))
+
+    def with_outputs(self, *names: str) -> Self:
+        """Emit a dict: the usual output as "rows", and those named, by default the first two of
+
+        - "bad_rows": a `BadRow` for each that `skip_bad_rows=True` skips;
+        - "warnings": texts, which are logged too;
+        - "reports": each split's own account of both, as soon as it is read.
+        """
+        if unknown := set(names) - set(_OUTPUTS):
+            raise F0Error(f"the outputs are {', '.join(_OUTPUTS)}, not {unknown.pop()!r}")
+        self._outputs = list(names or _OUTPUTS[:2])
+        return self
+
+    def expand(self, begin: beam.pvalue.PBegin) -> Any:
+        pipeline, source = begin.pipeline, self._source
+        if source.found is None:
+            source = replace(source, storage=Storage.of(pipeline.options))
+        if self._weights:
+            weights = read_weights(
+                find([self._weights], source.storage).files[0], source.options.encoding
+            )
+            source = replace(source, options=replace(source.options, weights=weights))
+        # Dask has no more partitions after a shuffle than its first step has elements.
+        seeds = range(_DASK_LANES if type(pipeline.runner).__name__ == "DaskRunner" else 1)
+        splits = beam.FlatMap(_splits, source).with_output_types(tuple[int, Any])
+        items = begin | "Start" >> beam.Create(seeds, reshuffle=False) | "List" >> splits | Spread()
+        items |= "Read" >> beam.ParDo(_ReadFn(self._holds)).with_output_types(Any)
+        told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
+        outputs = {"reports": told}
+        if "bad_rows" in self._outputs:
+            files = (
+                told
+                | "ByFile" >> beam.Map(_by_file).with_output_types(tuple[str, Any])
+                | "Files" >> beam.GroupByKey()
+            )
+            outputs["bad_rows"] = files | "BadRows" >> beam.FlatMap(_bad_rows).with_input_types(Any)
+        if self._outputs != ["reports"]:
+            notable = (
+                told
+                | "Notable" >> beam.FlatMap(_notable).with_output_types(tuple[int, Any])
+                | "Together" >> beam.GroupByKey()
+            )
+            outputs["warnings"] = notable | "Warnings" >> beam.FlatMap(_warnings).with_input_types(
+                Any
+            )
+        rows = items | "Rows" >> beam.FlatMap(_only, KeyedBatch).with_output_types(KeyedBatch)
+        if not self._bulk:
+            rows |= "ByKey" >> beam.FlatMap(self._unpack).with_output_types(self._element_type())
+        return (
+            {"rows": rows} | {name: outputs[name] for name in self._outputs}
+            if self._outputs
+            else rows
+        )
+
+    @staticmethod
+    def _unpack(batch: KeyedBatch) -> Iterable[Any]:
+        return batch.by_key() if batch.keys else (batch.rows,)
+
+    def _element_type(self) -> Any:
+        """Only the files tell whether there is a key, where no option names one."""
+        options = self._source.options
+        if options.by or options.window or options.format == "ip":
+            return pair_type(RowBatch)
+        first = self._source.found and self._source.found.first
+        return RowBatch if self._holds == "Elements" or (first and not first.keys) else Any
+
+    def display_data(self) -> dict[str, Any]:
+        patterns, options = self._source.patterns, self._source.options
+        shown = {
+            name: str(getattr(options, name))
+            for name in ("format", "column", "range", "by")
+            if getattr(options, name)
+        }
+        return {
+            "path": patterns[0] + f" and {len(patterns) - 1:,} more" * (len(patterns) > 1),
+            **shown,
+        }
+
+
+class ReadElements(_Read):
+    """The values in files: `ReadElements("visits/*.parquet", column="user", by="country")`.
+
+    `path` is a file, a glob or a folder, or a list of them, here or on any of Beam's file systems.
+    The options are the flags of `f0 count`, with underscores.
+
+    It emits batches, for a CombineFn or `CountDistinct`: alone, or with `by` as (key, batch), where
+    several key columns give a tuple. With `bulk=True` each element holds many keys, which is far
+    faster for thousands of them; the `PerKey` transforms take that grain.
+    """
+
+    _holds = "Elements"
+
+
+class ReadSets(_Read):
+    """The sets in files, as `ReadElements` emits values: `ReadSets("blocks.txt", format="ip")`.
+
+    Each batch knows its universe. Addresses are keyed by their family. `weights` is a file or a
+    mapping.
+    """
+
+    _holds = "Sets"
+
+
+class ReadSketches(_Read):
+    """Stored sketches, as (key, `Sketch`), or alone if they have no key.
+
+    The options are the flags of `f0 merge`: `by`, `total`, `where`, `window` and so on. `theta`,
+    a dict of the arguments of `Minimum.from_theta`, reads DataSketches' sketches instead.
+    """
+
+    _holds = "Sketches"
+
+    def __init__(self, path: Path, *, bulk: bool = False, **options: Any) -> None:
+        super().__init__(path, bulk=bulk, sketches=True, **options)
+
+    @staticmethod
+    def _unpack(batch: KeyedBatch) -> Iterator[Any]:
+        run = batch.rows.values
+        keys = key_values(pa.table(batch.keys)) if batch.keys else None
+        for row, data in enumerate(run.stored):
+            with batch.rows.blamed():
+                array = SketchArray(run.algorithm)
+                codec.decode(array, run._replace(stored=[data]), None)
+            yield sketch_of(array) if keys is None else (keys[row], sketch_of(array))
+
+    def _element_type(self) -> Any:
+        options = self._source.options
+        return (
+            Sketch if options.total else pair_type(Sketch) if options.by or options.window else Any
+        )

@@ -1,0 +1,94 @@
+"""What the Read transforms tell beside their rows: counts, warnings and bad rows."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from f0beam.pipelines.formats.faults import Unreadable
+from f0beam.pipelines.formats.genome import with_prefix
+
+
+@dataclass(frozen=True)
+class Report:
+    """Of the split with this `number`, which is part of this `file`."""
+
+    number: int
+    file: str
+
+
+@dataclass(frozen=True)
+class BadRows(Report):
+    """Each row is (its line in the split, what is wrong, its content)."""
+
+    index: int
+    rows: list[tuple[Any, ...]]
+
+
+@dataclass(frozen=True)
+class SplitReport(Report):
+    """`count` is that of all splits. `expected` is what the file's header says of its rows."""
+
+    count: int
+    first: bool  # in its file
+    unit: str
+    lines: int
+    rows: int
+    nulls: int
+    bad: int
+    expected: tuple[int, str] | None
+    names: list[str]
+    warnings: list[str]
+
+
+class BadRow(NamedTuple):
+    """A row that was skipped. In a format without lines, `line` is its number."""
+
+    file: str
+    line: int
+    error: str
+    content: str
+
+    def describe(self, unit: str = "line") -> str:
+        return f"{self.file}, {unit} {self.line}: {Unreadable(*self[1:]).describe()}"
+
+
+def in_order(reports: Iterable[Report]) -> list[SplitReport]:
+    """Each split's report once, though a runner may have read it twice."""
+    found = {report.number: report for report in reports if isinstance(report, SplitReport)}
+    return [found[number] for number in sorted(found)]
+
+
+def lines_before(reports: Iterable[Report]) -> dict[int, int]:
+    """Of each split, in its file."""
+    before, lines = {}, 0
+    for report in in_order(reports):
+        before[report.number] = lines = 0 if report.first else lines
+        lines += report.lines
+    return before
+
+
+def numbered(bad: BadRows, before: dict[int, int]) -> Iterator[BadRow]:
+    return (BadRow(bad.file, before[bad.number] + line, *rest) for line, *rest in bad.rows)
+
+
+def warnings_of(reports: Iterable[Report]) -> list[str]:
+    """The readers' own, and those that only all the splits together show."""
+    splits = in_order(reports)
+    found = [warning for report in splits for warning in report.warnings]
+    for name, alike in itertools.groupby(splits, lambda report: report.file):
+        own = list(alike)
+        if own[0].expected and own[0].expected[0] != (rows := sum(report.rows for report in own)):
+            found.append(
+                f"{name}: the header says {' '.join(map(str, own[0].expected))}, but there are "
+                f"{rows}"
+            )
+    return list(dict.fromkeys(found + spelt_twice(splits)))
+
+
+def spelt_twice(splits: Iterable[SplitReport]) -> list[str]:
+    spellings: dict[str, str] = {}
+    for name in sorted({name for report in splits for name in report.names}):
+        if (other := spellings.setdefault(with_prefix(name), name)) != name:
+            return [f"{other} and {name} are counted as two sequences; --chr-prefix makes them one"]
+    return []

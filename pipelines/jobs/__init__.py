@@ -1,0 +1,1 @@
+"""The pipelines that the commands run, and running them on a runner."""

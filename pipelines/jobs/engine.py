@@ -1,0 +1,166 @@
+"""Runs a pipeline: on the embedded runner unless Beam's options name another."""
+
+import argparse
+import contextlib
+import logging
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.options import pipeline_options as beam_options
+
+from f0beam.pipelines.formats.faults import BadInput, Surprise
+from f0beam.pipelines.formats.file import StorageError
+from f0beam.sketches import errors
+from f0beam.sketches.errors import F0Error, Timeout
+
+_POLL = 0.1
+_CANCEL_SECONDS = 5
+_OURS: tuple[type[Exception], ...] = (
+    F0Error,
+    BadInput,
+    Surprise,
+    Timeout,
+    errors.OutOfMemory,
+    StorageError,
+    MemoryError,
+)
+_ERRORS = {cls.__name__: cls for cls in (*_OURS, *errors.F0Error.__subclasses__())}
+_WORKERS_ERROR = re.compile(
+    rf"^(?:.*?f0beam[\w.]*\.)?({'|'.join(_ERRORS)}): (.*?)(?: \[while running .*)?$", re.M
+)
+
+
+def split_flags(argv: Sequence[str], unknown: Sequence[str]) -> tuple[list[str], list[str]]:
+    """(the rest, Beam's): which of the flags that `f0` does not know are pipeline options."""
+    if any("dask" in word.lower() for word in argv):
+        with contextlib.suppress(ImportError):
+            import apache_beam.runners.dask.dask_runner  # noqa: F401  (it defines its own flags)
+    parser = beam_options._BeamArgumentParser(add_help=False, conflict_handler="resolve")
+    for cls in beam_options.PipelineOptions.__subclasses__():
+        cls._add_argparse_args(parser)
+    rest, flags, words = [], [], iter(argv)
+    for word in words:
+        action = (
+            parser._option_string_actions.get(word.partition("=")[0]) if word in unknown else None
+        )
+        if action is None:
+            rest.append(word)
+        else:
+            flags += [word] if "=" in word or action.nargs == 0 else [word, next(words, "")]
+    parser.exit_on_error = False
+    try:
+        parser.parse_known_args(flags)
+    except argparse.ArgumentError as error:
+        raise F0Error(str(error)) from None
+    return rest, flags
+
+
+class Engine:
+    """The embedded runner uses threads, since kernels and Arrow release the GIL. A job that is
+    still running at `deadline`, a `time.time()`, is stopped."""
+
+    def __init__(self, flags: Sequence[str], workers: int | None, deadline: float | None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.workers, self._flags, self.deadline = workers or cores or 1, list(flags), deadline
+        given = beam_options.PipelineOptions(self._flags)
+        self._runner = given.view_as(beam_options.StandardOptions).runner or "FnApiRunner"
+        self.temp_location = given.view_as(beam_options.GoogleCloudOptions).temp_location
+        self.embedded = self._runner == "FnApiRunner"
+        self.runs_one_branch = "dask" in self._runner.lower()
+        if given.view_as(beam_options.StandardOptions).streaming:
+            raise F0Error("f0 runs batch jobs over files: leave --streaming out")
+
+    def _pipeline(self, tasks: int) -> beam.Pipeline:
+        workers = min(self.workers, max(tasks, 1))
+        defaults = [f"--runner={self._runner}", f"--direct_num_workers={workers}"]
+        if self.runs_one_branch and not any("--dask_partition_size" in f for f in self._flags):
+            defaults.append(f"--dask_npartitions={min(max(tasks, 1), 4 * self.workers)}")
+        try:
+            return beam.Pipeline(options=beam_options.PipelineOptions([*defaults, *self._flags]))
+        except (ValueError, ImportError) as error:
+            raise F0Error(f"Beam refused its options: {error}") from None
+
+    def run(
+        self, build: Callable[[beam.Pipeline], Any], tasks: int, watch: Callable[[], None]
+    ) -> None:
+        """The job is awaited on another thread, so this one can `watch` it and take Ctrl-C."""
+        pipeline, started, failures = self._pipeline(tasks), list[Any](), list[BaseException]()
+        build(pipeline)
+
+        def work() -> None:
+            try:
+                (started[0] if started else pipeline.run()).wait_until_finish()
+            except BaseException as error:  # noqa: BLE001  (raised again below)
+                failures.append(error)
+
+        thread = threading.Thread(target=work, daemon=True)
+        try:
+            if not self.embedded:  # portable runners set signal handlers, as only this thread may
+                with self._alarm():
+                    started.append(pipeline.run())
+            thread.start()
+            while thread.is_alive():
+                if self.deadline is not None and time.time() > self.deadline:
+                    raise Timeout
+                thread.join(_POLL)
+                watch()
+        except Exception as error:  # noqa: BLE001  (raised again below)
+            failures.insert(0, error)
+        finally:
+            for result in started:
+                _release(result, cancel=thread.is_alive())
+        if failures:
+            raise _root(failures[0])
+
+    @contextlib.contextmanager
+    def _alarm(self) -> Iterator[None]:
+        """Some runners finish the whole job before `run` returns."""
+        if self.deadline is None or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def ring(*_: object) -> None:
+            raise Timeout
+
+        before = signal.signal(signal.SIGALRM, ring)
+        signal.setitimer(signal.ITIMER_REAL, max(self.deadline - time.time(), 1e-3))
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, before)
+
+
+def _release(result: Any, cancel: bool) -> None:
+    def stop() -> None:
+        with contextlib.suppress(Exception):  # its service may have taken the Ctrl-C too
+            result.cancel()
+
+    if cancel:
+        logging.getLogger("f0beam").info("cancelling the job")
+        stopping = threading.Thread(target=stop, daemon=True)
+        stopping.start()
+        stopping.join(_CANCEL_SECONDS)
+    if hasattr(result, "client"):  # Dask's runner leaves its client open
+        result.client.close()
+
+
+def _root(error: BaseException) -> BaseException:
+    """A worker's own error, out of Beam's wrapping; from another process only its text comes."""
+    found: BaseException | None = None
+    cause = error
+    for _ in range(20):
+        if isinstance(cause, F0Error) and not isinstance(found, F0Error):
+            found = type(cause)(str(cause).partition(" [while running ")[0])
+        elif isinstance(cause, OSError | MemoryError) and not isinstance(found, F0Error):
+            found = cause
+        cause = cause.__cause__ or cause.__context__ or cause
+    if found is None and (told := _WORKERS_ERROR.findall(str(error).replace("\\n", "\n"))):
+        return _ERRORS[told[-1][0]](told[-1][1])
+    return found or error

@@ -1,0 +1,114 @@
+"""Each command's pipeline, from the output of its Read transforms to what it hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import apache_beam as beam
+
+from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.io.write import WriteSketches
+from f0beam.sketches.limits import MAX_SECONDS
+from f0beam.sketches.parameters import Parameters
+from f0beam.transforms import (
+    BuildSketches,
+    CompareSketches,
+    CountDistinct,
+    CountDistributed,
+    CountEachFormula,
+    Cumulative,
+    ExpandToDnf,
+    ExtractEstimates,
+    FillWindows,
+    FindMin,
+    MergeSketches,
+    Retention,
+)
+
+Rows: TypeAlias = beam.PCollection
+Graph = Callable[..., list[Rows]]  # from the rows of each input
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How an input becomes sketches. It `holds` elements, sets, formulas or sketches."""
+
+    holds: str
+    sketch: str
+    parameters: Parameters
+    shards: int
+    budget: float = MAX_SECONDS
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {**vars(self.parameters), "sketch": self.sketch}
+
+
+@dataclass(frozen=True)
+class Series:
+    """What becomes of the windows that these options made."""
+
+    options: ReadOptions
+    fill: bool = False
+    cumulative: bool = False
+
+    def __bool__(self) -> bool:
+        return self.fill or self.cumulative
+
+    def over(self, sketches: Rows, shards: int) -> Rows:
+        if self.fill:
+            given = {
+                name: getattr(self.options, name) for name in ("every", "timezone", "week_start")
+            }
+            sketches |= FillWindows(self.options.window, **given, shards=shards)
+        return sketches | Cumulative(shards=shards) if self.cumulative else sketches
+
+
+def _searched(rows: Rows, plan: Plan, side: str = "") -> Rows:
+    """Sets become partial sketches. Anything else is ready for a combine as it is."""
+    if plan.holds not in ("sets", "formulas") or plan.sketch == "sampling":
+        return rows
+    search = FindMin(**plan.arguments, budget=plan.budget, spread=plan.holds == "formulas")
+    return rows | f"ExpandToDnf{side}" >> ExpandToDnf() | f"FindMin{side}" >> search
+
+
+def _sketched(rows: Rows, plan: Plan, side: str = "") -> Rows:
+    """Sketches of any input, of which several may still share a key."""
+    if plan.holds != "elements":
+        return _searched(rows, plan, side)
+    return rows | f"BuildSketches.PerKey{side}" >> BuildSketches.PerKey(
+        **plan.arguments, shards=plan.shards
+    )
+
+
+def count(rows: Rows, plan: Plan, series: Series, save: str | None) -> list[Rows]:
+    """`f0 count`, and with stored sketches `f0 merge` and `f0 import`."""
+    if series:
+        sketches = series.over(_sketched(rows, plan), plan.shards)
+    elif plan.holds == "sketches":
+        sketches = rows | MergeSketches.PerKey(shards=plan.shards)
+    else:
+        arguments: dict[str, Any] = {**plan.arguments, "budget": plan.budget, "shards": plan.shards}
+        if not save:
+            return [_searched(rows, plan) | CountDistinct.PerKey(**arguments)]
+        sketches = _searched(rows, plan) | BuildSketches.PerKey(**arguments)
+    estimates = sketches | ExtractEstimates.PerKey()
+    return [estimates, sketches | WriteSketches(save)] if save else [estimates]
+
+
+def count_formulas(rows: Rows, plan: Plan, memory_limit: int | None) -> list[Rows]:
+    arguments = {name: value for name, value in plan.arguments.items() if name != "universe"}
+    return [rows | CountEachFormula(**arguments, memory_limit=memory_limit)]
+
+
+def compare(a: Rows, b: Rows, plans: tuple[Plan, Plan]) -> list[Rows]:
+    sides = _sketched(a, plans[0], " A"), _sketched(b, plans[1], " B")
+    return [sides | CompareSketches(shards=plans[0].shards)]
+
+
+def retention(rows: Rows, plan: Plan, series: Series) -> list[Rows]:
+    return [series.over(_sketched(rows, plan), plan.shards) | Retention(shards=plan.shards)]
+
+
+def distribute(rows: Rows, plan: Plan, sites: int, short: bool) -> list[Rows]:
+    return [rows | CountDistributed(sites=sites, short=short, **plan.arguments)]

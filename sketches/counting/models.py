@@ -1,0 +1,250 @@
+"""count_models: the answer for one CNF, by whichever means is first to find it."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from f0beam.sketches.counting import counters, ganak
+from f0beam.sketches.counting.counters import ModelCount
+from f0beam.sketches.counting.simplify import Part, is_satisfiable, simplify, total, weight_of
+from f0beam.sketches.errors import F0Error, Stopped, TooCostly
+from f0beam.sketches.estimate import Estimate, real, with_bounds
+from f0beam.sketches.exact import shannon
+from f0beam.sketches.exact.budget import Budget, OverBudget
+from f0beam.sketches.limits import Limits, resident
+from f0beam.sketches.oracles.sat import Solver, renumber
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sets.cnf import Cnf, WeightPair
+from f0beam.sketches.sets.universe import Bits
+
+_MOST_LISTED = 64  # models of a part that are found one by one
+_MOST_EXPANDED = 2000  # clauses of a part that Shannon's expansion is tried on
+_SMALL = 1000  # clauses of a formula that is simplified before Ganak is started
+_GRACE = 1.0  # seconds from its start in which Ganak may still replace an estimate
+_MOST_HASHED = 3  # each further part that is hashed makes every one dearer
+
+
+def hashing_sketch(sketch: str) -> str:
+    """Under "auto" it is Minimum, which needs the fewest calls to the solver."""
+    if sketch != "auto" and sketch not in counters.BY_SKETCH:
+        raise F0Error(f"the sketch is auto, minimum, bucketing or estimation, not {sketch!r}")
+    return sketch.replace("auto", "minimum")
+
+
+class _Overtaken(Exception):
+    """Ganak has the answer."""
+
+
+class _Race(Limits):
+    """The limits, and Ganak's progress, are looked at between the solver's calls."""
+
+    rival: ganak.Ganak | None = None
+    _due = 0.0
+
+    def check(self) -> None:
+        if self.rival is not None and time.time() > self._due:
+            self._due = time.time() + 0.01
+            if self.rival.result() is not None:
+                raise _Overtaken
+            if self.memory and self.rival.running and resident() + self.rival.memory > self.memory:
+                self.rival.stop()
+        super().check()
+
+
+def count_models(
+    formula: Cnf,
+    variables: int | Bits | None = None,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    *,
+    sketch: str = "auto",
+    profile: str = "tight",
+    family: str | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
+) -> ModelCount:
+    """The models of a CNF, or their weight. The arguments are those of `approx_mc`.
+
+    The formula is simplified, its small parts are counted exactly, and the others are hashed. Under
+    "auto" Ganak runs beside that, where it is installed, and the first to finish answers. A named
+    `sketch` never uses Ganak, and always hashes the largest part.
+    """
+    if not isinstance(formula, Cnf):
+        raise F0Error(f"count_models takes a Cnf, not {type(formula).__name__}")
+    if not (variables or formula.variables):
+        formula = Cnf(formula.clauses, formula.xors, [], multiplier=formula.multiplier)
+    formula, universe = counters.weighed(formula, counters.universe_of(formula, variables))
+    parameters, race = (
+        Parameters(epsilon, delta, seed, None, profile, family),
+        _Race.of(timeout, memory_limit),
+    )
+    count = _Count(formula, universe, parameters, sketch, race)
+    try:
+        answer = count.run()
+    except _Overtaken:
+        answer = count.by_ganak(0)
+    finally:
+        if race.rival is not None:
+            race.rival.stop()
+    assert answer is not None
+    if not answer.estimate.value and (formula.weights or not formula.multiplier):
+        return replace(answer, satisfiable=is_satisfiable(formula, Limits(race.deadline)))
+    return answer
+
+
+class _Count:
+    """`factor` times the counts of the `parts` that are left is the answer."""
+
+    def __init__(
+        self, formula: Cnf, universe: Bits, parameters: Parameters, sketch: str, race: _Race
+    ) -> None:
+        self._formula, self._shown, self._parameters = formula, universe.labels, parameters
+        self._sketch, self._auto, self._race = hashing_sketch(sketch), sketch == "auto", race
+        self._weights, self._started = formula.weights or {}, 0.0
+        self._real = formula.weights is not None or formula.multiplier.denominator > 1
+        self._bounds = Fraction(0), formula.multiplier * total(self._shown, self._weights)
+
+    def run(self) -> ModelCount | None:
+        try:
+            answer = self._by_parts()
+        except (TooCostly, MemoryError):  # Ganak may yet manage
+            if not self._await_ganak():
+                raise
+        except Stopped as error:
+            raise with_bounds(error, *self._bounds, self._real) from None
+        return (
+            answer
+            if answer.estimate.exact
+            else self.by_ganak(self._started + _GRACE - time.time()) or answer
+        )
+
+    def _await_ganak(self) -> bool:
+        while self._race.rival is not None and self._race.rival.running:
+            time.sleep(0.01)
+            self._race.check()
+        if self.by_ganak(0):
+            raise _Overtaken
+        return False
+
+    def _start_ganak(self) -> None:
+        if self._auto and self._race.rival is None and ganak.can_count(self._formula):
+            self._race.rival, self._started = ganak.Ganak(self._formula, self._shown), time.time()
+
+    def by_ganak(self, seconds: float) -> ModelCount | None:
+        found = self._race.rival.result(seconds) if self._race.rival else None
+        return None if found is None else ModelCount(self._exactly(found), 0, "ganak", bool(found))
+
+    def _exactly(self, size: Fraction) -> Estimate:
+        return Estimate.exactly(real(size) if self._real else int(size))
+
+    def _by_parts(self) -> ModelCount:
+        if len(self._formula.clauses) > _SMALL:
+            self._start_ganak()
+        factor, parts = simplify(self._formula, self._shown, self._race)
+        self._bound(factor, factor, parts)
+        hard: list[Part] = []
+        for part in parts if factor else ():
+            largest = part is parts[-1]
+            size = self._cheaply(part, len(hard), largest) if self._auto or not largest else None
+            if size is None:
+                self._start_ganak()
+                hard.append(part)
+            else:
+                factor *= size
+        if not hard:
+            return ModelCount(self._exactly(factor), 0, "simplification", bool(factor))
+        return self._hashed(factor, _grouped(hard))
+
+    def _bound(self, lower: Fraction, upper: Fraction, left: list[Part]) -> None:
+        """Each part has a model, so it weighs at least as much as its lightest assignment."""
+        shown = [v for part in left for v in part.shown]
+        lightest = math.prod(min(self._weights[v]) for v in shown if v in self._weights)
+        self._bounds = lower * lightest, upper * total(shown, self._weights)
+
+    def _cheaply(self, part: Part, failures: int, largest: bool) -> Fraction | None:
+        self._race.check()
+        if (
+            len(part.clauses) <= _MOST_EXPANDED
+            and failures < 4
+            and not (part.projected or part.xors)
+        ):
+            try:
+                return _expanded(part, self._weights, Budget(4 if largest else 1))
+            except OverBudget:
+                pass
+        if largest and not self._weights:  # hashing starts by listing models too
+            return None
+        if 1 << len(part.shown) > _MOST_LISTED:
+            self._start_ganak()
+        return _listed(part, self._weights, self._race)
+
+    def _hashed(self, factor: Fraction, parts: list[Part]) -> ModelCount:
+        """Each part gets an equal share of what is left of delta, and of log(1 + epsilon). One that
+        turns out exact spends neither."""
+        given, answers = self._parameters, list[ModelCount]()
+        accuracy, delta = math.log1p(given.epsilon), given.delta
+        value = lower = upper = factor
+        for place, part in enumerate(parts):
+            left = len(parts) - place
+            epsilon = (
+                given.epsilon if left == 1 and delta == given.delta else math.expm1(accuracy / left)
+            )
+            own = replace(
+                given, epsilon=epsilon, delta=delta / left, seed=(given.seed + place) % 2**63
+            )
+            try:
+                answers.append(
+                    counters.count_by(self._sketch, part.formula(self._weights), own, self._race)
+                )
+            except Stopped as error:
+                self._bound(lower * error.bounds[0], upper * error.bounds[1], parts[place + 1 :])
+                raise
+            found = answers[-1].estimate
+            value, lower, upper = (
+                a * Fraction(b)
+                for a, b in zip(
+                    (value, lower, upper), (found.value, found.lower, found.upper), strict=True
+                )
+            )
+            if not found.exact:
+                accuracy, delta = accuracy - accuracy / left, delta - own.delta
+        numbers = [real(x) if self._real else int(x) for x in (value, lower, upper)]
+        estimate = Estimate(
+            numbers[0], numbers[1], numbers[2], all(a.estimate.exact for a in answers)
+        )
+        return ModelCount(estimate, sum(a.oracle_calls for a in answers), self._sketch)
+
+
+def _grouped(parts: list[Part]) -> list[Part]:
+    """The same conjunction in a few parts of like size, smallest first."""
+    groups: list[Part] = []
+    for part in reversed(parts):
+        if len(groups) == _MOST_HASHED:
+            other = groups.pop(0)
+            shown = sorted(part.shown + other.shown)
+            part = Part(part.clauses + other.clauses, part.xors + other.xors, shown, True)
+        groups = sorted([*groups, part], key=lambda group: len(group.shown))
+    return groups
+
+
+def _expanded(part: Part, weights: Mapping[int, WeightPair], budget: Budget) -> Fraction:
+    """A CNF fails where the DNF of its negated clauses holds."""
+    chances = {v: weights[v][0] / sum(weights[v]) for v in part.shown if v in weights}
+    failing = shannon.probability(([-v for v in c] for c in part.clauses), chances, budget)
+    return (1 - failing) * total(part.shown, weights)
+
+
+def _listed(part: Part, weights: Mapping[int, WeightPair], limits: Limits) -> Fraction | None:
+    solver, size = Solver(limits), Fraction(0)
+    solver.load(*renumber(Cnf(part.clauses, part.xors), part.shown))
+    for _ in range(_MOST_LISTED + 1):
+        satisfiable, model = solver.solve([])
+        if not satisfiable:
+            return size
+        signs = [1 if true else -1 for true in model[1 : len(part.shown) + 1]]
+        solver.add_clause([-sign * place for place, sign in enumerate(signs, 1)])
+        size += weight_of((sign * v for sign, v in zip(signs, part.shown, strict=True)), weights)
+    return None

@@ -1,0 +1,203 @@
+"""Lists that hold exactly the hash values under their limits: the state of every sketch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from f0beam.sketches.kernels import lists as kernels
+from f0beam.sketches.kernels import words
+from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
+from f0beam.sketches.kernels.runs import offsets, take_runs
+
+
+@dataclass(frozen=True, slots=True)
+class HashLists:
+    """List i is `values[starts[i]:starts[i + 1]]`, ascending. A limit of all ones is no limit.
+
+    Nothing changes these arrays once they are here, so sketches may share them.
+    """
+
+    starts: Ints
+    values: Words2
+    limits: Words2
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    @property
+    def sizes(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    def at(self, index: int) -> Words2:
+        return self.values[self.starts[index] : self.starts[index + 1]]
+
+    def limit(self, index: int) -> int | None:
+        data = self.limits[index].tobytes()
+        return int.from_bytes(data, "little") if data.strip(b"\xff") else None
+
+    def take(self, indices: Ints) -> "HashLists":
+        starts, items = take_runs(self.starts, indices)
+        return HashLists(starts, self.values.take(items, axis=0), self.limits[indices])
+
+    def part(self, first: int, last: int) -> "HashLists":
+        """HashLists first to last − 1, without a copy of their values."""
+        starts = self.starts[first : last + 1]
+        return HashLists(
+            starts - starts[0], self.values[starts[0] : starts[-1]], self.limits[first:last]
+        )
+
+    def nth(self, count: int) -> Words2:
+        """The count-th smallest value of each list, or its limit where it has fewer."""
+        full = np.flatnonzero(self.sizes >= count)
+        if not len(full):
+            return self.limits
+        limits = self.limits.copy()
+        limits[full] = self.values[self.starts[full] + count - 1]
+        return limits
+
+    def under(self, limits: Words2) -> "HashLists":
+        """The values under these lower limits. For a `Trim` alone: it overwrites the arrays."""
+        if limits is not self.limits:
+            kernels.cut(self.starts, self.values, limits)
+        return HashLists(self.starts, self.values[: self.starts[-1]], limits)
+
+
+Trim = Callable[[HashLists], HashLists]  # from sorted lists of any length to what is kept of them
+
+
+def no_limits(count: int) -> Words2:
+    return np.full((count, 1), ONES)
+
+
+def unlimited(limits: Words2) -> np.ndarray:
+    return np.asarray((limits == ONES).all(axis=1))
+
+
+def widen(limits: Words2, width: int) -> Words2:
+    """The same limits in at least `width` words."""
+    if limits.shape[1] >= width:
+        return limits
+    wide = words.resize(limits, width)
+    wide[unlimited(limits)] = ONES
+    return wide
+
+
+class PendingValues:
+    """HashLists under construction: values come in any order, with repeats, and are sorted in bulk.
+
+    Sorting waits until as many values have come as are held, so its cost is linear overall and
+    memory stays within a constant of the lists' own.
+    """
+
+    __slots__ = (
+        "_held",
+        "_new_limit",
+        "_parts",
+        "_patience",
+        "_trim",
+        "_waiting",
+        "limits",
+        "lowest",
+        "seen",
+    )
+
+    def __init__(
+        self, trim: Trim, limits: Words2, new_limit: int = int(ONES), patience: int = 4096
+    ) -> None:
+        self.limits = limits
+        self.seen: Words | None = None  # recent hashes of the one list, so that repeats are dropped
+        self.lowest: Words | None = None  # the same for its registers: the lowest hash of each
+        self._trim, self._new_limit, self._patience = trim, new_limit, patience
+        self._held: HashLists | None = None
+        self._parts: list[tuple[Ints, Words2]] = []
+        self._waiting = 0
+
+    def hold(self, lists: HashLists) -> None:
+        """Start from lists that are trimmed already."""
+        self._held, self.limits = lists, lists.limits
+
+    @property
+    def count(self) -> int:
+        """The values that are held or waiting."""
+        return self._waiting + (len(self._held.values) if self._held else 0)
+
+    def grow(self, count: int) -> None:
+        if count > len(self.limits):
+            new = np.full((count - len(self.limits), self.limits.shape[1]), self._new_limit, "u8")
+            self.limits = np.concatenate([self.limits, new])
+
+    def writable_limits(self, width: int) -> Words2:
+        """`limits`, in at least `width` words, for the caller to lower."""
+        shared = self._held is not None and self.limits is self._held.limits
+        self.limits = widen(self.limits.copy() if shared else self.limits, width)
+        return self.limits
+
+    def add(self, ids: Ints, values: Words2) -> None:
+        """Add `values[i]` to list `ids[i]`. The arrays are kept, not copied."""
+        if len(values):
+            self._parts.append((ids, values))
+            self._waiting += len(values)
+            held = len(self._held.values) if self._held else 0
+            if self._waiting > max(held, len(self.limits), self._patience):
+                self.settle()
+
+    def add_ints(self, index: int, values: Sequence[int], limit: int | None) -> None:
+        """Merge into one list the values of a set, which are all that it has under `limit`."""
+        size = words.count(max((*values, limit or 0)).bit_length() + 1)
+        limits = no_limits(1) if limit is None else words.from_ints([limit], size)
+        lists = HashLists(np.array([0, len(values)]), words.from_ints(values, size), limits)
+        self.add_lists(np.array([index]), lists)
+
+    def add_lists(self, ids: Ints, lists: HashLists) -> None:
+        """Merge `lists[i]` into list `ids[i]`."""
+        limits = self.writable_limits(lists.limits.shape[1])
+        kernels.lower_limits(ids, widen(lists.limits, limits.shape[1]), limits)
+        self.add(np.repeat(ids, lists.sizes), lists.values)
+
+    def settle(self) -> HashLists:
+        held, parts = self._held, self._parts
+        if held is not None and not parts and self.limits is held.limits:
+            return held
+        width = max([self.limits.shape[1]] + [values.shape[1] for _, values in parts])
+        limits = self.writable_limits(width)
+        starts, values = _group(len(limits), width, held, parts)
+        self._held, self._parts, self._waiting = None, [], 0
+        del held, parts
+        longest = int((starts[1:] - starts[:-1]).max(initial=0))
+        scratch, counts = np.empty((longest, width), np.uint64), np.empty(2 * longest + 1, np.int64)
+        kernels.sort_distinct(starts, values, limits, scratch, counts)
+        kept = self._trim(HashLists(starts, values[: starts[-1]], limits))
+        if 4 * len(kept.values) < 3 * len(values):
+            kept = HashLists(kept.starts, kept.values.copy(), kept.limits)
+        self._held, self.limits = kept, kept.limits
+        return self._held
+
+
+def _group(
+    count: int, width: int, held: HashLists | None, parts: Sequence[tuple[Ints, Words2]]
+) -> tuple[Ints, Words2]:
+    """All the values, in one run for each list."""
+    if count == 1:
+        pieces = [values for _, values in parts] + ([held.values] if held else [])
+        pieces = [words.resize(piece, width) for piece in pieces]
+        values = np.concatenate(pieces) if pieces else np.empty((0, width), np.uint64)
+        if width == 1:
+            values[:, 0].sort()
+        return np.array([0, len(values)]), values
+    sizes = np.zeros(count, np.int64)
+    for ids, _ in parts:
+        kernels.tally(ids, sizes)
+    if held:
+        sizes[: len(held)] += held.sizes
+    starts = offsets(sizes)
+    values, cursor = np.empty((starts[-1], width), np.uint64), starts.copy()
+    if held:
+        kernels.scatter_runs(held.starts, words.resize(held.values, width), cursor, values)
+    for ids, part in parts:
+        kernels.scatter(ids, words.resize(part, width), cursor, values)
+    return starts, values
+
+
+def one_list(codes: Words2, limit: int) -> HashLists:
+    return HashLists(np.array([0, len(codes)]), codes, np.array([[limit]], np.uint64))

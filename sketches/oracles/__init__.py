@@ -1,0 +1,1 @@
+"""The paper's oracles: FindMin, AffineFindMin, BoundedSAT and FindMaxRange; the SAT solver."""

@@ -1,0 +1,1 @@
+"""From (ε, δ) to sizes. Sizes are part of the stored format (docs/guarantees.md)."""

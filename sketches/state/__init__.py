@@ -1,0 +1,1 @@
+"""The hash values of many sketches, and the numbering of their keys."""

@@ -1,0 +1,139 @@
+"""The size of an intersection, a difference or any other part of some sketches' unions.
+
+Under the smallest limit of the sketches, membership in each is known. docs/guarantees.md derives
+the interval.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from f0beam.sketches.errors import F0Error
+from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.hashing.lists import HashLists
+from f0beam.sketches.kernels import words
+from f0beam.sketches.kernels.jit import Words2
+from f0beam.sketches.sizing import tails
+from f0beam.sketches.state.algorithm import Algorithm
+from f0beam.sketches.state.array import FIRST, SketchArray
+from f0beam.sketches.state.smallest import SmallestValues
+
+# Says which members are in the part, from an array of booleans for each operand.
+Part = Callable[..., np.ndarray]
+
+
+def check_overlaps(algorithm: Algorithm) -> None:
+    if not isinstance(algorithm, SmallestValues):
+        raise F0Error(
+            "set algebra needs Minimum or Bucketing sketches, which hold a sample of their "
+            f"members; this is {algorithm.name.title()}"
+        )
+
+
+class Overlap:
+    """The operands, each an array of one sketch, at their common epsilon. `union` is their
+    merge."""
+
+    def __init__(self, operands: Sequence[SketchArray]) -> None:
+        self.union = SketchArray(operands[0].algorithm)
+        for operand in operands:
+            check_overlaps(operand.algorithm)
+            self.union.merge(operand, FIRST)
+        self.algorithm = self.union.algorithm
+        lists = [self._coarsened(operand) for operand in operands]
+        self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
+
+    def _coarsened(self, operand: SketchArray) -> HashLists:
+        if operand.algorithm != self.algorithm:
+            operand = operand.take(FIRST)
+            operand.adopt(self.algorithm, "")
+        return operand.lists()
+
+    def estimate(self, part: Part, delta: float | None = None) -> Estimate:
+        algorithm, parameters = self.algorithm, self.algorithm.parameters
+        family, width = algorithm.choose_hash_functions(), algorithm.width
+        scale = Fraction(1, 1 << width) if parameters.weighted else Fraction(1)
+        tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
+        triples, seen = [], 0
+        for repetition, (depths, members, limit) in enumerate(self._repetitions):
+            inside = depths[part(*members)]
+            if limit is None:
+                if parameters.weighted and len(inside):
+                    return Estimate.around(len(inside) * scale, parameters)
+                return algorithm.counted(len(inside), among=len(depths))
+            chance = _chance(tail, *algorithm.sizes, len(members), delta or parameters.delta)
+            level, cell = family.cell(repetition, limit)
+            count = int((inside < cell.bit_length()).sum())
+            lower, upper = tails.mean_bounds(tail, count, chance)
+            size = Fraction(len(inside) << width, limit) if family.bijective else count << level
+            most = Fraction(upper) * (1 << level) if chance else Fraction(1 << width)
+            triples.append((Fraction(size), Fraction(lower) * (1 << level), most))
+            seen = max(seen, len(inside))
+        size, low, high = (sorted(each)[len(each) // 2] for each in zip(*triples, strict=True))
+        slack = Fraction(math.exp(algorithm.universe.rounding)) if algorithm.universe else 1
+        low, high = min(low, size) / slack, max(high, size) * slack
+        return Estimate.between(size * scale, low * scale, high * scale, parameters, seen)
+
+    def needs_epsilon(self, part: Part) -> float | None:
+        """A part is resolved once its upper bound is at most twice its lower. For one that is not,
+        an epsilon whose sample would hold enough of it, if it is as large as it seems."""
+        algorithm, parameters = self.algorithm, self.algorithm.parameters
+        if any(limit is None for _, _, limit in self._repetitions):
+            return None
+        found = self.estimate(part)
+        if found.upper <= 2 * found.lower:
+            return None
+        tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
+        chance = _chance(tail, *algorithm.sizes, len(self._repetitions[0][1]), parameters.delta)
+        counts = sorted(int(part(*members).sum()) for _, members, _ in self._repetitions)
+        # The cell of the bounds may hold only half of the sample, and the sample grows as 1/ε².
+        ratio = max(counts[len(counts) // 2], 1) / (3 * _resolving_count(tail, chance or 1e-3))
+        epsilon = parameters.epsilon * math.sqrt(min(ratio, 0.5))
+        unit = 10.0 ** math.floor(math.log10(epsilon))
+        return float(f"{epsilon // unit * unit:.1g}")
+
+
+@functools.lru_cache(maxsize=64)
+def _resolving_count(tail: tails.Tail, chance: float) -> int:
+    def enough(count: int) -> bool:
+        lower, upper = tails.mean_bounds(tail, count, chance)
+        return upper <= 2 * lower
+
+    return tails.smallest(enough)
+
+
+def _tabulate(
+    lists: Sequence[HashLists], repetition: int
+) -> tuple[np.ndarray, np.ndarray, int | None]:
+    """Of the distinct values under the smallest limit: their bit lengths, a row for each operand
+    that says which it holds, and that limit."""
+    limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]
+    size = max(each.limits.shape[1] for each in lists)
+    parts = [words.resize(each.at(repetition), size) for each in lists]
+    values, operand = np.concatenate(parts), np.repeat(range(len(parts)), list(map(len, parts)))
+    if limits:
+        under = words.less(values, words.from_ints([min(limits)], size))
+        values, operand = values[under], operand[under]
+    order = np.argsort(values[:, 0], kind="stable") if size == 1 else np.lexsort(values.T)
+    values, new = values[order], np.ones(len(values), bool)
+    new[1:] = (values[1:] != values[:-1]).any(axis=1)
+    distinct: Words2 = values[new]
+    members = np.zeros((len(parts), len(distinct)), bool)
+    members[operand[order], np.cumsum(new) - 1] = True
+    return words.bit_length(distinct), members, min(limits, default=None)
+
+
+@functools.lru_cache(maxsize=64)
+def _chance(
+    tail: tails.Tail, threshold: int, repetitions: int, operands: int, delta: float
+) -> float:
+    """What one side of one cell's count may fail with, once the choice of the cell is paid for."""
+    allowed, best = tails.allowed_failure(repetitions, delta / 2), 0.0
+    for spread in range(64):
+        astray = tail(1.5 * threshold * 2**spread, threshold - 1)
+        astray += operands * tail(0.75 * threshold / 2**spread, threshold)
+        best = max(best, (allowed - astray) / (2 + 2 * spread))
+    return best

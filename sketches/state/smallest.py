@@ -1,0 +1,94 @@
+"""What Minimum and Bucketing share: each holds all its union's hash values under a limit."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from f0beam.sketches.errors import F0Error
+from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.hashing.lists import HashLists, PendingValues
+from f0beam.sketches.kernels import murmur
+from f0beam.sketches.kernels.jit import ONES, Ints, Words
+from f0beam.sketches.kernels.lists import CELL
+from f0beam.sketches.oracles.find_min import FindMinSearch
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sets.batch import SetBatch
+from f0beam.sketches.sizing import tails
+from f0beam.sketches.state.algorithm import Algorithm
+
+
+class SmallestValues(Algorithm):
+    """The answer is the median of the repetitions' own estimates."""
+
+    @staticmethod
+    @abstractmethod
+    def failures(threshold: int, epsilon: float, tail: tails.Tail) -> tuple[float, float]:
+        """Bounds on the chances that one repetition is too low, and too high."""
+
+    @abstractmethod
+    def share(self, repetition: int, held: int, limit: int) -> Fraction:
+        """One repetition's estimate of the union's share of the hash's range."""
+
+    @classmethod
+    def sized(cls, parameters: Parameters) -> Self:
+        if parameters.profile == "compact":
+            raise F0Error("the compact profile is for the Estimation sketch")
+        if parameters.profile == "paper":
+            sizes = tails.paper_sizes(min(parameters.epsilon, 1), parameters.delta)
+            return cls(parameters, sizes, parameters.family or "toeplitz")
+        ideal = parameters.universe is None
+        tolerance = parameters.tolerance
+        if cls.limit_kind != CELL and not ideal:  # Minimum's bound for sets holds at any epsilon
+            tolerance *= max(parameters.epsilon, 1)
+        sizes = tails.median_sizes(cls.failures, tolerance, parameters.delta, ideal)
+        return cls(parameters, sizes, "ideal" if ideal else "permutation")
+
+    def add_hashes(
+        self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
+    ) -> None:
+        if groups is not None:
+            kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0])
+            values.add(groups[:kept].copy(), hashes[:kept, None].copy())
+            return
+        step = max(4096, 2 * self.sizes.threshold)
+        while len(hashes):
+            # Until there is a limit, go in small steps: the first few thousand values set one.
+            limit = values.limits[0, 0]
+            size = step if limit == ONES else len(hashes)
+            news = unseen(values, hashes[:size], limit, self.sizes.threshold)
+            values.add(np.zeros(len(news), np.int64), news[:, None])
+            hashes, step = hashes[size:], 2 * step
+
+    def add_sets(
+        self, values: PendingValues, batches: Sequence[SetBatch], groups: Ints, budget: float
+    ) -> int:
+        ids, (threshold, repetitions) = self.list_ids(groups), self.sizes
+        search = FindMinSearch(self.choose_hash_functions(), range(repetitions), threshold, budget)
+        search.cells = self.limit_kind == CELL
+        values.add_lists(ids, search.find_min(batches, values.limits[ids]))
+        return search.pruned // repetitions
+
+    def compute_est(self, lists: HashLists, group: int) -> Estimate:
+        parameters, first, shares, most = self.parameters, group * self.list_count, [], 0
+        for repetition in range(self.list_count):
+            held, limit = len(lists.at(first + repetition)), lists.limit(first + repetition)
+            if limit is None and not (parameters.weighted and held):
+                return self.counted(held)
+            most = max(most, held, self.sizes.threshold)
+            whole = Fraction(held, 1 << self.width) if limit is None else None
+            shares.append(whole or self.share(repetition, held, limit or 0))
+        share = sorted(shares)[len(shares) // 2]
+        size = share if parameters.weighted else share * (1 << self.width)
+        return Estimate.around(size, parameters, at_least=most)
+
+
+def unseen(values: PendingValues, hashes: Words, bound: np.uint64, held: int) -> Words:
+    """The hashes under `bound`, less most of those that the one list has been offered before."""
+    if len(hashes) < 512:
+        return hashes[hashes < bound]
+    if values.seen is None:
+        values.seen = np.full(1 << min(held.bit_length() + 3, 20), ONES)
+    return hashes[: murmur.keep_below(hashes, bound, values.seen, 0, False)].copy()

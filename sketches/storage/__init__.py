@@ -1,0 +1,1 @@
+"""A sketch's bytes: our own format, and DataSketches' theta format."""

@@ -1,0 +1,278 @@
+"""The bytes of a stored sketch (docs/format.md). Nothing read is trusted unchecked."""
+
+import dataclasses
+import functools
+import itertools
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from xxhash import xxh3_64_digest as checksum
+
+from f0beam.sketches.errors import CorruptSketch
+from f0beam.sketches.hashing.lists import HashLists, unlimited
+from f0beam.sketches.kernels import lists as kernels
+from f0beam.sketches.kernels import words
+from f0beam.sketches.kernels.jit import ONES, Ints
+from f0beam.sketches.limits import MAX_DEPTH
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sets.universe import Bits
+from f0beam.sketches.state.algorithm import Algorithm
+from f0beam.sketches.state.array import SketchArray
+
+VERSION = 2  # the highest; only compact sketches have it
+_MAGIC = b"F0SK"
+# magic, version, sketch, family, has a universe, epsilon, delta, seed, threshold, repetitions, text
+_HEADER = struct.Struct("<4sBBBBddQIII")
+_SKETCHES = ("minimum", "bucketing", "estimation")
+_FAMILIES = ("ideal", "permutation", "toeplitz", "xor", "polynomial")
+_KINDS = ("", "integer", "text", "bytes", "float")  # which version 2 writes as a digit
+_USUAL = 0.05, 0.05, 0  # the epsilon, delta and seed that it leaves out
+_RUN, _FEW = 1024, 32
+
+
+class Header(NamedTuple):
+    data: bytes
+    algorithm: Algorithm
+    kind: str
+
+
+class StoredRun(NamedTuple):
+    """Stored sketches that share a header. With an `epsilon`, finer ones are to fall to it."""
+
+    header: Header
+    stored: list[bytes]
+    epsilon: float | None = None
+
+    @property
+    def algorithm(self) -> Algorithm:
+        own = self.header.algorithm
+        if self.epsilon is None or self.epsilon <= own.parameters.epsilon:
+            return own
+        return Algorithm.of(own.name, dataclasses.replace(own.parameters, epsilon=self.epsilon))
+
+
+@functools.lru_cache(maxsize=64)
+def _header(algorithm: Algorithm, kind: str) -> bytes:
+    parameters = algorithm.parameters
+    if parameters.profile == "compact":
+        given = zip((parameters.epsilon, parameters.delta, parameters.seed), _USUAL, strict=True)
+        fields = [
+            str(_KINDS.index(kind)) if kind in _KINDS else kind,
+            *(repr(a) * (a != b) for a, b in given),
+        ]
+        text = ";".join(fields).rstrip(";").encode()
+        return _MAGIC + bytes([2]) + text + b"\0"
+    text = (algorithm.universe.description if algorithm.universe else kind).encode()
+    codes = (
+        _SKETCHES.index(algorithm.name),
+        _FAMILIES.index(algorithm.family),
+        bool(algorithm.universe),
+    )
+    accuracy = parameters.epsilon, parameters.delta, parameters.seed
+    return _HEADER.pack(_MAGIC, 1, *codes, *accuracy, *algorithm.sizes, len(text)) + text
+
+
+def encode(array: SketchArray) -> Iterator[bytes]:
+    """The bytes of each sketch."""
+    lists, algorithm = array.lists(), array.algorithm
+    header, count = _header(algorithm, array.kind), algorithm.list_count
+    starts, bounded = lists.starts.tolist(), ~unlimited(lists.limits)
+    heads = (2 * lists.sizes + bounded).astype("<u4").tobytes()
+    widths = _widths(algorithm, lists, bounded)
+    values, limits = lists.values.view(np.uint8), lists.limits.view(np.uint8)
+    for group, width in enumerate(widths):
+        parts = [header, width.to_bytes(2, "little")]
+        for index in range(group * count, (group + 1) * count) if width else ():
+            parts += (
+                heads[4 * index : 4 * index + 4],
+                values[starts[index] : starts[index + 1], :width].tobytes(),
+            )
+            if heads[4 * index] & 1:
+                parts.append(limits[index, :width].tobytes())
+        if not width:
+            parts.append(algorithm.pack(lists.at(group)))
+        body = b"".join(parts)
+        yield body + checksum(body)
+
+
+def encode_all(array: SketchArray) -> pa.Array:
+    return pa.array(encode(array), pa.large_binary(), size=array.size)
+
+
+def _widths(algorithm: Algorithm, lists: HashLists, bounded: np.ndarray) -> list[int]:
+    """The bytes of each sketch's values: 8 for elements, 0 for registers, else the fewest."""
+    if algorithm.universe is None or algorithm.limit_kind == kernels.REGISTERS:
+        return np.where(
+            bounded[:: algorithm.list_count] & (algorithm.limit_kind == kernels.REGISTERS), 0, 8
+        ).tolist()
+    bits = np.where(bounded, words.bit_length(lists.limits), 1)
+    whole = np.flatnonzero(~bounded & (lists.sizes > 0))
+    bits[whole] = words.bit_length(lists.values[lists.starts[whole + 1] - 1])
+    return ((np.maximum(bits, 1).reshape(-1, algorithm.list_count).max(axis=1) + 7) // 8).tolist()
+
+
+def is_sketch(start: bytes) -> bool:
+    return start[:4] == _MAGIC
+
+
+def version_of(data: bytes) -> int:
+    return data[4]
+
+
+def read_header(data: bytes) -> Header:
+    """The header of a sketch whose checksum is right."""
+    if not isinstance(data, bytes) or data[:4] != _MAGIC[: len(data)] or not data:
+        raise CorruptSketch("this is not an f0beam sketch")
+    if len(data) > 4 and data[4] > VERSION:
+        raise CorruptSketch(
+            f"the sketch has format version {data[4]}, and this release reads up to {VERSION}: "
+            "upgrade f0beam"
+        )
+    _verify(data)
+    if data[4] == 2:
+        end = data.find(0) + 1 or len(data)
+    else:
+        end = _HEADER.size + _HEADER.unpack_from(data.ljust(_HEADER.size))[-1]
+    if end + 10 > len(data):
+        raise CorruptSketch("the sketch's header is longer than the sketch")
+    return _parse_header(data[:end])
+
+
+def _verify(data: bytes) -> None:
+    if len(data) < 17 or checksum(memoryview(data)[:-8]) != data[-8:]:
+        raise CorruptSketch("the sketch is truncated or altered: its checksum does not match")
+
+
+@functools.lru_cache(maxsize=64)
+def _parse_header(data: bytes) -> Header:
+    try:
+        header = (_version_2 if data[4] == 2 else _version_1)(data)
+    except (ValueError, TypeError, LookupError, RecursionError) as error:
+        raise CorruptSketch(f"the sketch's header is not valid: {error}") from None
+    if _header(header.algorithm, header.kind) != data or not header.kind.isprintable():
+        raise CorruptSketch("the sketch's header contradicts itself")
+    return header
+
+
+def _version_1(data: bytes) -> Header:
+    _, _, sketch, code, has_universe, epsilon, delta, seed, *_ = _HEADER.unpack_from(data)
+    text, family = data[_HEADER.size :].decode(), _FAMILIES[code]
+    parameters = Parameters(
+        epsilon, delta, seed, Bits.from_description(text) if has_universe else None,
+        "tight" if family in ("ideal", "permutation") else "paper",
+        "xor" if family == "xor" else None,
+    )  # fmt: skip
+    return Header(data, Algorithm.of(_SKETCHES[sketch], parameters), "" if has_universe else text)
+
+
+def _version_2(data: bytes) -> Header:
+    kind, epsilon, delta, seed, *_ = (data[5:-1].decode() + ";;;").split(";")
+    parameters = Parameters(
+        float(epsilon or _USUAL[0]), float(delta or _USUAL[1]), int(seed or 0), profile="compact"
+    )
+    return Header(
+        data, Algorithm.of("estimation", parameters), _KINDS[int(kind)] if kind.isdigit() else kind
+    )
+
+
+def runs(stored: Iterable[bytes]) -> Iterator[StoredRun]:
+    """Consecutive sketches that share a header."""
+    remaining = iter(stored)
+    most = 16 * _RUN if isinstance(stored, list) else _RUN  # a list is in memory anyway
+    while run := list(itertools.islice(remaining, most)):
+        if set(map(type, run)) != {bytes}:
+            run = [bytes(d) if isinstance(d, bytes | bytearray | memoryview) else b"" for d in run]
+        while run:
+            header = read_header(run[0])
+            alike = map(bytes.startswith, run, itertools.repeat(header.data))
+            count = len(list(itertools.takewhile(bool, alike)))
+            yield StoredRun(header, run[:count])
+            run = run[count:]
+
+
+def decode(array: SketchArray, stored: StoredRun, groups: Ints | None) -> None:
+    """Merge stored sketches into sketches `groups`, or all into the first."""
+    header, run, algorithm = stored.header, stored.stored, stored.header.algorithm
+    array.adopt(algorithm, header.kind)
+    if (
+        groups is None
+        and algorithm.family == "ideal"
+        and algorithm.limit_kind != kernels.REGISTERS
+        and len(run) > _FEW
+    ):
+        _merge_heads(array, header, run)
+    else:
+        _parse_each(array, header, run, groups)
+
+
+def _merge_heads(array: SketchArray, header: Header, run: Sequence[bytes]) -> None:
+    """Once the union's limit is low, only the first few values of a sketch lie under it. Those are
+    read for many sketches at a time; a sketch that may have more is parsed whole."""
+    at, done, wanted = len(header.data), 0, 8
+    limit = array.values.settle().limits[0, 0]
+    while done < len(run):
+        part = run[done : done + max(3 * done, _FEW)]
+        done += len(part)
+        row = np.dtype([("width", "<u2"), ("head", "<u4"), ("values", "<u8", wanted)])
+        end = at + row.itemsize
+        # A sketch that fails its checksum gets an empty row, so it is parsed whole, and refused.
+        heads = [d[at:end] if checksum(memoryview(d)[:-8]) == d[-8:] else b"" for d in part]
+        rows = np.array(heads, f"S{row.itemsize}").view(row)
+        values, count = rows["values"].copy(), (rows["head"] >> 1).astype(np.int64)
+        sizes = np.fromiter(map(len, part), np.int64, len(part))
+        sound = (rows["width"] == 8) & (sizes == at + 14 + 8 * (count + (rows["head"] & 1)))
+        sound &= (count >= wanted) & (values[:, 1:] > values[:, :-1]).all(axis=1)
+        known = sound & (values[:, -1] >= limit)
+        under = values[(values < limit) & known[:, None]]
+        array.values.add(np.zeros(len(under), np.int64), under[:, None])
+        _parse_each(array, header, list(itertools.compress(part, ~known)), None)
+        limit = array.values.settle().limits[0, 0]
+        needed = int((values.min(axis=0, initial=ONES, where=sound[:, None]) < limit).sum())
+        wanted = min(needed + 6 if needed < wanted else 4 * wanted, 256)
+
+
+def _parse_each(
+    array: SketchArray, header: Header, run: Sequence[bytes], groups: Ints | None
+) -> None:
+    algorithm, at = header.algorithm, len(header.data) + 2
+    pending, registers = array.values, algorithm.limit_kind == kernels.REGISTERS
+    kind = kernels.ANY if algorithm.may_be_short else algorithm.limit_kind
+    shape = np.array([algorithm.list_count, algorithm.list_threshold, algorithm.width, kind])
+    widest = 8 if algorithm.universe is None else (min(algorithm.width, MAX_DEPTH) + 7) // 8
+    used, parse, packed = 0, kernels.parse, dict[int, list[bytes]]()
+    limits, ids, values = pending.limits, np.empty(0, np.int64), np.empty((0, 1), np.uint64)
+    for data, group in zip(
+        run, itertools.repeat(0) if groups is None else groups.tolist(), strict=False
+    ):
+        _verify(data)
+        width = int.from_bytes(data[at - 2 : at], "little")
+        if registers and not width:
+            packed.setdefault(group, []).append(data[at:-8])
+            continue
+        if not 0 < width <= widest or (algorithm.universe is None and width != 8):
+            raise CorruptSketch("the sketch's values have an impossible width")
+        most = len(data) // width + 2
+        if used + most > len(ids) or width > 8 * limits.shape[1] or limits is not pending.limits:
+            pending.add(ids[:used], values[:used])
+            limits, used = pending.writable_limits(words.count(8 * width)), 0
+            room = most + (0 if len(run) == 1 else max(most, 4096))
+            ids, values = np.empty(room, np.int64), np.empty((room, limits.shape[1]), np.uint64)
+        used = parse(
+            np.frombuffer(data, np.uint8),
+            at,
+            width,
+            shape,
+            group * algorithm.list_count,
+            limits,
+            ids,
+            values,
+            used,
+        )
+        if used < 0:
+            raise CorruptSketch("the sketch's values break the rules of the format")
+    pending.add(ids[:used], values[:used])
+    for group, stored in packed.items():
+        pending.add_lists(np.array([group]), algorithm.unpack(stored))

@@ -1,0 +1,159 @@
+"""Windows of time as key columns, so that they work on every runner and can be stored."""
+
+import datetime
+import re
+import zoneinfo
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from f0beam.sketches.errors import F0Error
+from f0beam.sketches.kernels.jit import Ints
+
+START, END, COHORT = "window_start", "window_end", "cohort"
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+INSTANT = pa.timestamp("s", "UTC")
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_MOST_OVERLAP = 10_000
+_EPOCH = datetime.datetime(1970, 1, 1)
+_CALENDAR = -62135596800 + 2 * 86400, 253402300800 - 2 * 86400  # what `datetime` can hold
+
+
+def zone_named(name: str) -> datetime.tzinfo:
+    if fixed := re.fullmatch(r"([+-])([01]\d):?([0-5]\d)?", name):
+        offset = datetime.timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return datetime.timezone(-offset if fixed[1] == "-" else offset)
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise F0Error(
+            f"there is no time zone {name!r}: name one like Europe/Oslo or +02:00"
+        ) from None
+
+
+def _offsets(seconds: Ints, offset_at: Callable[[datetime.datetime], datetime.datetime]) -> Ints:
+    """Clocks change on a quarter of an hour, so each quarter is looked up once."""
+    quarters = pa.array(np.clip(seconds, *_CALENDAR) // 900).dictionary_encode()
+    times = (_EPOCH + datetime.timedelta(0, 900 * q) for q in quarters.dictionary.to_pylist())
+    found = [
+        (offset_at(time).utcoffset() or datetime.timedelta()).total_seconds() for time in times
+    ]
+    return np.array(found, np.int64)[quarters.indices.to_numpy()]
+
+
+def to_local(seconds: Ints, zone: str | None) -> Ints:
+    """What the clocks of a zone show at these instants, as seconds since 1970."""
+    if zone is None:
+        return seconds
+    info = zone_named(zone)
+    return seconds + _offsets(seconds, lambda at: at.replace(tzinfo=datetime.UTC).astimezone(info))
+
+
+def from_local(seconds: Ints, zone: str | None) -> Ints:
+    """The instants at which they show these times: the first, where a time comes twice."""
+    if zone is None:
+        return seconds
+    info = zone_named(zone)
+    return seconds - _offsets(seconds, lambda at: at.replace(tzinfo=info))
+
+
+def seconds_of(times: pa.Array) -> Ints:
+    """Whole seconds since 1970, rounded down, and 0 for a null."""
+    if not pa.types.is_timestamp(times.type):
+        times = times.cast(pa.timestamp("s"))
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[times.type.unit]
+    return np.asarray(times.cast(pa.int64()).fill_null(0)) // per_second
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Of `size` seconds or calendar months, one starting `every` so many from `origin`, by the
+    clocks of `zone`. They are numbered from that origin."""
+
+    size: int
+    every: int
+    origin: int = 0
+    months: bool = False
+    zone: str | None = None
+
+    @staticmethod
+    def parse(
+        window: str,
+        every: str | None = None,
+        zone: str | None = None,
+        week_start: str | None = None,
+    ) -> "Windows":
+        (size, unit), (step, step_unit) = _duration(window), _duration(every or window)
+        if (unit == "mo") != (step_unit == "mo"):
+            raise F0Error("--window and --every must both be in months, or neither")
+        if not step <= size <= _MOST_OVERLAP * step:
+            raise F0Error(f"--window must be from 1 to {_MOST_OVERLAP:,} times as long as --every")
+        days = [day for day in DAYS if day.startswith((week_start or "monday").lower())]
+        if len(days) != 1 or (week_start and (unit == "mo" or step % _SECONDS["w"])):
+            raise F0Error("--week-start names a day, such as sunday, for windows of whole weeks")
+        # 1970-01-01 was a Thursday.
+        origin = (DAYS.index(days[0]) + 4) % 7 * 86400 if step_unit == "w" or week_start else 0
+        if zone and unit != "mo" and step <= 3600:  # so the hour that comes twice is two windows
+            return Windows(
+                size, step, int(from_local(np.array([1_700_006_400]), zone)[0]) - 1_700_006_400
+            )
+        return Windows(size, step, origin, unit == "mo", zone)
+
+    def last(self, seconds: Ints) -> Ints:
+        """The number of the last window that has started at each instant."""
+        ticks = to_local(seconds, self.zone)
+        if self.months:
+            ticks = ticks.astype("M8[s]").astype("M8[M]").view(np.int64)
+        return (ticks - self.origin) // self.every
+
+    def edges(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The instants at which these windows start and end."""
+        starts = numbers * self.every + self.origin
+        both = [starts, starts + self.size]
+        if self.months:
+            both = [t.astype("M8[M]").astype("M8[s]").view(np.int64) for t in both]
+        return from_local(both[0], self.zone), from_local(both[1], self.zone)
+
+    @property
+    def overlap(self) -> int:
+        """The most windows that hold one instant."""
+        return -(-self.size // self.every)
+
+    def keys(self, numbers: Ints, null: np.ndarray | None = None) -> dict[str, pa.Array]:
+        edges = (pa.array(edge, INSTANT, mask=null) for edge in self.edges(numbers))
+        return dict(zip((START, END), edges, strict=True))
+
+    def assign(self, times: pa.Array) -> Iterator[tuple[np.ndarray | None, dict[str, pa.Array]]]:
+        """For each window that a time can be in at once: which rows are (None if all), and the
+        windows of all rows. A null time has a null window."""
+        null = times.is_null().to_numpy(zero_copy_only=False)
+        seconds = seconds_of(times)
+        last = self.last(seconds)
+        for back in range(self.overlap):
+            keys = self.keys(last - back, null)
+            inside = np.where(null, back == 0, seconds < seconds_of(keys[END])) if back else None
+            yield None if inside is None or inside.all() else inside, keys
+
+    def roll_up(
+        self, start: pa.Array, end: pa.Array
+    ) -> Iterator[tuple[np.ndarray | None, dict[str, pa.Array]]]:
+        """As `assign`, for stored windows, none of which may straddle the edge of a new one."""
+        firsts, lasts = seconds_of(start), seconds_of(end)
+        following = self.edges(self.last(firsts) + 1)[0]
+        for edge in [following, *(seconds_of(window[END]) for _, window in self.assign(start))]:
+            if len(cut := np.flatnonzero((firsts < edge) & (edge < lasts))):
+                raise F0Error(
+                    f"the stored window from {start[cut[0]]} to {end[cut[0]]} lies across the "
+                    "edge of a new one, and a sketch cannot be cut: choose a multiple of it, "
+                    "with the same --timezone and --week-start"
+                )
+        return self.assign(start)
+
+
+def _duration(text: str) -> tuple[int, str]:
+    found = re.fullmatch(r"([1-9]\d{0,8}) ?(s|m|h|d|w|mo)", text.strip())
+    if not found:
+        raise F0Error(f"a window is like 30s, 15m, 1h, 1d, 1w or 1mo, not {text!r}")
+    return int(found[1]) * _SECONDS.get(found[2], 1), found[2]

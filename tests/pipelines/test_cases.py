@@ -1,0 +1,26 @@
+"""A small input for each kind of file that people bring, against its true answer."""
+
+import json
+import math
+
+import pytest
+from truth import ROOT
+
+FOLDER = ROOT / "tests" / "cases"
+CASES = json.loads((FOLDER / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join(case["call"]))
+def test_case(f0, monkeypatch, case):
+    monkeypatch.chdir(FOLDER)
+    ran = f0(*case["call"], "--json")
+    if "refusal" in case or (ran.status and "or_refusal" in case):
+        assert ran.status == 2 and case.get("refusal", case.get("or_refusal")) in ran.err, ran
+        return
+    assert ran.status == 0 and case.get("stderr", "") in ran.err, ran
+    rows = list(map(json.loads, ran.out.splitlines()))
+    if "intersection" in case:
+        assert [row["intersection"]["estimate"] for row in rows] == [case["intersection"]]
+        return
+    for row, truth in zip(rows, case["estimates"], strict=True) if "estimates" in case else ():
+        assert row["exact"] and math.isclose(row["estimate"], truth, rel_tol=1e-12), rows

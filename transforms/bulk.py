@@ -1,0 +1,114 @@
+"""The bulk grain: each element is a table of many keys, and no Python runs for a row or a key."""
+
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import apache_beam as beam
+
+from f0beam.sketches.table import SketchTable, one_row_a_key
+from f0beam.transforms.accumulator import Accumulator
+from f0beam.transforms.base import Step, check_windows
+from f0beam.transforms.combiners import MergeCombineFn, recipe_of
+from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.metrics import count_work
+
+SHARDS = 32
+_MOST_GATHERED = 192 << 20  # bytes that a worker holds before it passes its tables on
+ELEMENT_BYTES = 32 << 20
+
+# What becomes of one shard's tables, once each key is in just one of them.
+Finish = Callable[..., Iterable[Any]]
+
+
+class PartialTables(Gatherer[Accumulator]):
+    """A worker keeps every key's limit from batch to batch, which rejects most later values."""
+
+    def __init__(self, fn: MergeCombineFn) -> None:
+        self._fn = fn
+
+    def start(self) -> Accumulator:
+        return self._fn.create_accumulator()
+
+    def add(self, state: Accumulator, element: Any) -> bool:
+        return self._fn.add_input(state, element).nbytes > _MOST_GATHERED
+
+    def emit(self, state: Accumulator) -> Iterator[Any]:
+        for table in state.drain(recipe_of(self._fn)):
+            table.settle()
+            count_work(table.sketches)
+            yield table
+
+
+def _shard(
+    table: SketchTable, shards: int, ignoring: Sequence[str]
+) -> Iterator[tuple[int, SketchTable]]:
+    for number, shard in table.shards(shards, ignoring):
+        yield from ((number, part) for part in shard.split(ELEMENT_BYTES))
+
+
+class _MergeFn(beam.DoFn):
+    def __init__(self, fn: MergeCombineFn, finish: Finish, ignoring: Sequence[str]) -> None:
+        super().__init__()
+        self._fn, self._finish, self._ignoring = fn, finish, ignoring
+
+    def process(self, shard: tuple[int, Iterable[Any]], *surveyed: Any) -> Iterator[Any]:
+        fn = self._fn
+        merged = fn.create_accumulator()
+        for table in shard[1]:
+            merged = fn.merge_accumulators([merged, Accumulator.holding(table)])
+        tables = one_row_a_key(merged.settled(recipe_of(fn)), self._ignoring)
+        attempt = uuid.uuid4().hex
+        for number, output in enumerate(self._finish(tables, *surveyed)):
+            output.name = f"{shard[0]}-{attempt}-{number}"
+            yield output
+        for table in tables:
+            count_work(table.sketches)
+
+    def display_data(self) -> dict[str, Any]:
+        return {"combine_fn": type(self._fn), **self._fn.display_data()}
+
+
+class CombineTables(Step):
+    """Beam's CombinePerKey for tables: the CombineFn's own accumulator and merge, by shard.
+
+    A shard's keys meet on one worker, and leave it in tables of a bounded size. Keys that differ
+    only in the columns `ignoring` share a shard. With a `survey`, `finish` also gets what that
+    made of every worker's tables. It is one straight line of steps, and needs no
+    combiner lifting, so it suits every runner.
+    """
+
+    def __init__(
+        self,
+        fn: MergeCombineFn,
+        finish: Finish,
+        shards: int,
+        ignoring: Sequence[str] = (),
+        survey: Callable[[SketchTable], Any] | None = None,
+    ) -> None:
+        super().__init__(type(fn).__name__)
+        self._fn, self._finish, self._shards, self._ignoring = fn, finish, shards, ignoring
+        self._survey = survey
+
+    def expand(self, batches: beam.PCollection) -> beam.PCollection:
+        check_windows(batches, "counting tables")
+        tables = batches
+        if batches.element_type is not SketchTable:
+            tables = batches | "Add" >> PartialTables(self._fn).over(batches).with_output_types(Any)
+        shard = beam.FlatMap(_shard, self._shards, self._ignoring).with_input_types(Any, Any, Any)
+        shards = tables | "Shard" >> shard.with_output_types(tuple[int, Any]) | beam.GroupByKey()
+        surveyed = []
+        if self._survey is not None:
+            survey = beam.Map(self._survey).with_input_types(Any).with_output_types(Any)
+            surveyed = [beam.pvalue.AsList(tables | "Survey" >> survey)]
+        merge = beam.ParDo(_MergeFn(self._fn, self._finish, self._ignoring), *surveyed)
+        return shards | "Merge" >> merge.with_output_types(Any)
+
+
+def typed(values: beam.PCollection, element_type: Any) -> beam.PCollection:
+    values.element_type = element_type
+    return values
+
+
+def finished_sketches(tables: list[SketchTable]) -> Iterator[SketchTable]:
+    return (part for table in tables for part in table.finished(sketches=True))

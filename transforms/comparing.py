@@ -1,0 +1,97 @@
+"""CompareSketches: how two collections' unions overlap, key by key."""
+
+import operator
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+
+from f0beam.sketches import Comparison, F0Error, compare
+from f0beam.sketches.algebra import Operand, Regions
+from f0beam.sketches.sketch import empty_like
+from f0beam.sketches.state.keys import KeyIndex, columns
+from f0beam.sketches.table import SketchTable
+from f0beam.transforms import results
+from f0beam.transforms.base import Step, check_windows, is_bulk
+from f0beam.transforms.bulk import SHARDS, CombineTables, PartialTables, typed
+from f0beam.transforms.combiners import MergeCombineFn
+from f0beam.transforms.keys import with_key_coder
+
+_SIDE = "\0side"
+
+
+def _compare(key: Any, sides: tuple[Iterable[Any], Iterable[Any]]) -> tuple[Any, Comparison]:
+    a, b = (MergeCombineFn().apply(side) for side in sides)
+    return key, compare(a or empty_like(b), b or empty_like(a))
+
+
+def _on_side(table: SketchTable, side: int) -> SketchTable:
+    keys = {**columns(table.keys), _SIDE: pa.repeat(side, len(table))}
+    return table.take(np.arange(len(table)), keys)
+
+
+def _operand(table: SketchTable, row: int) -> Operand:
+    if row >= 0:
+        return Operand(table.take(np.array([row]), {}))
+    nothing = SketchTable(table.recipe)
+    nothing.groups({})
+    return Operand(nothing)
+
+
+def _compared(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
+    for table in filter(len, tables):
+        keys, index = table.keys.drop_columns(_SIDE), KeyIndex()
+        numbers = index.number(columns(keys)) if keys.num_columns else np.zeros(len(table), int)
+        rows = np.full((numbers.max() + 1, 2), -1)
+        rows[numbers, np.asarray(table.keys[_SIDE])] = np.arange(len(table))
+        comparisons, needs, values = [], [], results.Columns()
+        for pair in rows.tolist():
+            regions = Regions([_operand(table, row) for row in pair])
+            comparisons.append(regions.comparison())
+            needs.append(regions.needs_epsilon(operator.and_) if min(pair) >= 0 else None)
+        for name, parts in zip(Comparison._fields, zip(*comparisons, strict=True), strict=True):
+            values |= results.of_estimates(parts, f"{name}.")
+        values |= results.settings(table.recipe.sketch, table.parameters, len(rows))
+        values |= {
+            "needs_epsilon": pa.array(needs, pa.float64()),
+            "in_both": (rows >= 0).all(axis=1),
+        }
+        yield results.ResultTable(index.table(), pa.table(values), table.traits)
+
+
+class CompareSketches(Step):
+    """`(a, b) | CompareSketches()`: two collections of (key, sketch) → (key, `Comparison`).
+
+    A key that one side lacks is an empty set there; one that it repeats is the union. In the bulk
+    grain, which has so many `shards`, the output is `ResultTable`s, and the unions that
+    `FindMin(sketch="auto")` keeps are compared exactly.
+    """
+
+    def __init__(self, label: str | None = None, *, shards: int = SHARDS) -> None:
+        super().__init__(label)
+        self._shards = shards
+
+    def expand(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
+        if (
+            not isinstance(sides, tuple | list)
+            or len(sides) != 2
+            or len(set(map(is_bulk, sides))) > 1
+        ):
+            raise F0Error(
+                "write (a, b) | CompareSketches(), with two collections of (key, sketch), or two "
+                "of tables"
+            )
+        check_windows(sides[0])
+        if not is_bulk(sides[0]):
+            keyed = tuple(map(with_key_coder, sides, ("KeysA", "KeysB")))
+            return keyed | beam.CoGroupByKey() | beam.MapTuple(_compare)
+        tagged = []
+        for side, (name, tables) in enumerate(zip("AB", sides, strict=True)):
+            if tables.element_type is not SketchTable:
+                tables |= f"Add{name}" >> PartialTables(MergeCombineFn()).over(tables)
+            tagged.append(tables | name >> beam.Map(_on_side, side).with_input_types(Any, Any))
+        both = typed(tagged | beam.Flatten(), SketchTable)
+        merge = CombineTables(MergeCombineFn(), _compared, self._shards, (_SIDE,))
+        return typed(both | merge, results.ResultTable)

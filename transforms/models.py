@@ -1,0 +1,117 @@
+"""Counting the models of CNFs: of their union by a sketch, or of each by the best means."""
+
+import time
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+
+from f0beam.sketches import Bits, Cnf, F0Error, ModelCount, count_models
+from f0beam.sketches.counting.models import hashing_sketch
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.sets.cnf import Formulas
+from f0beam.sketches.table import Recipe
+from f0beam.transforms import results
+from f0beam.transforms.base import Step, combine_globally, display, is_bulk
+from f0beam.transforms.combiners import combine_fn, recipe_for
+
+
+def _shares(formula: Cnf, recipe: Recipe) -> Iterator[RowBatch]:
+    algorithm = recipe.algorithm
+    assert algorithm.universe is not None
+    for share in formula.shares(algorithm.universe, algorithm.searches):
+        yield RowBatch(SetRows([share]))
+
+
+class CountModels(beam.PTransform):
+    """The models of a union of CNFs, with each repetition of each formula on a worker of its own.
+
+    It takes a sketch's arguments, and `output="sketch"` for the sketch instead of its estimate.
+    """
+
+    def __init__(
+        self,
+        universe: Bits,
+        epsilon: float = 0.8,
+        delta: float = 0.2,
+        seed: int = 0,
+        *,
+        sketch: str = "bucketing",
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        output = options.pop("output", "estimate")
+        self._recipe = recipe_for(sketch, Parameters(epsilon, delta, seed, universe, **options))
+        self._fn = combine_fn(self._recipe, output)
+
+    def expand(self, formulas: beam.PCollection) -> beam.PCollection:
+        shares = formulas | beam.FlatMap(_shares, self._recipe).with_output_types(Any)
+        return shares | beam.Reshuffle() | combine_globally(self._fn, formulas)
+
+
+def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
+    with rows.blamed():
+        for batch in rows.values:
+            if not isinstance(batch, Formulas):
+                raise F0Error("CountEachFormula takes CNFs: other sets go to FindMin")
+            left: dict[str, Any] = (
+                {"timeout": batch.deadline - time.time()} if batch.deadline else {}
+            )
+            for formula in batch.formulas:
+                yield count_models(formula, batch.universe, **options | left)
+
+
+def _count(element: Any, options: dict[str, Any]) -> Iterator[Any]:
+    if isinstance(element, tuple):
+        return ((element[0], answer) for answer in _count(element[1], options))
+    if isinstance(element, RowBatch):
+        return _answers(element, options)
+    return iter([count_models(element, **options)])
+
+
+def _results(batch: KeyedBatch, options: dict[str, Any]) -> Iterator[results.ResultTable]:
+    parameters = Parameters(options["epsilon"], options["delta"])
+    place = batch.rows.origin.place[0] if batch.rows.origin else 0
+    for number, answer in enumerate(_answers(batch.rows, options)):
+        values = results.of_estimates([answer.estimate])
+        values |= results.settings(hashing_sketch(options["sketch"]), parameters, 1)
+        values["method"] = pa.array([answer.method])
+        name = f"{place}-{uuid.uuid4().hex}-{number}"
+        yield results.ResultTable(pa.table(batch.keys), pa.table(values), None, name, answer)
+
+
+class CountEachFormula(Step):
+    """`Cnf` or (key, `Cnf`) → its `ModelCount`, by `count_models`, whose arguments it takes.
+
+    It takes the batches of `ReadSets` too; in the bulk grain the output is `ResultTable`s.
+    """
+
+    def __init__(
+        self,
+        epsilon: float = 0.8,
+        delta: float = 0.2,
+        seed: int = 0,
+        *,
+        sketch: str = "auto",
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        self._parameters = Parameters(epsilon, delta, seed)
+        self._options = {
+            "epsilon": epsilon,
+            "delta": delta,
+            "seed": seed,
+            "sketch": sketch,
+            **options,
+        }
+
+    def expand(self, formulas: beam.PCollection) -> beam.PCollection:
+        if is_bulk(formulas):
+            return formulas | "Count" >> beam.FlatMap(_results, self._options)
+        return formulas | "Count" >> beam.FlatMap(_count, self._options)
+
+    def display_data(self) -> dict[str, Any]:
+        return display(self._options["sketch"], self._parameters)

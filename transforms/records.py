@@ -1,0 +1,63 @@
+"""Tables and rows whose named columns are keys and values, as batches of the bulk grain."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from f0beam.sketches.errors import F0Error
+from f0beam.sketches.hashing.arrays import arrow_column
+from f0beam.sketches.hashing.elements import Columns, as_arrow, is_many
+from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.transforms.accumulator import BUFFER
+from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.metrics import count
+
+
+class Records(Gatherer[list[Any]]):
+    """Takes Arrow tables, data frames, dicts, `beam.Row`s and named tuples, or lists of rows."""
+
+    def __init__(self, key: str | list[str], value: str | list[str]) -> None:
+        self._keys, self._values = ([c] if isinstance(c, str) else list(c) for c in (key, value))
+
+    def start(self) -> list[Any]:
+        return []
+
+    def add(self, state: list[Any], element: Any) -> bool:
+        state += element if isinstance(element, list) else [element]
+        return len(state) >= BUFFER or bool(state and self._is_table(state[-1]))
+
+    def _is_table(self, element: Any) -> bool:
+        if isinstance(element, Mapping):  # a dict of columns, or one row
+            return all(is_many(element.get(name)) for name in self._keys + self._values)
+        return is_many(element)
+
+    def emit(self, state: list[Any]) -> Iterator[KeyedBatch]:
+        rows = []
+        for element in state:
+            if self._is_table(element):
+                yield from self._batches(element)
+            else:
+                rows.append(element)
+        if rows:
+            count(rows=len(rows))
+            keys = {name: arrow_column([_field(row, name) for row in rows]) for name in self._keys}
+            values = [[_field(row, name) for row in rows] for name in self._values]
+            yield KeyedBatch(keys, RowBatch(values[0] if len(values) == 1 else Columns(values)))
+
+    def _batches(self, element: Any) -> Iterator[KeyedBatch]:
+        table = pa.table(element if isinstance(element, Mapping) else as_arrow(element))
+        for name in self._keys + self._values:
+            if name not in table.column_names:
+                raise F0Error(f"there is no column {name!r}; the columns are {table.column_names}")
+        for batch in table.to_batches():
+            count(rows=len(batch))
+            keys = {name: batch[name] for name in self._keys}
+            yield KeyedBatch(keys, RowBatch(batch.select(self._values)))
+
+
+def _field(row: Any, name: str) -> Any:
+    try:
+        return row[name] if isinstance(row, Mapping) else getattr(row, name)
+    except (KeyError, AttributeError):
+        raise F0Error(f"the row {str(row)[:80]} has no field {name!r}") from None

@@ -1,0 +1,80 @@
+"""Estimates in the bulk grain. Numbers are held as text, because a count may have 30,000 digits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f0beam.sketches.counting.counters import ModelCount
+from f0beam.sketches.estimate import NUMBERS, Estimate, format_number
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.sets.universe import Reals
+from f0beam.sketches.table import SketchTable, Traits
+
+Columns = dict[str, pa.Array | np.ndarray]
+
+
+@dataclass
+class ResultTable:
+    """The answers for many keys: row i of `values` belongs to row i of `keys`.
+
+    `values` has the fields of `f0 --json`. `name` is its shard, the runner's attempt at that shard,
+    and its number there.
+    """
+
+    keys: pa.Table
+    values: pa.Table
+    traits: Traits | None = None
+    name: str = "0-0-0"
+    only: ModelCount | None = None  # the answer with all its digits, if there is just one
+
+    def rows(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """(keys, values) as dicts."""
+        keys = self.keys.to_pylist() if self.keys.num_columns else [{}] * len(self.values)
+        return zip(keys, self.values.to_pylist(), strict=True)
+
+
+def of_estimates(estimates: Sequence[Estimate], prefix: str = "") -> Columns:
+    """With a `prefix`, such as "union.", they are one part of a row, and have no logarithm."""
+    values = pa.array([format_number(e.value, e.exact) for e in estimates], pa.string())
+    exact = np.array([e.exact for e in estimates], bool)
+    columns: Columns = {"estimate": values, "lower": values, "upper": values, "exact": exact}
+    for name in () if exact.all() else ("lower", "upper"):
+        columns[name] = pa.array(
+            [format_number(getattr(e, name), e.exact) for e in estimates], pa.string()
+        )
+    if prefix:
+        return {prefix + name: column for name, column in columns.items()}
+    return columns | {"log2_estimate": np.array([e.log2 for e in estimates], float)}
+
+
+def settings(name: str, parameters: Parameters, rows: int) -> Columns:
+    name = "sampling" if isinstance(parameters.universe, Reals) else name
+    values = {"sketch": name, "epsilon": parameters.epsilon, "delta": parameters.delta}
+    return {field: pa.repeat(value, rows) for field, value in values.items()}
+
+
+def of_table(table: SketchTable) -> ResultTable:
+    """The estimates of a finished table. Exact counts take no Python."""
+    counts, others = table.estimates()
+    rest, computed = counts < 0, of_estimates(list(others.values()))
+    with np.errstate(divide="ignore"):
+        exact, log2 = ~rest, np.log2(np.maximum(counts, 0))
+    exact[rest], log2[rest] = computed["exact"], computed["log2_estimate"]
+    digits = pa.array(counts).cast(pa.string())
+    texts = {name: pc.replace_with_mask(digits, pa.array(rest), computed[name]) for name in NUMBERS}
+    values = {**texts, "exact": exact, "log2_estimate": log2}
+    values |= settings(table.recipe.sketch, table.parameters, len(table))
+    only = (
+        ModelCount(others.get(0) or Estimate.exactly(int(counts[0])), 0)
+        if len(table) == 1
+        else None
+    )
+    return ResultTable(table.keys, pa.table(values), table.traits, table.name, only)
+
+
+def finished_results(tables: list[SketchTable]) -> Iterator[ResultTable]:
+    return (of_table(part) for table in tables for part in table.finished(sketches=False))
