@@ -29,6 +29,7 @@ from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.dnf import Dnf
 from f0beam.sketches.sets.universe import GENOME, IPV4, IPV6, Bits, Field, Reals
 from f0beam.sketches.sketch import Sketch, from_bytes, merge_bytes
+from f0beam.sketches.union import count_union
 
 __all__ = [
     "GENOME", "IPV4", "IPV6", "AffineSpace", "Bits", "Box", "Boxes", "Bucketing", "Cnf",
@@ -36,5 +37,6 @@ __all__ = [
     "IncompatibleSketches", "Minimum", "ModelCount", "OutOfMemory", "Progression", "Range", "Reals",
     "Sampling", "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2",
     "approx_model_count_est", "approx_model_count_min", "compare", "count_models",
+    "count_union",
     "flajolet_martin", "from_bytes", "merge_bytes",
 ]  # fmt: skip

@@ -105,12 +105,10 @@ class Regions:
         return Estimate(value, share(a.lower, b.upper, 0.0), share(a.upper, b.lower, 1.0))
 
     def comparison(self) -> Comparison:
-        """Of two operands. No part's interval reaches above the union's."""
+        """Of two operands."""
         exact = self._sizes is not None
         union = self.estimate(operator.or_) if exact else self._overlap.union.estimate(0)
         parts = [self.estimate(part) for part in (operator.and_, operator.gt, operator.lt)]
-        if not union.exact:
-            union = Estimate(union.value, union.lower, max(union.upper, *(p.upper for p in parts)))
         both, only_a, only_b = parts
         return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
 

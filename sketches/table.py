@@ -48,6 +48,14 @@ class Recipe:
     def of(algorithm: Algorithm) -> "Recipe":
         return Recipe(algorithm.name, algorithm.parameters)
 
+    @staticmethod
+    def named(sketch: str, parameters: Parameters, budget: float = MAX_SECONDS) -> "Recipe":
+        """Under "auto" it is Minimum, with small unions kept whole; or the compact Estimation."""
+        if sketch != "auto":
+            return Recipe(sketch, parameters, False, budget).checked()
+        name = "estimation" if parameters.profile == "compact" else "minimum"
+        return Recipe(name, parameters, True, budget).checked()
+
     def checked(self) -> "Recipe":
         """Raises unless the sketch takes these parameters. Rows may yet bring a universe."""
         if self.parameters.universe or not self.parameters.family:

@@ -20,6 +20,13 @@ def pinned(release, part):
     return json.loads((release / "surface.json").read_text())[part]
 
 
+def settled(row):
+    """Without the numbers of an overlap's bounds, of which the first release had impossible
+    ones."""
+    overlaps = row.keys() & {"intersection", "only_a", "only_b", "jaccard"}
+    return row | {part: (list(row[part]), row[part]["estimate"]) for part in overlaps}
+
+
 @RELEASES
 def test_every_name_takes_the_arguments_that_it_took(release):
     for path, old in pinned(release, "names").items():
@@ -48,7 +55,7 @@ def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0, release):
     new = surface.answers()
     for call, rows in pinned(release, "answers").items():
         kept = [{field: row[field] for field in rows[0]} for row in new[call]]
-        assert kept == rows, call
+        assert list(map(settled, kept)) == list(map(settled, rows)), call
     for old in release.glob("*.parquet"):
         assert stored(old.name) == stored(old)
         assert f0.rows("merge", old, old.name) == f0.rows("merge", old.name) != []
@@ -58,6 +65,7 @@ def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0, release):
 def test_pickles_open_and_work(release):
     old, new = pickle.loads((release / "objects.pickle").read_bytes()), surface.objects()
     sets, sampler, error = (old.pop(name) for name in ("sets", "sampler", "error"))
+    assert [e.value for e in old.pop("comparison")] == [e.value for e in new["comparison"]]
     assert old == {name: new[name] for name in old}
     assert (type(error), str(error)) == (type(new["error"]), "too costly")
     union = filled(Minimum(universe=Bits(8)), sets)

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import apache_beam as beam
 
 from f0beam.sketches import Bits, Bucketing, Estimate, Estimation, F0Error, Minimum, Sketch
-from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.table import Recipe
 from f0beam.transforms.accumulator import BUFFER, FEW_ROWS, PLAIN, Accumulator, AccumulatorCoder
@@ -114,14 +113,6 @@ class EstimationCombineFn(SketchCombineFn):
 
 
 _CLASSES = {c.method.name: c for c in (MinimumCombineFn, BucketingCombineFn, EstimationCombineFn)}
-
-
-def recipe_for(sketch: str, parameters: Parameters, budget: float = MAX_SECONDS) -> Recipe:
-    """ "auto" is Minimum, with small unions kept whole; in the compact profile it is Estimation."""
-    if sketch != "auto":
-        return Recipe(sketch, parameters, False, budget).checked()
-    name = "estimation" if parameters.profile == "compact" else "minimum"
-    return Recipe(name, parameters, True, budget).checked()
 
 
 def combine_fn(recipe: Recipe, output: str) -> SketchCombineFn:

@@ -14,10 +14,10 @@ from f0beam.sketches.rows import KeyedBatch
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.sketch import sketch_of
 from f0beam.sketches.state.keys import key_values
-from f0beam.sketches.table import SketchTable
+from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.transforms.base import Step, check_windows, combine_globally, display, is_bulk
 from f0beam.transforms.bulk import SHARDS, CombineTables, finished_sketches, typed
-from f0beam.transforms.combiners import combine_fn, recipe_for
+from f0beam.transforms.combiners import combine_fn
 from f0beam.transforms.gather import RowLists
 from f0beam.transforms.keys import pair_type, with_key_coder
 from f0beam.transforms.pairs import CombinePairs
@@ -50,7 +50,7 @@ class _Sketching(Step):
         if self._sketch == "sampling":
             self._nothing = shard_sampler(self._parameters, 0).estimate()
         else:
-            recipe = recipe_for(self._sketch, self._parameters, budget)
+            recipe = Recipe.named(self._sketch, self._parameters, budget)
             self._fn = combine_fn(recipe, self._result.__name__.lower())
 
     def display_data(self) -> dict[str, Any]:
@@ -97,21 +97,21 @@ class _PerKey(_Sketching):
             )
         self._key, self._value, self._shards = key, value, shards
 
-    def expand(self, values: beam.PCollection) -> beam.PCollection:
-        if is_bulk(values):
-            return self._in_bulk(values)
+    def expand(self, pairs: beam.PCollection) -> beam.PCollection:
+        if is_bulk(pairs):
+            return self._in_bulk(pairs)
         if self._key is not None and self._value is not None:
-            records = Records(self._key, self._value).over(values).with_output_types(KeyedBatch)
+            records = Records(self._key, self._value).over(pairs).with_output_types(KeyedBatch)
             finish = functools.partial(_finished, sketches=self._result is Sketch)
-            tables = values | "Batches" >> records | CombineTables(self._fn, finish, self._shards)
+            tables = pairs | "Batches" >> records | CombineTables(self._fn, finish, self._shards)
             by_key = beam.FlatMap(_by_key, not isinstance(self._key, str), self._result is Sketch)
             return tables | "Pairs" >> by_key.with_output_types(pair_type(self._result))
         if self._sketch == "sampling":
-            return values | SamplePairs(self._parameters)
-        check_windows(values)
-        if values.is_bounded and values.windowing.is_default():
-            return values | CombinePairs(self._fn, self._result, self._shards)
-        return with_key_coder(values) | beam.CombinePerKey(self._fn)
+            return pairs | SamplePairs(self._parameters)
+        check_windows(pairs)
+        if pairs.is_bounded and pairs.windowing.is_default():
+            return pairs | CombinePairs(self._fn, self._result, self._shards)
+        return with_key_coder(pairs) | beam.CombinePerKey(self._fn)
 
     def _in_bulk(self, batches: beam.PCollection) -> beam.PCollection:
         if self._sketch == "sampling":

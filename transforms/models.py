@@ -9,14 +9,14 @@ import apache_beam as beam
 import pyarrow as pa
 
 from f0beam.sketches import Bits, Cnf, F0Error, ModelCount, count_models
-from f0beam.sketches.counting.models import hashing_sketch
+from f0beam.sketches.counting.counters import BY_SKETCH
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.table import Recipe
 from f0beam.transforms import results
 from f0beam.transforms.base import Step, combine_globally, display, is_bulk
-from f0beam.transforms.combiners import combine_fn, recipe_for
+from f0beam.transforms.combiners import combine_fn
 
 
 def _shares(formula: Cnf, recipe: Recipe) -> Iterator[RowBatch]:
@@ -44,7 +44,7 @@ class CountModels(beam.PTransform):
     ) -> None:
         super().__init__()
         output = options.pop("output", "estimate")
-        self._recipe = recipe_for(sketch, Parameters(epsilon, delta, seed, universe, **options))
+        self._recipe = Recipe.named(sketch, Parameters(epsilon, delta, seed, universe, **options))
         self._fn = combine_fn(self._recipe, output)
 
     def expand(self, formulas: beam.PCollection) -> beam.PCollection:
@@ -76,8 +76,14 @@ def _results(batch: KeyedBatch, options: dict[str, Any]) -> Iterator[results.Res
     parameters = Parameters(options["epsilon"], options["delta"])
     place = batch.rows.origin.place[0] if batch.rows.origin else 0
     for number, answer in enumerate(_answers(batch.rows, options)):
+        # Where no sketch answered, it is the one that a stored CNF gets.
+        sketch = (
+            answer.method
+            if answer.method in BY_SKETCH
+            else options["sketch"].replace("auto", "bucketing")
+        )
         values = results.of_estimates([answer.estimate])
-        values |= results.settings(hashing_sketch(options["sketch"]), parameters, 1)
+        values |= results.settings(sketch, parameters, 1)
         values["method"] = pa.array([answer.method])
         name = f"{place}-{uuid.uuid4().hex}-{number}"
         yield results.ResultTable(pa.table(batch.keys), pa.table(values), None, name, answer)

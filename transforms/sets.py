@@ -18,7 +18,7 @@ from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.transforms.accumulator import common_universe
 from f0beam.transforms.base import Spread, check_windows, display, is_bulk
 from f0beam.transforms.bulk import PartialTables
-from f0beam.transforms.combiners import SketchCombineFn, combine_fn, recipe_for, recipe_of
+from f0beam.transforms.combiners import SketchCombineFn, combine_fn, recipe_of
 from f0beam.transforms.gather import Gatherer
 from f0beam.transforms.keys import checked_pair, pair_type
 from f0beam.transforms.metrics import count
@@ -197,7 +197,7 @@ class FindMin(beam.PTransform):
     ) -> None:
         super().__init__()
         parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-        self._recipe = recipe_for(sketch, parameters, budget)
+        self._recipe = Recipe.named(sketch, parameters, budget)
         self._per_key, self._spread = per_key, spread
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:

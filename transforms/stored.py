@@ -41,13 +41,13 @@ class MergeSketches:
             super().__init__(label)
             self._shards = shards
 
-        def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            check_windows(sketches)
-            if is_bulk(sketches):
+        def expand(self, pairs: beam.PCollection) -> beam.PCollection:
+            check_windows(pairs)
+            if is_bulk(pairs):
                 merge = CombineTables(MergeCombineFn(), finished_sketches, self._shards)
-                return typed(sketches | merge, SketchTable)
+                return typed(pairs | merge, SketchTable)
             fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
-            return with_key_coder(sketches) | beam.CombinePerKey(fn)
+            return with_key_coder(pairs) | beam.CombinePerKey(fn)
 
 
 def _results(table: SketchTable) -> Iterator[ResultTable]:
@@ -65,11 +65,11 @@ class ExtractEstimates:
             return sketches | beam.Map(_estimate).with_input_types(Any)
 
     class PerKey(Step):
-        def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            if sketches.element_type is KeyedBatch:
+        def expand(self, pairs: beam.PCollection) -> beam.PCollection:
+            if pairs.element_type is KeyedBatch:
                 merge = CombineTables(MergeCombineFn(), finished_results, SHARDS)
-                return typed(sketches | merge, ResultTable)
-            if is_bulk(sketches):
-                return sketches | "Estimates" >> beam.FlatMap(_results)
-            estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, sketches))
-            return sketches | "Estimates" >> estimate
+                return typed(pairs | merge, ResultTable)
+            if is_bulk(pairs):
+                return pairs | "Estimates" >> beam.FlatMap(_results)
+            estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, pairs))
+            return pairs | "Estimates" >> estimate

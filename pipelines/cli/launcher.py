@@ -24,9 +24,8 @@ from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.state.keys import columns
-from f0beam.sketches.table import SketchTable
+from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.sketches.windows import END, START
-from f0beam.transforms.combiners import recipe_for
 
 _GRACE = 2.0  # seconds for a solver to stop by itself, and tell its bounds
 
@@ -71,7 +70,7 @@ class Launcher:
             if sketch == "sampling":
                 shard_sampler(parameters, 0)
             else:
-                recipe_for(plan.sketch, parameters)
+                Recipe.named(plan.sketch, parameters)
         return plan
 
     @contextlib.contextmanager
@@ -143,7 +142,7 @@ def nothing(given: Input, plan: Plan) -> SketchTable:
     names += [name for name in (START, END) if options.windows and name not in names]
     universe = first.universe if first and isinstance(first.universe, Bits) else None
     sketch = plan.sketch.replace("sampling", "minimum")
-    table = SketchTable(recipe_for(sketch, replace(plan.parameters, universe=universe)))
+    table = SketchTable(Recipe.named(sketch, replace(plan.parameters, universe=universe)))
     keys = dict.fromkeys(names, pa.nulls(0))
     table.groups(keys | ({"family": pa.repeat("ipv4", 0 if names else 1)} if addresses else {}))
     return table

@@ -156,9 +156,13 @@ def _root(error: BaseException) -> BaseException:
     found: BaseException | None = None
     cause = error
     for _ in range(20):
-        if isinstance(cause, F0Error) and not isinstance(found, F0Error):
+        if isinstance(cause, F0Error | StorageError) and not isinstance(
+            found, F0Error | StorageError
+        ):
             found = type(cause)(str(cause).partition(" [while running ")[0])
-        elif isinstance(cause, OSError | MemoryError) and not isinstance(found, F0Error):
+        elif isinstance(cause, OSError | MemoryError) and not isinstance(
+            found, F0Error | StorageError
+        ):
             found = cause
         cause = cause.__cause__ or cause.__context__ or cause
     if found is None and (told := _WORKERS_ERROR.findall(str(error).replace("\\n", "\n"))):

@@ -26,7 +26,7 @@ _GRACE = 1.0  # seconds from its start in which Ganak may still replace an estim
 _MOST_HASHED = 3  # each further part that is hashed makes every one dearer
 
 
-def hashing_sketch(sketch: str) -> str:
+def _hashing_sketch(sketch: str) -> str:
     """Under "auto" it is Minimum, which needs the fewest calls to the solver."""
     if sketch != "auto" and sketch not in counters.BY_SKETCH:
         raise F0Error(f"the sketch is auto, minimum, bucketing or estimation, not {sketch!r}")
@@ -102,7 +102,7 @@ class _Count:
         self, formula: Cnf, universe: Bits, parameters: Parameters, sketch: str, race: _Race
     ) -> None:
         self._formula, self._shown, self._parameters = formula, universe.labels, parameters
-        self._sketch, self._auto, self._race = hashing_sketch(sketch), sketch == "auto", race
+        self._sketch, self._auto, self._race = _hashing_sketch(sketch), sketch == "auto", race
         self._weights, self._started = formula.weights or {}, 0.0
         self._real = formula.weights is not None or formula.multiplier.denominator > 1
         self._bounds = Fraction(0), formula.multiplier * total(self._shown, self._weights)
@@ -175,7 +175,8 @@ class _Count:
                 return _expanded(part, self._weights, Budget(4 if largest else 1))
             except OverBudget:
                 pass
-        if largest and not self._weights:  # hashing starts by listing models too
+        if largest and not self._weights and 1 << len(part.shown) > _MOST_LISTED:
+            # Hashing starts by listing models too.
             return None
         if 1 << len(part.shown) > _MOST_LISTED:
             self._start_ganak()

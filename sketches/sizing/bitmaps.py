@@ -72,47 +72,57 @@ def _given_the_total(
     """Chernoff's bound for Poisson cells whose total is known. It is sharp at small counts."""
     if members > 16 * registers or read > 32 * registers:
         return 1.0
-    side, best, growth = 1 if read > members else -1, 1.0, 0.0
     cells = [(members * p, weight) for p, weight in cells]
-    variance = registers * sum(math.exp(-mean) * -math.expm1(-mean) * w * w for mean, w in cells)
-    start = min(abs(read - members) / max(variance - members, 1e-9), 4.0)
-    for tilt in (side * start * factor for factor in (0.35, 0.6, 1.0)):
-        growth = -tilt
-        for _ in range(12):  # any tilt gives a bound; the best leaves the total's mean as it is
-            moments, mean, spread, overlap = _tilted(cells, tilt, growth)
-            if abs(step := (members / registers - mean) / spread) < 0.01 / math.sqrt(members):
-                break
-            growth += max(min(step, 1), -1)
-        else:
-            continue
-        exponent = registers * moments - tilt * read - growth * members
+    best, tilt, growth = 1.0, 0.0, 0.0
+    for _ in range(40):  # Newton's method. Each tilt to the right side gives a bound.
+        mass, overlap, k, f, kk, kf, ff = (registers * x for x in _tilted(cells, tilt, growth))
+        exponent = mass - tilt * read - growth * members
         exponent += math.lgamma(members + 1) - members * math.log(members)
-        best = min(
-            best,
-            math.exp(min(exponent, 50)) * math.sqrt(2 / math.pi / (0.25 + registers * overlap)),
-        )
+        bound = math.exp(min(exponent, 50)) * math.sqrt(2 / math.pi / (0.25 + overlap))
+        if tilt * (read - members) > 0:
+            if bound < 1e-18 or abs(bound / best - 1) < 0.01:
+                return min(best, bound)
+            best = min(best, bound)
+        step = (read - f - kf / kk * (members - k)) / max(ff - kf * kf / kk, 1e-12)
+        step = max(min(step, 1), -1)
+        tilt, growth = tilt + step, growth + max(min((members - k - kf * step) / kk, 3), -3)
+        if growth > 12:
+            break
     return best
 
 
 def _tilted(cells: list[tuple[float, float]], tilt: float, growth: float) -> list[float]:
-    """Over one register's cells, where k members weigh e^(tilt·weight·[k > 0] +
-    growth·k)·mean^k/k!: the sums of the log of that mass, of k's mean and variance, and of its
-    law's overlap with k + 1's."""
-    sums = [0.0] * 4
+    """Sums over one register's cells, where k members have the mass e^(tilt·f +
+    growth·k)·mean^k/k!, and f is the weight if k > 0: the log of that mass, the overlap of k's law
+    with that of k + 1, the means of k and f, and their three covariances."""
+    rows = []
     for mean, weight in cells:
         mean *= math.exp(growth)
-        boost, mode = tilt * weight, max(int(mean), 1)
-        log_filled = boost + mean + math.log(-math.expm1(-mean))
-        log_mass = max(log_filled, 0) + math.log1p(math.exp(-abs(log_filled)))
-        filled = math.exp(log_filled - log_mass)
-        first = filled * mean / -math.expm1(-mean)
-        one, peak = (
-            math.exp(boost + k * math.log(mean) - math.lgamma(k + 1) - log_mass) for k in (1, mode)
+        boost, mode, some = tilt * weight, max(int(mean), 1), -math.expm1(-mean)
+        odds = boost + mean + math.log(some)
+        mass = max(odds, 0) + math.log1p(math.exp(-abs(odds)))
+        filled, empty = math.exp(odds - mass), math.exp(-mass)
+        one = math.exp(boost - mass) * mean if boost - mass < 700 else 1.0
+        peak = (
+            one
+            if mode == 1
+            else math.exp(boost + mode * math.log(mean) - math.lgamma(mode + 1) - mass)
         )
-        overlap = min(1 - filled, one) + max(filled - peak, 0)
-        for place, part in enumerate((log_mass, first, first * (1 + mean - first), overlap)):
-            sums[place] += part
-    return sums
+        k, f = filled * mean / some, filled * weight
+        overlap = min(empty, one) + max(filled - peak, 0)
+        rows.append(
+            (mass, overlap, k, f, k * (1 + mean - k), k * empty * weight, f * empty * weight)
+        )
+    return list(map(math.fsum, zip(*rows, strict=True)))
+
+
+def _colliding(registers: int, members: int, lost: int) -> float:
+    """Bounds the chance that so many members fall in cells that others have filled."""
+    if members < 2:
+        return 0.0
+    share = (members - 1) / 3 * (1 + 1e-9)  # the last level makes Σp² a hair more than 1/3m
+    ways = math.lgamma(share + lost) - math.lgamma(share) - math.lgamma(lost + 1)
+    return math.exp(min(ways + lost * math.log(members / 2 / registers), 0))
 
 
 def failure(registers: int, members: int, epsilon: float, whole: bool = True) -> float:
@@ -124,13 +134,8 @@ def failure(registers: int, members: int, epsilon: float, whole: bool = True) ->
     )
     if not low < members < high:
         return 1.0
-    lost, pairs = math.ceil(members - low), members * (members - 1) / 2 / registers
-    colliding = (
-        math.exp(min(lost * math.log(pairs / 2) - math.lgamma(lost + 1), 1)) * 2 / 3
-        if pairs
-        else 0.0
-    )
-    under = colliding if lost == 1 else min(colliding, _tail(registers, members, low))
+    under = _colliding(registers, members, math.ceil(members - low))
+    under = min(under, _tail(registers, members, low)) if under > 1e-18 else under
     over = 0.0 if members / high + members / 2 / registers < 1 else _tail(registers, members, high)
     return under + over
 

@@ -44,6 +44,7 @@ class Overlap:
             self.union.merge(operand, FIRST)
         self.algorithm = self.union.algorithm
         lists = [self._coarsened(operand) for operand in operands]
+        self._sizes = [int(operand.exact_counts()[0]) for operand in operands]
         self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
 
     def _coarsened(self, operand: SketchArray) -> HashLists:
@@ -53,6 +54,37 @@ class Overlap:
         return operand.lists()
 
     def estimate(self, part: Part, delta: float | None = None) -> Estimate:
+        """No bound is above the union's, nor above an operand that holds the part and is exact."""
+        if self._repetitions[0][2] is None:
+            return self._by_cells(part, 0)
+        found = self._by_cells(part, self._spare * (delta or self.algorithm.parameters.delta))
+        most = min([self._whole.upper, *self._exact_covers(part)])
+        value = min(found.value, most)
+        if not most and self._exact_covers(part):
+            return Estimate.exactly(0)
+        return Estimate(value, min(found.lower, self._whole.lower, value), min(found.upper, most))
+
+    @functools.cached_property
+    def _whole(self) -> Estimate:
+        return self.union.estimate(0)
+
+    @property
+    def _spare(self) -> float:
+        """The share of delta that is left, once the union's upper bound is relied on."""
+        assert isinstance(self.algorithm, SmallestValues)
+        return 1 - self.algorithm.too_low / self.algorithm.parameters.delta
+
+    def _exact_covers(self, part: Part) -> list[int]:
+        count = len(self._sizes)
+        if count > 12 or max(self._sizes) < 0:
+            return []
+        regions = (np.arange(1, 1 << count) >> np.arange(count)[:, None] & 1).astype(bool)
+        covering = regions[:, part(*regions)].all(axis=1)
+        return [
+            size for size, covers in zip(self._sizes, covering, strict=True) if covers and size >= 0
+        ]
+
+    def _by_cells(self, part: Part, delta: float) -> Estimate:
         algorithm, parameters = self.algorithm, self.algorithm.parameters
         family, width = algorithm.choose_hash_functions(), algorithm.width
         scale = Fraction(1, 1 << width) if parameters.weighted else Fraction(1)
@@ -64,7 +96,7 @@ class Overlap:
                 if parameters.weighted and len(inside):
                     return Estimate.around(len(inside) * scale, parameters)
                 return algorithm.counted(len(inside), among=len(depths))
-            chance = _chance(tail, *algorithm.sizes, len(members), delta or parameters.delta)
+            chance = _chance(tail, *algorithm.sizes, len(members), delta)
             level, cell = family.cell(repetition, limit)
             count = int((inside < cell.bit_length()).sum())
             lower, upper = tails.mean_bounds(tail, count, chance)
@@ -87,7 +119,7 @@ class Overlap:
         if found.upper <= 2 * found.lower:
             return None
         tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
-        chance = _chance(tail, *algorithm.sizes, len(self._repetitions[0][1]), parameters.delta)
+        chance = _chance(tail, *algorithm.sizes, len(self._sizes), self._spare * parameters.delta)
         counts = sorted(int(part(*members).sum()) for _, members, _ in self._repetitions)
         # The cell of the bounds may hold only half of the sample, and the sample grows as 1/ε².
         ratio = max(counts[len(counts) // 2], 1) / (3 * _resolving_count(tail, chance or 1e-3))

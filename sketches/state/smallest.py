@@ -1,5 +1,6 @@
 """What Minimum and Bucketing share: each holds all its union's hash values under a limit."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -40,11 +41,28 @@ class SmallestValues(Algorithm):
             sizes = tails.paper_sizes(min(parameters.epsilon, 1), parameters.delta)
             return cls(parameters, sizes, parameters.family or "toeplitz")
         ideal = parameters.universe is None
-        tolerance = parameters.tolerance
-        if cls.limit_kind != CELL and not ideal:  # Minimum's bound for sets holds at any epsilon
-            tolerance *= max(parameters.epsilon, 1)
-        sizes = tails.median_sizes(cls.failures, tolerance, parameters.delta, ideal)
+        sizes = tails.median_sizes(
+            cls.failures, cls._tolerance(parameters), parameters.delta, ideal
+        )
         return cls(parameters, sizes, "ideal" if ideal else "permutation")
+
+    @functools.cached_property
+    def too_low(self) -> float:
+        """Bounds the chance that the truth is above an estimate's upper bound."""
+        parameters, (threshold, repetitions) = self.parameters, self.sizes
+        if parameters.profile == "paper":  # its sizes leave far more than half of delta unspent
+            return parameters.delta / 2
+        ideal = self.family == "ideal"
+        low = self.failures(
+            threshold, self._tolerance(parameters), tails.poisson if ideal else tails.cantelli
+        )[0]
+        return tails.majority(repetitions, low)
+
+    @classmethod
+    def _tolerance(cls, parameters: Parameters) -> float:
+        """Minimum's bound for sets holds at any epsilon."""
+        any_epsilon = cls.limit_kind != CELL and parameters.universe is not None
+        return parameters.tolerance * (max(parameters.epsilon, 1) if any_epsilon else 1)
 
     def add_hashes(
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float

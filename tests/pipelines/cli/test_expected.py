@@ -11,16 +11,24 @@ LISTING = DATA / "expected.json"
 ABSENT = pytest.param(
     None, marks=pytest.mark.skip(reason="../shared/data is not beside the checkout")
 )
+EXACT = ("ip/", "bed/", "dnf/nsa_readme", "dnf/pepin_readme_w", "dnf/ft_three", "dnf/ft_chinese")
 CASES = json.loads(LISTING.read_text()) if LISTING.exists() else [ABSENT]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case and case["file"])
-def test_within_epsilon(f0, case):
-    (row,) = f0.rows("count", DATA / case["file"], *case["args"])
+@pytest.mark.parametrize("named", [False, True], ids=["auto", "named"])
+def test_within_epsilon(f0, case, named):
+    sketch = "sampling" if "float" in case["args"] else "minimum"
+    words = "count", DATA / case["file"], *case["args"], *(["--sketch", sketch] * named)
+    (row,) = f0.rows(*words)
     assert row["epsilon"] == (0.8 if case["file"].startswith("cnf/") else 0.05)
-    assert within(row["estimate"], Decimal(case["exact"]), 0 if row["exact"] else row["epsilon"])
+    rounding = 0 if isinstance(row["estimate"], int) else 1e-9
+    assert row["exact"] or named or not case["file"].startswith(EXACT)
+    assert within(
+        row["estimate"], Decimal(case["exact"]), rounding if row["exact"] else row["epsilon"]
+    )
     if "by" in case:
-        found = f0.by_key("count", DATA / case["file"], *case["args"], "--by", case["by"])
+        found = f0.by_key(*words, "--by", case["by"])
         assert {key for (key,) in found} == set(case["exact_by_key"])
         assert all(
             within(found[key,], Decimal(exact)) for key, exact in case["exact_by_key"].items()

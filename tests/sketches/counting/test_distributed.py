@@ -12,7 +12,7 @@ def run(method, parameters, terms, sites, short):
     protocol = Protocol(method.name, parameters, sites, short)
 
     def sketch(own):
-        p = protocol.spec.parameters
+        p = protocol.algorithm.parameters
         return filled(
             method(p.epsilon, p.delta, p.seed, universe=p.universe, profile=p.profile), [Dnf(own)]
         )

@@ -64,8 +64,8 @@ def test_truncated_or_altered_bytes_are_refused(name):
 
 
 def test_a_newer_format_says_to_upgrade():
-    with pytest.raises(CorruptSketch, match=r"version 2.*upgrade"):
-        from_bytes(b"F0SK\x02" + golden("minimum-text")[5:])
+    with pytest.raises(CorruptSketch, match=r"version 3.*upgrade"):
+        from_bytes(b"F0SK\x03" + golden("minimum-text")[5:])
 
 
 def mutate(rng, data):

@@ -119,7 +119,7 @@ def test_competition_lines_and_the_counters(f0):
     assert f0("count", "a.cnf", "--competition").out.splitlines()[:4] == [
         "s SATISFIABLE",
         "c s type pmc",
-        "c s log10-estimate 0.477121",
+        "c s log10-estimate 0.477121254719662",
         "c s exact arb int 3",
     ]
     assert f0("count", f0.file("b.cnf", "p cnf 1 2\n1 0\n-1 0\n"), "--competition").out.startswith(
@@ -182,7 +182,7 @@ def test_addresses_agree_with_pythons(f0):
         "1:2:3:4:5:6:7",
         "1:2:3:4:5:6:7:8:9",
         "12345::",
-        "1.2.3.4 5.6.7.8",
+        "1.2.3.4 5.6.7.8 9.9.9.9",
     ],
 )
 def test_bad_addresses(f0, line):
@@ -206,8 +206,9 @@ def test_bed(f0):
     found = f0.by_key(
         "count", "a.bed", "--by", "chrom", "--split-bytes", 20_000, "--save", "keyed.parquet"
     )
-    assert found.keys() == truth.keys() and all(within(found[key], truth[key]) for key in truth)
-    assert f0.rows("merge", "keyed.parquet", "--total")[0]["estimate"] == f0.count("a.bed")
+    assert found == truth and f0.count("a.bed") == sum(truth.values())
+    merged = f0.rows("merge", "keyed.parquet", "--total")[0]["estimate"]
+    assert merged == f0.count("a.bed", "--sketch", "minimum") and within(merged, f0.count("a.bed"))
     assert within(
         f0.count("a.bed", "--sketch", "sampling", "--delta", 0.001, "--split-bytes", 20_000),
         sum(truth.values()),

@@ -278,10 +278,15 @@ def test_floats_mean_volume(f0):
 
 def test_auto_turns_to_sampling_where_hashing_would_be_slow(f0):
     names = [f"{end}{d}" for d in range(60) for end in "ab"]
-    f0.file("a.csv", ",".join(names) + "\n" + ",".join(["1,1400"] * 60) + "\n")
+    rng = random.Random(0)
+    rows = [
+        ",".join(f"{rng.randrange(2)},{1400 + rng.randrange(2)}" for _ in range(60))
+        for _ in range(300)
+    ]
+    f0.file("a.csv", "\n".join([",".join(names), *rows]))
     ranges = [word for d in range(60) for word in ("--range", f"a{d}:b{d}")]
     (row,) = f0.rows("count", "a.csv", *ranges, "--bits", 16)
-    assert row["sketch"] == "sampling" and within(row["estimate"], 1400**60)
+    assert row["sketch"] == "sampling" and within(row["estimate"], 1402**60)
     assert "would take about" in f0.error(
         "count", "a.csv", *ranges, "--bits", 16, "--save", "s.parquet"
     )

@@ -1,0 +1,37 @@
+"""count_union: one call from values or sets to their answer."""
+
+from typing import Any
+
+from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.sampling.sampler import shard_sampler
+from f0beam.sketches.sets.universe import Bits, Reals
+from f0beam.sketches.table import Recipe, SketchTable
+
+
+def count_union(
+    values: Any,
+    epsilon: float = 0.05,
+    delta: float = 0.05,
+    seed: int = 0,
+    *,
+    sketch: str = "auto",
+    universe: Bits | Reals | None = None,
+    profile: str = "tight",
+    family: str | None = None,
+) -> Estimate:
+    """The size of the union of anything that `Sketch.update` takes: exact where that is cheap,
+    unless a `sketch` is named.
+
+    >>> count_union([Range(0, 99), Range(50, 10**6)], universe=Bits(32))
+    Estimate(1000001, exact)
+    """
+    parameters = Parameters(epsilon, delta, seed, universe, profile, family)
+    if sketch == "sampling":
+        sampler = shard_sampler(parameters, 0)
+        sampler.update(values)
+        return sampler.estimate()
+    table = SketchTable(Recipe.named(sketch, parameters))
+    table.add(KeyedBatch({}, RowBatch(values)))
+    return table.estimate()

@@ -1,0 +1,213 @@
+"""count_models and the weighted counters, against brute force."""
+
+import itertools
+import math
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from fractions import Fraction
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from truth import random_terms, within
+
+from f0beam.sketches import (
+    Bits,
+    Cnf,
+    F0Error,
+    Minimum,
+    OutOfMemory,
+    Timeout,
+    approx_mc2,
+    approx_model_count_est,
+    approx_model_count_min,
+    count_models,
+    flajolet_martin,
+)
+from f0beam.sketches.counting import chains, ganak
+from f0beam.sketches.limits import Limits
+from f0beam.sketches.oracles.polynomial import PolynomialOracle, irreducible, multiply
+
+needs_ganak = pytest.mark.skipif(not ganak.can_count(Cnf([])), reason="pyganak has no wheel here")
+LITERALS = st.integers(-7, 7).filter(bool)
+FORMULAS = st.builds(
+    Cnf,
+    st.lists(st.lists(LITERALS, min_size=1, max_size=3), max_size=9),
+    st.lists(st.lists(LITERALS, min_size=1, max_size=7), max_size=2),
+    st.none() | st.sets(st.integers(1, 7)),
+    weights=st.none()
+    | st.dictionaries(
+        st.integers(1, 7), st.tuples(*[st.sampled_from([0, 1, "0.3", "2.5", "1/3"])] * 2)
+    ).map(lambda pairs: {s * v: pair[s < 0] for v, pair in pairs.items() for s in (1, -1)}),
+    multiplier=st.sampled_from([1, 1, 12]),
+)
+
+
+def brute_force(formula, variables=7):
+    count = max(variables, formula.variables)
+    shown = formula.projection.labels if formula.projection else range(1, count + 1)
+    clauses, xors, weights = list(formula.clauses), list(formula.xors), formula.weights or {}
+    points = map(set, itertools.product(*((v, -v) for v in range(1, count + 1))))
+    models = {
+        tuple(v in point for v in shown)
+        for point in points
+        if not any(map(point.isdisjoint, clauses))
+        and all(sum(v in point for v in x) % 2 for x in xors)
+    }
+    each = (
+        math.prod(weights.get(v, (1, 1))[not true] for v, true in zip(shown, m, strict=True))
+        for m in models
+    )
+    return formula.multiplier * sum(each)
+
+
+def hard(variables, seed=0):
+    return random_terms(random.Random(seed), variables, 3 * variables, 3)
+
+
+@given(FORMULAS)
+def test_small_formulas_are_exact(formula):
+    estimate = count_models(formula, 7).estimate
+    assert estimate.exact and math.isclose(estimate.value, brute_force(formula), rel_tol=1e-12)
+
+
+@needs_ganak
+@given(FORMULAS)
+def test_ganak_gets_the_task_right(formula):
+    counter = ganak.Ganak(formula, formula.projection.labels if formula.projection else range(1, 8))
+    assert math.isclose(counter.result(60), brute_force(formula), rel_tol=1e-12)
+    counter.stop()
+
+
+@given(FORMULAS)
+def test_chain_formulas_keep_the_weighted_count(formula):
+    plain, scale, error = chains.unweighted(
+        formula, formula.projection.labels if formula.projection else range(1, 8), 0.1
+    )
+    found, truth = count_models(plain).estimate, brute_force(formula)
+    assert (
+        found.exact
+        and error <= 0.1
+        and truth / (1 + error) <= found.value * scale <= truth * (1 + error)
+    )
+
+
+@pytest.mark.parametrize(
+    "counter",
+    [approx_mc2, approx_model_count_min, lambda f, **o: count_models(f, sketch="minimum", **o)],
+)
+def test_weights_by_hashing_keep_the_guarantee(counter):
+    rng = random.Random(1)
+    formula = Cnf(
+        random_terms(rng, 12, 14, 3),
+        weights={v: rng.choice(["0.137", "0.5", "0.9"]) for v in range(1, 13)},
+    )
+    found, truth = (
+        [counter(formula, seed=seed).estimate for seed in range(15)],
+        brute_force(formula, 12),
+    )
+    assert (
+        sum(not (within(e.value, truth, 0.8) and e.lower <= truth <= e.upper) for e in found) <= 3
+    )
+    universe = Bits(2, weights={1: "1/4"})
+    assert approx_mc2(Cnf([[1, 2]]), universe).estimate.value == 0.625
+    with pytest.raises(F0Error, match="no set"):
+        Minimum(universe=Bits(12)).add(formula)
+
+
+def test_independent_parts_share_the_error(monkeypatch):
+    monkeypatch.setattr(ganak, "can_count", lambda formula: False)
+    part = random_terms(random.Random(2), 14, 12, 3)
+    truth = brute_force(Cnf(part, [], range(1, 13)), 14) ** 4
+    shifted = [[v + 14 * k * (1 if v > 0 else -1) for v in row] for k in range(4) for row in part]
+    formula = Cnf(shifted, [], [v + 14 * k for k in range(4) for v in range(1, 13)])
+    found = [count_models(formula, seed=seed) for seed in range(5)]
+    assert all(a.method == "minimum" and a.estimate.upper <= 1.81 * a.estimate.value for a in found)
+    assert sum(not within(a.estimate.value, truth, 0.8) for a in found) <= 1
+
+
+@needs_ganak
+def test_tiny_weights_keep_their_digits():
+    clauses, weights = hard(40), {s * v: Fraction(1, 10**30) for v in range(1, 41) for s in (1, -1)}
+    count = count_models(Cnf(clauses), 40).estimate
+    skewed = Cnf([[v, v + 1] for v in range(1, 40)], weights=dict.fromkeys(range(1, 41), "1e-40"))
+    counter = ganak.Ganak(skewed, range(1, 41))
+    assert abs(counter.result(60) * 10**800 / 21 - 1) < 1e-12  # the least covers of a path
+    counter.stop()
+    found = count_models(Cnf(clauses, weights=weights)).estimate
+    assert count.exact and found.exact and abs(found.value * 10**1200 / count.value - 1) < 1e-12
+
+
+def test_limits_stop_every_solver_with_bounds():
+    formula, started = Cnf(hard(300)), time.time()
+    with pytest.raises(Timeout, match="known to lie from") as stopped:
+        count_models(formula, timeout=1)
+    assert (
+        1 <= stopped.value.bounds[0] < stopped.value.bounds[1] <= 2**300
+        and time.time() - started < 30
+    )
+    with pytest.raises(OutOfMemory, match="memory limit"):
+        count_models(formula, memory_limit=1 << 20)
+
+
+@needs_ganak
+def test_ganak_ends_when_its_parent_is_killed():
+    code = f"""
+import time
+from f0beam.sketches import Cnf
+from f0beam.sketches.counting.ganak import Ganak
+counter = Ganak(Cnf({hard(300)}), range(1, 301))
+print(counter._child.pid, flush=True)
+time.sleep(100)"""
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        child = int(parent.stdout.readline())
+        os.kill(parent.pid, signal.SIGKILL)
+    for _ in range(300):
+        if not ganak.resident(child):
+            break
+        time.sleep(0.1)
+    assert not ganak.resident(child)
+
+
+def test_find_max_range_under_polynomials():
+    rng, formula, modulus = random.Random(0), Cnf([[1, -2, 3], [4, 5], [-1, -6]]), irreducible(9)
+    models = [
+        x
+        for x in range(64)
+        if all(any((x >> abs(v) - 1 & 1) == (v > 0) for v in c) for c in formula.clauses)
+    ]
+    oracle = PolynomialOracle(formula, Bits(6), 9, 8, Limits())
+    for _ in range(20):
+        coefficients, zeros = [rng.randrange(512) for _ in range(8)], []
+        for x in models:
+            value = 0
+            for coefficient in reversed(coefficients):
+                value = multiply(value, x, modulus) ^ coefficient
+            zeros.append(((value | 512) & -(value | 512)).bit_length() - 1)
+        assert oracle.find_max_range(coefficients) == max(zeros)
+    answer = approx_model_count_est(formula, profile="paper", epsilon=1, delta=0.9)
+    assert within(answer.estimate.value, len(models), 0.5)
+
+
+def test_flajolet_martin_stays_within_the_universe_and_epsilon_may_pass_1():
+    rough = [
+        flajolet_martin(Cnf([[1, 2]]), 2, seed=s, profile=p).estimate
+        for s in range(20)
+        for p in ("tight", "paper")
+    ]
+    assert all(1 <= e.lower <= e.value <= e.upper <= 4 for e in rough)
+    formula = Cnf(random_terms(random.Random(2), 14, 12, 3))
+    loose = [approx_model_count_min(formula, 14, epsilon=4, seed=seed) for seed in range(20)]
+    assert (
+        sum(
+            not within(a.estimate.value, brute, 4)
+            for brute in [brute_force(formula, 14)]
+            for a in loose
+        )
+        <= 4
+    )
+    assert loose[0].oracle_calls < approx_model_count_min(formula, 14).oracle_calls
