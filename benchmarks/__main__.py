@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, counting, dnf, elements, pictures, sets
+from benchmarks import accuracy, counting, dnf, elements, formulas, pictures, sets
 from benchmarks.harness import ROOT, Setting
 from benchmarks.peers import CORES
 
@@ -14,10 +14,10 @@ PARTS = {
     for part in (
         elements.memory, elements.files, elements.startup, elements.beam, sets.intervals,
         sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf, counting.distributed,
-        accuracy.accuracy, pictures.pictures,
+        formulas.formulas, accuracy.accuracy, pictures.pictures,
     )
 }  # fmt: skip
-PACKAGES = ("apache-beam", "numba", "pyarrow", "duckdb", "datasketches", "pyapproxmc")
+PACKAGES = ("apache-beam", "numba", "pyarrow", "duckdb", "datasketches", "pyapproxmc", "pyganak")
 
 
 def main() -> None:
@@ -36,6 +36,7 @@ def main() -> None:
         default=ROOT / "benchmarks" / "data",
         help="for 6 GB of generated inputs, and the picture",
     )
+    parser.add_argument("--formulas", type=Path, help="a folder of public CNFs")
     parser.add_argument("--runs", type=int, default=5, help="of which the median counts")
     parser.add_argument("--scale", type=float, default=1, help="shrinks the inputs, for a trial")
     given = parser.parse_args()
@@ -43,7 +44,9 @@ def main() -> None:
         parser.error(f"no such part: {', '.join(unknown)}")
     given.folder.mkdir(exist_ok=True)
     data = given.data.resolve() if (given.data / "expected.json").exists() else None
-    setting = Setting(given.folder.resolve(), data, given.pepin, given.runs, given.scale)
+    setting = Setting(
+        given.folder.resolve(), data, given.pepin, given.runs, given.scale, given.formulas
+    )
     versions = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
     print(f"{CORES} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
     for name in given.parts or PARTS:

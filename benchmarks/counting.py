@@ -10,10 +10,6 @@ import pyapproxmc
 
 from benchmarks import inputs
 from benchmarks.harness import Setting, figure, heading, row
-from f0beam.pipelines.formats.dimacs import CnfReader
-from f0beam.pipelines.formats.reader import ReadOptions
-from f0beam.pipelines.io.listing import find
-from f0beam.pipelines.readers import open_reader
 from f0beam.sketches import Bits, Bucketing, Cnf, Dnf, Estimation, Minimum, approx_mc2
 from f0beam.sketches.counting.distributed import Protocol
 from f0beam.sketches.parameters import Parameters
@@ -58,9 +54,8 @@ def cnf(setting: Setting) -> None:
     for case in json.loads((setting.data / "expected.json").read_text()):
         if not case["file"].startswith("cnf/"):
             continue
-        reader = open_reader(find([str(setting.data / case["file"])])[0], ReadOptions())
-        assert isinstance(reader, CnfReader) and isinstance(reader.universe, Bits)
-        formula, universe = reader.formula, reader.universe
+        formula, universe = inputs.read_formula(setting.data / case["file"])
+        assert isinstance(formula, Cnf)
         clauses = _plain_clauses(formula, max(formula.variables, universe.labels[-1]))
         steps = (
             lambda f=formula, u=universe: approx_mc2(f, u).estimate.value,
@@ -117,9 +112,9 @@ def distributed(setting: Setting) -> None:
             (Minimum, False),
             (Estimation, False),
         ):
-            protocol = Protocol(method, Parameters(epsilon, 0.2, 0, Bits(n)), sites, short)
+            protocol = Protocol(method.name, Parameters(epsilon, 0.2, 0, Bits(n)), sites, short)
             sketches = [
-                method(epsilon, protocol.spec.parameters.delta, universe=Bits(n))
+                method(epsilon, protocol.algorithm.parameters.delta, universe=Bits(n))
                 for _ in range(sites)
             ]
             for site, sketch in enumerate(sketches):

@@ -13,10 +13,6 @@ import numpy as np
 
 from benchmarks import inputs, karp_luby
 from benchmarks.harness import F0, Setting, figure, heading, row, skipped, versus
-from f0beam.pipelines.formats.dimacs import DnfReader
-from f0beam.pipelines.formats.reader import Log, ReadOptions
-from f0beam.pipelines.io.listing import find
-from f0beam.pipelines.readers import open_reader
 from f0beam.sketches import Bits, Bucketing, Dnf, Estimate, Minimum, Sampling
 
 EPSILON, DELTA = 0.1, 0.05
@@ -104,16 +100,9 @@ def random_dnf(setting: Setting) -> None:
         skipped("the fault tree baobab1", "give --data")
         return
     path = setting.data / "dnf" / "ft_baobab1.dnf"
-    reader = open_reader(find([str(path)])[0], ReadOptions())
-    assert isinstance(reader, DnfReader) and isinstance(reader.universe, Bits)
-    _in_process(
-        setting,
-        "the fault tree baobab1, in process",
-        reader.whole(Log()),
-        reader.universe,
-        path,
-        10,
-    )
+    tree, universe = inputs.read_formula(path)
+    assert isinstance(tree, Dnf)
+    _in_process(setting, "the fault tree baobab1, in process", tree, universe, path, 10)
 
 
 def _in_process(

@@ -22,6 +22,7 @@ class Setting:
     pepin: str | None
     runs: int
     scale: float
+    formulas: Path | None  # a folder of public CNFs
 
     def size(self, full: int) -> int:
         return max(int(full * self.scale), 20)

@@ -9,7 +9,12 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from f0beam.sketches import Dnf
+from f0beam.pipelines.formats.catalog import open_reader
+from f0beam.pipelines.formats.dimacs import DimacsReader
+from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.io.listing import find
+from f0beam.sketches import Bits, Cnf, Dnf
 
 _CHUNK = 1_000_000
 Columns = Callable[[np.random.Generator, int], dict[str, object]]
@@ -105,3 +110,9 @@ def dimacs(folder: Path, name: str, formula: Dnf, variables: int) -> Path:
     path = folder / f"{name}.dnf"
     path.write_text(formula.to_dimacs(variables))
     return path
+
+
+def read_formula(path: Path) -> tuple[Cnf | Dnf, Bits]:
+    reader = open_reader(find([str(path)]).files[0], ReadOptions())
+    assert isinstance(reader, DimacsReader) and isinstance(reader.universe, Bits)
+    return reader.whole(Log()), reader.universe

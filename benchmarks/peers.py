@@ -28,6 +28,49 @@ def decode(path: str, column: str) -> None:
         print(sum(pool.map(read, [groups[core::CORES] for core in range(CORES)])))
 
 
+def _dimacs(path: str) -> tuple[int, list[list[int]], list[int], dict[int, float]]:
+    """(variables, clauses, projection, Cachet's weights) of a file with a clause on each line."""
+    variables, clauses, shown, weights = 0, [], [], {}
+    with open(path, errors="replace") as file:
+        for words in filter(None, map(str.split, file)):
+            if words[0] == "p":
+                variables = int(words[2])
+            elif words[:2] == ["c", "ind"]:
+                shown += map(int, words[2:-1])
+            elif words[0] == "w":
+                weights[int(words[1])] = float(words[2])
+            elif words[0][0] != "c":
+                clauses.append(list(map(int, words[:-1])))
+    return variables, clauses, sorted(set(shown)) or list(range(1, variables + 1)), weights
+
+
+def ganak(path: str) -> None:
+    import pyganak
+
+    variables, clauses, shown, weights = _dimacs(path)
+    counter = pyganak.WeightedCounter() if weights else pyganak.Counter()
+    counter.new_vars(variables)
+    counter.add_clauses(clauses)
+    counter.set_sampling_set(shown)
+    for variable in shown if weights else ():
+        weight = weights.get(variable, 0.5)
+        counter.set_lit_weight(variable, abs(weight))
+        counter.set_lit_weight(-variable, 1 - max(weight, 0))
+    sys.set_int_max_str_digits(0)
+    print(f'{{"estimate": {counter.count()}, "exact": true}}')
+
+
+def approxmc(path: str) -> None:
+    import pyapproxmc
+
+    variables, clauses, shown, _ = _dimacs(path)
+    counter = pyapproxmc.Counter(epsilon=0.8, delta=0.2)
+    counter.add_clauses([*clauses, [variables, -variables]])
+    cells, hashes = counter.count(shown)
+    sys.set_int_max_str_digits(0)
+    print(f'{{"estimate": {cells << hashes}, "exact": false}}')
+
+
 def _pipeline(workers: int = 1) -> Any:
     import apache_beam as beam
 

@@ -16,6 +16,7 @@ MAX_VALUES = 1 << 24  # hash values or registers in one sketch
 MAX_SKETCH_BYTES = 1 << 29
 MAX_NESTING = 32
 MAX_SECONDS = 600.0  # predicted time of one batch of sets
+PATIENCE = 5.0  # the same, for an answer that sampling could give too
 
 
 def check_time(seconds: float, budget: float, what: str, advice: str) -> None:

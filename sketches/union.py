@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from f0beam.sketches.errors import TooCostly
 from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.limits import MAX_SECONDS, PATIENCE
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch, RowBatch
 from f0beam.sketches.sampling.sampler import shard_sampler
@@ -22,16 +24,26 @@ def count_union(
     family: str | None = None,
 ) -> Estimate:
     """The size of the union of anything that `Sketch.update` takes: exact where that is cheap,
-    unless a `sketch` is named.
+    else by Minimum, or by sampling where hashing would be slow; unless a `sketch` is named.
 
     >>> count_union([Range(0, 99), Range(50, 10**6)], universe=Bits(32))
     Estimate(1000001, exact)
     """
     parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-    if sketch == "sampling":
-        sampler = shard_sampler(parameters, 0)
-        sampler.update(values)
-        return sampler.estimate()
-    table = SketchTable(Recipe.named(sketch, parameters))
-    table.add(KeyedBatch({}, RowBatch(values)))
-    return table.estimate()
+    if sketch != "sampling":
+        # An iterator cannot be read a second time.
+        may_sample = (
+            sketch == "auto" and profile == "tight" and universe and hasattr(values, "__len__")
+        )
+        try:
+            table = SketchTable(
+                Recipe.named(sketch, parameters, PATIENCE if may_sample else MAX_SECONDS)
+            )
+            table.add(KeyedBatch({}, RowBatch(values)))
+            return table.estimate()
+        except TooCostly:
+            if not may_sample:
+                raise
+    sampler = shard_sampler(parameters, 0)
+    sampler.update(values)
+    return sampler.estimate()

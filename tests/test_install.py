@@ -12,7 +12,7 @@ import pytest
 from truth import ROOT
 
 pytestmark = pytest.mark.install
-JOB = ["count", str(ROOT / "examples" / "visits.csv"), "--column", "country", "--json"]
+JOB = ["count", "large.csv", "--column", "country", "--json"]
 
 
 def run(*words, **options):
@@ -43,6 +43,7 @@ def sources(tmp_path_factory):
 def install(source, folder):
     """A new environment, which borrows this one's other packages, so that no network is needed."""
     venv.create(folder)
+    (folder / "large.csv").write_text("country\n" + "BR\nDE\nJP\nNO\n" * 100_000)  # worth compiling
     packages = next(folder.glob("lib/*/site-packages"))
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     python = folder / "bin" / "python"

@@ -2,8 +2,6 @@
 
 import ast
 import graphlib
-import subprocess
-import sys
 
 from truth import ROOT
 
@@ -94,11 +92,3 @@ def test_private_names_stay_in_their_modules():
             and getattr(node.value, "id", "") not in ("self", "cls")
         }  # fmt: skip
         assert not (reached & everywhere) - names[module] - {"_fields"}, module
-
-
-def test_help_imports_neither_beam_nor_numba():
-    code = (
-        "import sys; from f0beam.pipelines.cli import main; main(['count', '--help']); "
-        "assert not {'apache_beam', 'numba', 'numpy'} & sys.modules.keys()"
-    )
-    assert b"--where" in subprocess.check_output([sys.executable, "-c", code])

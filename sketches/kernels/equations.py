@@ -8,13 +8,12 @@ import numpy as np
 
 from f0beam.sketches.kernels.bits import (
     bit_length,
-    copy,
     length,
     low_bits,
     popcount,
     trailing_zeros,
-    xor,
 )
+from f0beam.sketches.kernels.elimination import TABLE, eliminate
 from f0beam.sketches.kernels.jit import (
     ONE,
     ZERO,
@@ -33,6 +32,7 @@ from f0beam.sketches.kernels.matrices import row_word
 from f0beam.sketches.kernels.spaces import LANES, MAX_STEPS, SEEN, Hash, list_space
 
 SIEVE_ROWS = 72
+SPARE = 8  # equations beyond the unknowns that are eliminated at a time
 _RHS = np.uint64(1 << 63)
 
 
@@ -80,7 +80,14 @@ def _sieve(
 
 @helper
 def _solve(
-    tokens: Ints, first: int, last: int, depth: int, hash_: Hash, pivots: Words2, state: Words2
+    tokens: Ints,
+    first: int,
+    last: int,
+    depth: int,
+    hash_: Hash,
+    table: Words,
+    pivots: Words2,
+    state: Words2,
 ) -> int:
     """Fill `state` with the solutions under 2^depth; return the size of their basis, or -1.
 
@@ -89,27 +96,33 @@ def _solve(
     """
     rows, repetition, key = hash_
     words = state.shape[1]
+    stride, count, i = words + 4 & ~3, 0, first
     for b in range(depth):
         pivots[b, b >> 6] = ZERO
-    for w in range(words + 1):
-        pivots[depth, w] = ZERO
-    for i in range(first, last):
-        token = tokens[i]
-        rhs = row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
-        pivots[depth, words] ^= rhs & ONE
-        for w in range(words):
-            word = row_word(rows, repetition, key, token >> 2, w + 1)
-            pivots[depth, w] ^= word & low_bits(depth - 64 * w)
-        if token & 1:
-            continue
-        for w in range(words):
-            while pivots[depth, w]:
-                b = 64 * w + trailing_zeros(pivots[depth, w])
-                if not pivots[b, w]:
-                    copy(pivots, b, pivots, depth, words + 1)
-                xor(pivots, depth, pivots, b, words + 1)
-        if pivots[depth, words]:
+    while i < last:
+        # Past `depth` equations a system is seldom consistent. Where it is, the pivots go in again.
+        for b in range(depth if i > first else 0):
+            if pivots[b, b >> 6]:
+                for w in range(words + 1):
+                    table[(TABLE + count) * stride + w] = pivots[b, w]
+                count += 1
+        while i < last and count < depth + SPARE:
+            equation = table[(TABLE + count) * stride :]
+            for w in range(stride):
+                equation[w] = ZERO
+            more = 1
+            while more:
+                token, more, i = tokens[i], tokens[i] & 1, i + 1
+                equation[words] ^= (
+                    row_word(rows, repetition, key, token >> 2, 0) ^ np.uint64(token >> 1)
+                ) & ONE
+                for w in range(depth + 63 >> 6):
+                    equation[w] ^= row_word(rows, repetition, key, token >> 2, w + 1)
+            equation[depth >> 6] &= low_bits(depth & 63) if depth < 64 * words else ONE
+            count += 1
+        if not eliminate(table, stride, count, depth, pivots):
             return -1
+        count = 0
     steps = 0
     for free in range(depth + 1):  # the last round makes the smallest solution
         if free < depth and (pivots[free, free >> 6] or steps == MAX_STEPS):
@@ -199,7 +212,7 @@ def search(
                 if words == 1 and depth <= MAX_STEPS:
                     steps = _solve_word(tokens, begin, end, depth, hash_, table, state)
                 else:
-                    steps = _solve(tokens, begin, end, depth, hash_, pivots, state)
+                    steps = _solve(tokens, begin, end, depth, hash_, table, pivots, state)
                 if steps >= 0:
                     before = used
                     used = list_space(

@@ -18,7 +18,14 @@ from f0beam.sketches.hashing.affine import HashFamily
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, unlimited, widen
 from f0beam.sketches.kernels import spaces, words
 from f0beam.sketches.kernels.jit import Floats, Ints, Words2
-from f0beam.sketches.limits import MAX_DEPTH, MAX_SECONDS, MAX_SKETCH_BYTES, Limits, check_time
+from f0beam.sketches.limits import (
+    MAX_DEPTH,
+    MAX_SECONDS,
+    MAX_SKETCH_BYTES,
+    PATIENCE,
+    Limits,
+    check_time,
+)
 from f0beam.sketches.oracles.oracle import Oracle
 from f0beam.sketches.oracles.sat import CnfOracle
 from f0beam.sketches.sets.batch import Searchable, SearchPlan, SetBatch
@@ -132,7 +139,10 @@ class FindMinSearch:
         parts = [part for batch in batches for part in batch.prepare(plan)]
         table |= any(part.inverse for part in parts)
         seconds = sum(part.seconds(plan) for part in parts) * len(active) / len(np.unique(owner))
-        check_time(seconds * self.rounds, self.budget, "hashing these sets", _ADVICE)
+        budget = self.budget
+        if budget <= PATIENCE:  # so the caller would sample: that is better once it is far quicker
+            budget = min(budget, 0.1 + 2 * sum(b.sampling_seconds(self.wanted) for b in batches))
+        check_time(seconds * self.rounds, budget, "hashing these sets", _ADVICE)
         if table:
             check_time(
                 family.table_seconds() * count * self.rounds,

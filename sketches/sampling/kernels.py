@@ -142,3 +142,23 @@ def mark(constraints: Words2, starts: Ints, points: Words2, inside: Bytes) -> No
         while not inside[row] and index + 1 < len(starts):
             inside[row] = _contains(constraints, starts[index], starts[index + 1], points, row)
             index += 1
+
+
+@kernel
+def join_literals(bits: Ints, values: Bytes, starts: Ints, rows: Words2, places: Ints) -> int:
+    """Write each set's literals as one constraint for each cell, and move `starts` to those; return
+    how many there are. `places` has -1 for each cell."""
+    used = 0
+    for index in range(len(starts) - 1):
+        first, starts[index] = starts[index], used
+        for i in range(first, starts[index + 1]):
+            cell, bit = bits[i] >> 6, ONE << np.uint64(bits[i] & 63)
+            if places[cell] < starts[index]:
+                places[cell] = used
+                rows[used, CELL], rows[used, MASK], rows[used, LO], rows[used, STEP] = cell, 0, 0, 1
+                used += 1
+            row = places[cell]
+            rows[row, MASK] |= bit
+            rows[row, HI] = rows[row, LO] = rows[row, LO] | bit * np.uint64(values[i])
+    starts[-1] = used
+    return used

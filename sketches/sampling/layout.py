@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from f0beam.sketches.kernels import words
-from f0beam.sketches.kernels.jit import ONE, ONES, Floats, Ints, Words2
+from f0beam.sketches.kernels.jit import ONES, Floats, Ints, Words2
 from f0beam.sketches.kernels.runs import offsets
+from f0beam.sketches.sampling import kernels
 from f0beam.sketches.sets.batch import SetBatch
 from f0beam.sketches.sets.box_batch import BoxBatch
 from f0beam.sketches.sets.boxes import RealBoxes
@@ -62,20 +63,26 @@ class PointLayout:
             batch = batch.as_boxes(universe.width)
         if isinstance(batch, Equations) and batch.simple:
             positions = batch.tokens >> 2
-            field = np.searchsorted(self._ends, positions, "right")
+            field = np.searchsorted(self._ends, positions, "right") if len(self._ends) > 1 else 0
             bits = 64 * self._firsts[field] + self._ends[field] - 1 - positions
-            rows = _literals(bits, batch.tokens >> 1 & 1)
-            return Constraints(rows, batch.starts, batch.density(universe.width) + universe.width)
+            sizes = batch.density(universe.width) + universe.width
+            return self._literals(bits, batch.tokens >> 1 & 1, batch.starts, sizes)
         if not isinstance(batch, BoxBatch) or batch.lo.shape[1] > 1:
             return None
         lo, hi, density = batch.lo[:, 0], batch.hi[:, 0], batch.density(universe.width)
         if universe.weights is not None:
             binding = (lo > 0) | (hi != ONES)
-            rows = _literals(batch.first // WEIGHT_BITS, hi != ONES)[binding]
-            return Constraints(rows, offsets(binding)[batch.starts], density)
+            bits, starts = (batch.first // WEIGHT_BITS)[binding], offsets(binding)[batch.starts]
+            return self._literals(bits, (hi != ONES)[binding], starts, density)
         cell = self._firsts[np.searchsorted(self._ends, batch.first, "right")]
         step = batch.odd.astype(np.uint64) << batch.shift.astype(np.uint64)
         return Constraints(_rows(cell, ONES, lo, hi, step), batch.starts, density + universe.width)
+
+    def _literals(self, bits: Ints, values: np.ndarray, starts: Ints, sizes: Floats) -> Constraints:
+        rows = np.empty((min(len(bits), len(sizes) * len(self.free)), 5), np.uint64)
+        starts, places = starts.astype(np.int64), np.full(len(self.free), -1)
+        used = kernels.join_literals(bits, values.astype(np.uint8), starts, rows, places)
+        return Constraints(rows[:used], starts, sizes)
 
     def _by_words(self, batch: Intervals, universe: Bits) -> Constraints | None:
         """Ranges of two words that are a range of each: CIDR blocks, and a genome's intervals."""
@@ -116,9 +123,3 @@ def _rows(*columns: Any) -> Words2:
     for place, column in enumerate(columns):
         rows[:, place] = column
     return rows
-
-
-def _literals(bits: Ints, values: np.ndarray) -> Words2:
-    mask = ONE << (bits & 63).astype(np.uint64)
-    value = mask * values.astype(np.uint64)
-    return _rows(bits >> 6, mask, value, value, 1)

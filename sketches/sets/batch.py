@@ -125,6 +125,10 @@ class SetBatch:
         """The same union, in the form that is cheapest to search. Keeps the order of owners."""
         raise NotImplementedError
 
+    def sampling_seconds(self, samples: int) -> float:
+        """The predicted time to sample these sets instead, where that is known to be quick."""
+        return float("inf")
+
     def members(self, width: int) -> Iterator[Member]:
         raise F0Error("this kind of set has no size or sampler: use a hashing sketch")
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from f0beam.sketches.hashing.affine import Matrices
-from f0beam.sketches.kernels import bases, equations, spaces
+from f0beam.sketches.kernels import bases, elimination, equations, spaces
 from f0beam.sketches.kernels.jit import Floats, Ints, Ints2, Words2
 from f0beam.sketches.limits import MAX_DEPTH
 from f0beam.sketches.sets.batch import Searchable, SearchPlan, SetBatch
@@ -38,7 +38,8 @@ class Covers:
         if self.inverse:
             solving = (plan.width - self.ranks) ** 2 * size + 4 * plan.width
         else:
-            solving = np.minimum(self.ranks, depths) ** 2 * np.where(depths < 63, 0.05, size)
+            solving = np.minimum(self.ranks, depths) ** 2 * np.where(depths < 63, 0.05, size / 50)
+            solving += np.minimum(self.ranks, depths) * np.where(depths < 63, 0, 40 + 8 * size)
         listed = np.minimum(depths - self.ranks, np.log2(plan.wanted) + self.waste)
         # A step in a field of several words is tested bit by bit.
         bits = (self.sides[:, spaces.TOP] - self.sides[:, spaces.SHIFT])[
@@ -53,7 +54,8 @@ class Covers:
             leads, slots = np.empty((2, width), np.int64)
             scratch = np.empty((width, size), np.uint64), leads, slots
             return functools.partial(bases.search_covers, *sets, *hashes, *scratch)
-        table = np.empty(equations.SIEVE_ROWS * spaces.LANES, np.uint64)
+        rows = elimination.TABLE + 64 * size + equations.SPARE
+        table = np.zeros(max(equations.SIEVE_ROWS * spaces.LANES, rows * (size + 4)), np.uint64)
         pivots = np.empty((64 * size + 1, size + 1), np.uint64)
         return functools.partial(equations.search, *sets, *hashes[:2], width, table, pivots)
 
@@ -80,6 +82,9 @@ class Equations(SetBatch):
     def prepare(self, plan: SearchPlan) -> list[Searchable]:
         small = from_small_side(self.ranks, plan) & self.simple
         return [self.where(small == side)._covers(side) for side in (False, True) if side in small]
+
+    def sampling_seconds(self, samples: int) -> float:
+        return 1e-8 * (len(self.tokens) + len(self) * samples) if self.simple else float("inf")
 
     def _covers(self, inverse: bool) -> Covers:
         no_words = np.empty((0, 1), np.uint64)

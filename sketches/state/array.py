@@ -10,7 +10,7 @@ from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, unlimited
-from f0beam.sketches.kernels import murmur, screen
+from f0beam.sketches.kernels import murmur, repeats, screen
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet, between, join, renumbered
@@ -23,6 +23,8 @@ FIRST = np.zeros(1, np.int64)  # as `groups`: the one sketch of an array of one
 _FEW_SETS = 64  # a sketch with fewer sets keeps them as they are: that is smaller than their values
 _CHUNK_VALUES = 1 << 21
 _KEPT, _LONGEST_STEP = 1 << 13, 1 << 22  # a step over integers aims to keep this many hashes
+_WORTH_A_CACHE = 1 << 20  # integers in one call
+_WIDE_BOUND = 1 << 59  # under it, so few hashes are kept that repeats cost nothing more
 
 
 class SketchArray:
@@ -91,17 +93,25 @@ class SketchArray:
             start += len(part.columns[0] if isinstance(part, elements.Columns) else part)
 
     def _add_integers(self, integers: Words) -> None:
-        """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept."""
+        """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept.
+        While many are, and values repeat, the repeats are turned away first."""
         seed = elements.murmur_seed(self.algorithm.parameters.seed)
         self.kind = elements.common_kind(self.kind, "integer" if len(integers) else "")
-        step = elements.CHUNK
+        step, recent, repeating = elements.CHUNK, None, len(integers) >= _WORTH_A_CACHE
         while len(integers):
-            hashes = np.empty(min(step, len(integers)), np.uint64)
-            bound = self.algorithm.bound(self.values)
+            part, integers = integers[:step], integers[step:]
+            hashes, bound = np.empty(len(part), np.uint64), self.algorithm.bound(self.values)
+            if repeating and bound > _WIDE_BOUND:
+                if recent is None:  # it starts full of one value, which is let through by hand
+                    recent, news = np.full(1 << repeats.SLOT_BITS, part[0]), part
+                    repeats.drop_repeats(part, recent, hashes)
+                else:
+                    news = hashes[: repeats.drop_repeats(part, recent, hashes)].copy()
+                    repeating = len(news) < 0.95 * len(part)
+                part = news
             kernels = screen if screen.pays(seed, bound) else murmur
-            kept = kernels.hash_words_below(integers[:step], seed, bound, hashes)
+            kept = kernels.hash_words_below(part, seed, bound, hashes)
             self.algorithm.add_hashes(self.values, hashes[:kept], None, self.budget)
-            integers = integers[step:]
             step = min(max(step * _KEPT // (kept + 1), elements.CHUNK), 2 * step, _LONGEST_STEP)
 
     def _add_elements(self, values: Any, groups: Ints | None) -> int:

@@ -16,12 +16,11 @@ from f0beam.pipelines.io import write
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.sketches import Bits, F0Error, TooCostly
+from f0beam.sketches.limits import PATIENCE
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.storage import codec
 from f0beam.transforms import results
-
-_PATIENCE = 5.0  # predicted seconds for one batch, past which `--sketch auto` turns to sampling
 
 
 def run(call: Invocation) -> None:
@@ -59,7 +58,7 @@ def _count(launcher: Launcher, options: ReadOptions) -> None:
     )
     if may_sample and not (arguments.save or arguments.fill or arguments.cumulative):
         try:
-            answer(launcher, given, replace(plan, budget=_PATIENCE), task)
+            answer(launcher, given, replace(plan, budget=PATIENCE), task)
             return
         except TooCostly:
             say("hashing these sets would be slow: sampling them instead")
