@@ -5,16 +5,27 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import accuracy, counting, dnf, elements, formulas, pictures, sets
+from benchmarks import (
+    accuracy,
+    counting,
+    dnf,
+    elements,
+    formulas,
+    keys,
+    memory,
+    pictures,
+    sets,
+    sizes,
+)
 from benchmarks.harness import ROOT, Setting
 from benchmarks.peers import CORES
 
 PARTS = {
     part.__name__: part
     for part in (
-        elements.memory, elements.files, elements.startup, elements.beam, sets.intervals,
-        sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf, counting.distributed,
-        formulas.formulas, accuracy.accuracy, pictures.pictures,
+        memory.memory, memory.merging, elements.files, elements.startup, keys.beam, keys.keys,
+        keys.series, sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
+        formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
     )
 }  # fmt: skip
 PACKAGES = ("apache-beam", "numba", "pyarrow", "duckdb", "datasketches", "pyapproxmc", "pyganak")
@@ -34,7 +45,7 @@ def main() -> None:
         "--folder",
         type=Path,
         default=ROOT / "benchmarks" / "data",
-        help="for 6 GB of generated inputs, and the picture",
+        help="for 10 GB of generated inputs, and the picture",
     )
     parser.add_argument("--formulas", type=Path, help="a folder of public CNFs")
     parser.add_argument("--runs", type=int, default=5, help="of which the median counts")

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks import inputs, karp_luby
 from benchmarks.harness import F0, Setting, figure, heading, row, skipped, versus
-from f0beam.sketches import Bits, Bucketing, Dnf, Estimate, Minimum, Sampling
+from f0beam.sketches import Bits, Bucketing, Dnf, Estimate, Minimum, Sampling, count_union
 
 EPSILON, DELTA = 0.1, 0.05
 NO_PEPIN = "give --pepin the path of a Pepin binary"
@@ -68,6 +68,10 @@ def count(
     return sketch.estimate()
 
 
+def by_auto(formula: Dnf, universe: Bits) -> Estimate:
+    return count_union(formula, EPSILON, DELTA, universe=universe)
+
+
 def _agree(ours: Estimate, log2: float) -> None:
     if abs(ours.log2 - log2) > 2 * math.log2(1 + EPSILON):
         print(f"the answers disagree: 2^{ours.log2:.2f} and 2^{log2:.2f}")
@@ -89,13 +93,15 @@ def random_dnf(setting: Setting) -> None:
         )
     size = max(setting.size(100_000), 50)
     path = inputs.dimacs(setting.folder, "large", Dnf(inputs.terms(size, np.full(size, 23))), size)
-    (ours,) = setting.processes([*F0, "count", path, "--epsilon", EPSILON, "--delta", DELTA])
+    words = [*F0, "count", path, "--epsilon", EPSILON, "--delta", DELTA]
+    auto, ours = setting.processes(words, [*words, "--sketch=minimum"])
     work = f"{size:,} variables and terms, width 23, whole process"
     if setting.pepin:
         best = pepin(setting.pepin, path)
         versus(work, ours.seconds, f"Pepin, `--sparse {best.mode}`", best.seconds, 40)
     else:
         skipped(f"{work}: {figure(ours.seconds)}", NO_PEPIN)
+    versus("the same, under auto", auto.seconds, "Minimum", ours.seconds, most=1.2)
     if not setting.data:
         skipped("the fault tree baobab1", "give --data")
         return
@@ -108,14 +114,17 @@ def random_dnf(setting: Setting) -> None:
 def _in_process(
     setting: Setting, work: str, formula: Dnf, universe: Bits, path: Path, target: float
 ) -> None:
-    (ours,) = setting.medians(lambda: count(formula, universe))
-    if not setting.pepin:
+    ours, auto = setting.medians(
+        lambda: count(formula, universe), lambda: by_auto(formula, universe)
+    )
+    if setting.pepin:
+        best = pepin(setting.pepin, path, (1, 0) if universe.weights else (2, 1, 0))
+        if not universe.weights:
+            _agree(count(formula, universe), best.log2)
+        versus(work, ours, f"Pepin, `--sparse {best.mode}`", max(best.inside, 1e-3), target)
+    else:
         skipped(f"{work}: {figure(ours)}", NO_PEPIN)
-        return
-    best = pepin(setting.pepin, path, (1, 0) if universe.weights else (2, 1, 0))
-    if not universe.weights:
-        _agree(count(formula, universe), best.log2)
-    versus(work, ours, f"Pepin, `--sparse {best.mode}`", max(best.inside, 1e-3), target)
+    versus("the same, under auto", auto, "Minimum", ours, most=1.2)
 
 
 def hard_dnf(setting: Setting) -> None:
@@ -124,8 +133,10 @@ def hard_dnf(setting: Setting) -> None:
         "formula",
         "Minimum",
         "Sampling",
+        "auto",
         "Karp–Luby",
         "Pepin",
+        "auto against Karp–Luby: 1×",
     )
     size, rng = setting.size(5000), np.random.default_rng(0)
     shared = list(range(4001, 4021))
@@ -147,7 +158,8 @@ def hard_dnf(setting: Setting) -> None:
     for name, terms in cases.items():
         formula, universe = Dnf(terms), Bits(5000)
         times = setting.medians(
-            *(partial(count, formula, universe, m) for m in (Minimum, Sampling))
+            *(partial(count, formula, universe, m) for m in (Minimum, Sampling)),
+            partial(by_auto, formula, universe),
         )
         start = time.perf_counter()
         answer = karp_luby.log2_count(terms, 5000, EPSILON, DELTA)
@@ -155,4 +167,5 @@ def hard_dnf(setting: Setting) -> None:
         _agree(count(formula, universe), answer)
         path = inputs.dimacs(setting.folder, "hard", formula, 5000)
         theirs = figure(pepin(setting.pepin, path).inside) if setting.pepin else "not run"
-        row(name, *map(figure, times), theirs)
+        ratio = times[3] / times[2]
+        row(name, *map(figure, times), theirs, figure(ratio, "×") + " **missed**" * (ratio < 1))

@@ -61,6 +61,12 @@ def parquet(folder: Path, rows: int, keys: int = 0, bits: int = 40) -> Path:
     return _write(folder / f"rows{rows}-keys{keys}-bits{bits}.parquet", rows, columns)
 
 
+def text_parquet(folder: Path, rows: int) -> Path:
+    return _write(
+        folder / f"strings{rows}.parquet", rows, lambda rng, n: {"value": strings(rng, n)}
+    )
+
+
 def csv(folder: Path, rows: int) -> Path:
     """About 62 bytes a row."""
 

@@ -28,6 +28,24 @@ def decode(path: str, column: str) -> None:
         print(sum(pool.map(read, [groups[core::CORES] for core in range(CORES)])))
 
 
+def polars(path: str, column: str) -> None:
+    import polars as pl
+
+    print(pl.scan_parquet(path).select(pl.col(column).bitwise_xor()).collect(engine="streaming"))
+
+
+def retention(path: str) -> None:
+    import duckdb
+
+    query = f"""
+        with seen as materialized (
+            select distinct "user", date_trunc('week', day) as week from '{path}'
+            where day < '2026-01-05'),
+        firsts as (select "user", min(week) as cohort from seen group by "user")
+        select cohort, week, count(*) from seen join firsts using ("user") group by all"""
+    print(len(duckdb.connect(config={"threads": CORES}).sql(query).fetchall()))
+
+
 def _dimacs(path: str) -> tuple[int, list[list[int]], list[int], dict[int, float]]:
     """(variables, clauses, projection, Cachet's weights) of a file with a clause on each line."""
     variables, clauses, shown, weights = 0, [], [], {}
@@ -87,7 +105,7 @@ def empty() -> None:
 
 
 def unique(which: str, rows: str, keys: str = "0", path: str = "") -> None:
-    """Rows one at a time, made on the spot or read from Parquet, into either transform."""
+    """Rows one at a time, made on the spot or read from Parquet, into one of three transforms."""
     import apache_beam as beam
     from apache_beam.transforms.stats import ApproximateUnique
 
@@ -98,6 +116,8 @@ def unique(which: str, rows: str, keys: str = "0", path: str = "") -> None:
         from f0beam.transforms import CountDistinct
 
         transform, options = CountDistinct, {}
+    elif which == "count":
+        transform, options = beam.combiners.Count, {}
     count, spread = int(rows), int(keys)
     with _pipeline(CORES if path else 1) as pipeline:
         if path:

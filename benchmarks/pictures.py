@@ -2,15 +2,13 @@
 
 import functools
 import statistics
-from collections.abc import Callable
 from typing import Any
 
-import datasketches
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from benchmarks import dnf, inputs
+from benchmarks import dnf, inputs, sizes
 from benchmarks.accuracy import ratios
 from benchmarks.harness import Setting, figure, heading, row, seconds
 from f0beam.sketches import Bits, Bucketing, Dnf, Estimation, Minimum, Sampling
@@ -19,42 +17,27 @@ _ELEMENTS = 100_000
 Curves = dict[str, list[tuple[float, float]]]
 
 
-def _ours(method: Any, epsilon: float, seed: int) -> tuple[float, int]:
-    sketch = method(epsilon, seed=seed)
-    sketch.update(np.arange(_ELEMENTS))
-    return sketch.estimate().value, len(sketch.to_bytes())
-
-
-def _theirs(kind: str, lg_k: int, seed: int) -> tuple[float, int]:
-    """HLL has no seed, so each run gets other integers."""
-    sketch = (
-        datasketches.update_theta_sketch(lg_k)
-        if kind == "theta"
-        else datasketches.hll_sketch(lg_k, datasketches.HLL_4)
-    )
-    for value in range(seed * _ELEMENTS, (seed + 1) * _ELEMENTS):
-        sketch.update(value)
-    if kind == "hll":
-        return sketch.get_estimate(), len(sketch.serialize_compact())
-    sketch.trim()
-    return sketch.get_estimate(), len(sketch.compact().serialize())
-
-
 def _error(shares: Any) -> float:
     return 100 * float(np.sqrt(np.mean((np.asarray(shares) - 1) ** 2)))
 
 
 def _by_bytes(setting: Setting) -> Curves:
-    plans: dict[str, list[Callable[[int], Any]]] = {
-        method.__name__: [functools.partial(_ours, method, e) for e in (0.2, 0.1, 0.05, 0.025)]
-        for method in (Minimum, Bucketing, Estimation)
+    makers: dict[str, Any] = {
+        method.__name__: method for method in (Minimum, Bucketing, Estimation)
     }
-    for name, kind in (("DataSketches theta", "theta"), ("DataSketches HLL_4", "hll")):
-        plans[name] = [functools.partial(_theirs, kind, lg_k) for lg_k in (7, 9, 11, 13)]
+    plans: dict[str, list[sizes.Run]] = {
+        name: [functools.partial(sizes.ours, make, e, _ELEMENTS) for e in (0.2, 0.1, 0.05, 0.025)]
+        for name, make in (makers | {"Estimation, compact": sizes.compact}).items()
+    }
+    for kind in ("theta", "HLL_4", "CPC"):
+        runs: list[sizes.Run] = [
+            functools.partial(sizes.theirs, kind, lg_k, _ELEMENTS) for lg_k in (7, 9, 11, 13)
+        ]
+        plans[f"DataSketches {kind}"] = runs
     curves: Curves = {}
     for name, runs in plans.items():
         outcomes = [ratios(run, setting.size(300)) for run in runs]
-        curves[name] = [(each[:, 1].mean(), _error(each[:, 0] / _ELEMENTS)) for each in outcomes]
+        curves[name] = [(each[:, 1].mean(), _error(each[:, 0])) for each in outcomes]
     return curves
 
 
@@ -90,16 +73,30 @@ def _by_time(setting: Setting) -> Curves:
 
 def pictures(setting: Setting) -> None:
     panels = (
-        (_by_bytes(setting), "stored bytes", f"{_ELEMENTS:,} distinct integers", "B"),
+        (
+            _by_bytes(setting),
+            "stored bytes",
+            f"{_ELEMENTS:,} distinct integers, after a merge",
+            "B",
+        ),
         (_by_time(setting), "seconds", "A DNF of terms of width 9", "s"),
     )
     picture = Figure(figsize=(10, 4), dpi=110, layout="constrained")
     colours = {"Minimum": "C0", "Bucketing": "C1", "Estimation": "C2", "Sampling": "C4"}
+    colours["Estimation, compact"] = "C3"
     for axes, (curves, cost, title, unit) in zip(picture.subplots(1, 2), panels, strict=True):
         heading(f"{title}: error against {cost}", "sketch", "from coarse to fine")
         for name, points in curves.items():
             row(name, "; ".join(f"{error:.2g}% at {figure(x, unit)}" for x, error in points))
-            style = "o-" if name in colours else "s--" if "HLL" not in name else "^:"
+            style = (
+                "o-"
+                if name in colours
+                else "^:"
+                if "HLL" in name
+                else "x-."
+                if "CPC" in name
+                else "s--"
+            )
             axes.loglog(
                 *zip(*points, strict=True),
                 style,

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.harness import F0, Setting, heading, seconds, skipped, versus
+from benchmarks.harness import F0, Setting, figure, heading, row, seconds, skipped, versus
 from f0beam.sketches import Bits, Box, Boxes, Dnf, Minimum, Reals, Sampling
 
 
@@ -25,14 +25,24 @@ def intervals(setting: Setting) -> None:
         if not shutil.which(program):
             skipped(work, f"install {program}")
             continue
-        commands = [[*F0, "count", p] for p in (path, make(setting.folder, rows // 10))]
-        ours, tenth, theirs = setting.processes(
-            *commands, ["sh", "-c", script.format(shlex.quote(str(path)))]
+        commands = (
+            [*F0, "count", path],
+            [*F0, "count", make(setting.folder, rows // 10), "--sketch=minimum"],
+        )
+        ours, tenth, named, theirs = setting.processes(
+            *commands,
+            [*commands[0], "--sketch=minimum"],
+            ["sh", "-c", script.format(shlex.quote(str(path)))],
         )
         versus(work, ours.seconds, label, theirs.seconds, target)
+        versus("the same", ours.seconds, "`--sketch minimum`", named.seconds, most=1.2)
+        extra = ours.megabytes - named.megabytes
+        verdict = "at most 200 MB more" + " **missed**" * (extra > 200)
+        peaks = (figure(ran.megabytes, "MB") for ran in (ours, named))
+        row("the same: peak memory", next(peaks), "`--sketch minimum`", next(peaks), "", verdict)
         versus(
-            "the same: peak memory",
-            ours.megabytes,
+            "`--sketch minimum`: peak memory",
+            named.megabytes,
             "a tenth of the rows",
             tenth.megabytes,
             most=1.3,

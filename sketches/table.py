@@ -114,7 +114,7 @@ def check_alike(tables: Sequence[Traits]) -> None:
 
 
 def _between(first: str, second: str, error: IncompatibleSketches) -> IncompatibleSketches:
-    names = " and ".join(dict.fromkeys(filter(None, (first, second))))
+    names = " and ".join(sorted({first, second} - {""}))
     return IncompatibleSketches(f"{names}: {error}" if names else error)
 
 

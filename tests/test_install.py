@@ -3,13 +3,16 @@
 import json
 import os
 import shutil
+import signal
 import site
 import subprocess
 import sys
 import venv
 
 import pytest
-from truth import ROOT
+from runners import JOBS, PRISM, make_files
+from stores import free_port
+from truth import ROOT, stored
 
 pytestmark = pytest.mark.install
 JOB = ["count", "large.csv", "--column", "country", "--json"]
@@ -97,3 +100,31 @@ def test_it_runs_from_a_read_only_install(sources, tmp_path, home):
         == 4
     )
     assert any(tmp_path.glob("cache/**/*.nbi")) == (home == "writable")
+
+
+@pytest.mark.parametrize("job", ["keys", "addresses", "cnf"])
+def test_workers_that_have_only_the_wheel(f0, sources, tmp_path_factory, job):
+    """They are processes of another environment, in another folder, that Prism reaches by port."""
+    folder, port = tmp_path_factory.mktemp("worker"), free_port()
+    install(sources["wheel"], folder)
+    make_files(f0)
+    expected = f0("count", *JOBS[job], "--save", "a.parquet")
+    pool = [folder / "bin" / "python", "-m", "apache_beam.runners.worker.worker_pool_main"]
+    elsewhere = "--environment_type=EXTERNAL", f"--environment_config=localhost:{port}"
+    with subprocess.Popen(
+        [*pool, f"--service_port={port}"], cwd=folder, start_new_session=True
+    ) as workers:
+        try:
+            command = [
+                sys.executable,
+                "-m",
+                "f0beam.pipelines",
+                "count",
+                *JOBS[job],
+                "--save",
+                "b.parquet",
+            ]
+            assert run(*command, *PRISM, *elsewhere, timeout=300) == expected.out
+        finally:
+            os.killpg(workers.pid, signal.SIGKILL)
+    assert stored("a.parquet") == stored("b.parquet")

@@ -131,10 +131,12 @@ def _by_key(table: SketchTable, composite: bool, sketches: bool) -> Iterator[tup
     keys = key_values(table.keys, composite)
     if sketches:
         arrays = (table.sketches.take(np.array([group])) for group in range(len(table)))
-        return zip(keys, map(sketch_of, arrays), strict=True)
+        # Beam's runtime type check would use up any iterator but a generator.
+        yield from zip(keys, map(sketch_of, arrays), strict=True)
+        return
     counts, others = table.estimates()
     estimates = (others.get(g) or Estimate.exactly(n) for g, n in enumerate(counts.tolist()))
-    return zip(keys, estimates, strict=True)
+    yield from zip(keys, estimates, strict=True)
 
 
 class CountDistinct:

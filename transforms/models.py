@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -64,12 +64,12 @@ def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
                 yield count_models(formula, batch.universe, **options | left)
 
 
-def _count(element: Any, options: dict[str, Any]) -> Iterator[Any]:
+def _count(element: Any, options: dict[str, Any]) -> Iterable[Any]:
     if isinstance(element, tuple):
         return ((element[0], answer) for answer in _count(element[1], options))
     if isinstance(element, RowBatch):
         return _answers(element, options)
-    return iter([count_models(element, **options)])
+    return [count_models(element, **options)]
 
 
 def _results(batch: KeyedBatch, options: dict[str, Any]) -> Iterator[results.ResultTable]:

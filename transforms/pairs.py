@@ -130,7 +130,7 @@ class CombinePairs(Step):
         self._fn, self._result, self._shards = fn, result, shards
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        add = _Shards(self._fn, self._shards).over(pairs).with_input_types(tuple[Any, Any])
+        add = _Shards(self._fn, self._shards).over(pairs)
         shards = pairs | "Add" >> add.with_output_types(tuple[int, Any]) | beam.GroupByKey()
         merge = beam.FlatMap(_merge, self._fn, self._result.__name__ == "Estimate")
         merge = merge.with_input_types(Any, Any, Any)

@@ -124,7 +124,7 @@ class SamplePairs(Step):
         check_windows(pairs, "sampling")
         numbered = pairs | "Deal" >> beam.ParDo(_DealFn()).with_output_types(tuple[int, Any])
         estimates = _two_passes(numbered, _pairs, self._parameters)
-        return estimates | beam.FlatMap(iter).with_output_types(pair_type(Estimate, pairs))
+        return estimates | beam.FlatMap(list).with_output_types(pair_type(Estimate, pairs))
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,9 @@ def without_views(array: pa.Array) -> pa.Array:
         return array.storage.cast(pa.bool_()) if boolean else without_views(array.storage)
     if isinstance(array, pa.RunEndEncodedArray):
         values = without_views(array.values)
-        runs = pa.RunEndEncodedArray.from_arrays(array.run_ends, pa.array(range(len(values))))
+        runs = pa.RunEndEncodedArray.from_arrays(
+            array.run_ends, pa.array(range(len(values)), pa.int64())
+        )
         return values.take(pc.run_end_decode(runs[array.offset : array.offset + len(array)]))
     if isinstance(array, pa.StructArray) and array.type.num_fields:
         fields = list(map(without_views, array.flatten()))

@@ -16,8 +16,8 @@ from f0beam.sketches import (
     Minimum,
     Range,
     Sampling,
-    tails,
 )
+from f0beam.sketches.sizing import tails
 
 TERMS = random_terms(random.Random(0), 15, 30, 6)
 RANGES = [(0, 99_999), (50_000, 3 * 10**6), (2**31 - 999, 2**31 + 10**5)]

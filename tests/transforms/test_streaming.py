@@ -1,6 +1,7 @@
 """Each pane against an exact count."""
 
 import collections
+import os
 import random
 
 import apache_beam as beam
@@ -9,12 +10,15 @@ import pytest
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 from beams import windowed
+from runners import PRISM
 from truth import covered, within
 
 from f0beam.sketches import Bits, F0Error, Range
 from f0beam.transforms import CountDistinct, FindMin
 
-STREAMING = "--runner=BundleBasedDirectRunner", "--streaming"
+# .ci/run runs these on Prism too.
+RUNNER = PRISM if os.environ.get("F0_STREAM_ON_PRISM") else ["--runner=BundleBasedDirectRunner"]
+STREAMING = *RUNNER, "--streaming"
 RNG = random.Random(0)
 EVENTS = sorted(
     (RNG.choice((0, 100)) + RNG.randrange(40), RNG.choice("ab"), RNG.randrange(60))

@@ -6,6 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from truth import stored
 
@@ -66,13 +67,32 @@ def test_parquet_results_hold_any_size(f0, n, kind):
     assert type(value) is kind and abs(Decimal(value) / 2 ** (n - 1) - 1) < 1e-9
 
 
-def test_plots(f0, count):
-    f0.file("t.csv", "t,k,v\n2024-01-01,a,1\n2024-01-02,a,2\n2024-01-02,b,2\n")
-    windows = "count", "t.csv", "--column", "v", "--by", "k", "--time", "t", "--window", "1d"
-    for words in (count, windows, ("count", f0.file("a.dnf", "p dnf 5000 1\n1 0\n"))):
-        assert f0(*words, "--plot", "out.png").status == 0
-        picture = imread("out.png")
-        assert (picture[..., 0] < picture[..., 2]).any()  # something blue was drawn
+def test_plots_draw_the_answers(f0, monkeypatch):
+    def drawn(*words):
+        assert f0(*words, "--plot", "out.png").status == 0 and imread("out.png").std() > 0
+        return figures.pop().axes[0]
+
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda own, *a, **k: figures.append(own) or save(own, *a, **k)
+    )
+    f0.file("t.csv", "t,k,v\n2024-01-01,a,1\n2024-01-01,a,3\n2024-01-02,a,1\n2024-01-02,b,2\n")
+    bars = drawn("count", "t.csv", "--column", "v", "--by", "k")
+    assert [
+        (label.get_text(), bar.get_width())
+        for label, bar in zip(bars.get_yticklabels(), bars.patches, strict=True)
+    ] == [("a", 2), ("b", 1)]
+    daily = "t.csv", "--column", "v", "--time", "t", "--window", "1d"
+    lines = drawn("count", *daily, "--by", "k").lines
+    assert [
+        [(str(x)[:10], y) for x, y in zip(*line.get_data(), strict=True)] for line in lines
+    ] == [
+        [("2024-01-01", 2), ("2024-01-02", 1)],
+        [("2024-01-02", 1)],
+    ]
+    assert drawn("retention", *daily).images[0].get_array().tolist() == [[100, 50], [100, None]]
+    (bar,) = drawn("count", f0.file("a.dnf", "p dnf 5000 1\n1 0\n")).patches
+    assert bar.get_width() == pytest.approx(1504.8489)  # log10 of 2^4999
 
 
 @pytest.mark.parametrize(

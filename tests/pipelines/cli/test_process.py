@@ -12,9 +12,8 @@ import termios
 from pathlib import Path
 
 import pytest
+from runners import hard_formula
 from truth import stored
-
-from f0beam.sketches import Cnf
 
 F0 = [sys.executable, "-m", "f0beam.pipelines"]
 
@@ -30,13 +29,6 @@ def python(code):
     return subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout
-
-
-def hard_formula(f0):
-    pigeons = [[p * 13 + h + 1 for h in range(13)] for p in range(14)]
-    apart = [[-a[h], -b[h]] for i, a in enumerate(pigeons) for b in pigeons[:i] for h in range(13)]
-    f0.count(f0.file("easy.cnf", "p cnf 2 1\n1 2 0\n"), "--save", "easy.parquet")  # compiles
-    return f0.file("hard.cnf", Cnf(pigeons + apart).to_dimacs())
 
 
 def test_help_imports_neither_beam_nor_numba_and_sketches_no_beam():
@@ -82,7 +74,7 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_ends_a_solve(f0):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
     process = subprocess.Popen(
-        [*F0, "count", hard_formula(f0), "--save", "s.parquet"],
+        [*F0, "count", hard_formula(f0), "--save", "s.parquet", "--delta=0.01", "--workers=2"],
         stderr=theirs,
         stdout=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

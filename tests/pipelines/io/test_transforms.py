@@ -13,7 +13,7 @@ from beams import windowed
 from truth import random_terms, stored
 
 from f0beam.pipelines import ReadElements, ReadSets, ReadSketches, WriteSketches
-from f0beam.sketches import IPV4, Cnf, F0Error, Minimum
+from f0beam.sketches import IPV4, Bits, Cnf, F0Error, Minimum
 from f0beam.transforms import (
     BuildSketches,
     CountDistinct,
@@ -168,3 +168,20 @@ def test_the_graph_does_not_grow_with_the_input(f0, graphs):
         assert f0.count(f0.file("a.cnf", Cnf([[1], *clauses]).to_dimacs(51))) == 2**50
     small, large = ([graph.ByteSize() for graph in pair] for pair in (graphs[:2], graphs[-2:]))
     assert max(large) < max(small) + 500 < 200_000
+
+
+def test_beam_s_runtime_type_check_changes_nothing(f0, visits):
+    daily = visits, "--column", "user", "--time", "day", "--window", "1d"
+    f0.file("a.dnf", "p dnf 20 2\n1 2 0\n3 0\n")
+    for words in (
+        ["count", *daily, "--fill", "--cumulative", "--save", "s.parquet"],
+        ["retention", "s.parquet"],
+        ["compare", "a.dnf", "a.dnf"],
+        ["count", "a.dnf", "--sketch", "sampling"],
+        ["count", f0.file("a.cnf", "p cnf 2 1\n1 2 0\n")],
+        ["distribute", "a.dnf", "--sites", 2],
+    ):
+        assert f0.rows(*words, "--runtime_type_check") == f0.rows(*words) != [], words
+    steps = ReadSets("a.dnf"), CountDistinct.Globally(sketch="sampling", universe=Bits(20))
+    (found,) = outputs(lambda p: p | steps[0] | steps[1], "--runtime_type_check")
+    assert found.lower <= 5 << 17 <= found.upper

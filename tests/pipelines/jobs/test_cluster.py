@@ -1,36 +1,19 @@
 """The same sketch bytes from threads, from processes, and from a Dask cluster on loopback."""
 
-import random
+import os
+import threading
+import time
+from pathlib import Path
 
 import apache_beam as beam
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
-from truth import random_terms, stored
+from runners import DASK, JOBS, make_files
+from truth import stored
 
-from f0beam.sketches import Cnf, Dnf, F0Error
+from f0beam.sketches import F0Error
 from f0beam.transforms import CountDistinct
 
 pytestmark = pytest.mark.cluster
-DASK = "--runner=apache_beam.runners.dask.dask_runner.DaskRunner"
-JOBS = {
-    "keys": ["rows.parquet", "--column", "user", "--by", "site", "--sketch", "estimation"],
-    "windows": [
-        "rows.parquet",
-        "--column",
-        "user",
-        "--time",
-        "time",
-        "--window",
-        "1d",
-        "--every",
-        "12h",
-    ],
-    "dnf": ["a.dnf"],
-    "cnf": ["a.cnf", "--delta", 0.01],
-    "addresses": ["a.ip"],
-}
 
 
 @pytest.fixture(scope="module")
@@ -50,18 +33,7 @@ def dask():
 
 @pytest.fixture
 def files(f0):
-    rng, n = np.random.default_rng(0), 200_000
-    rows = {
-        "site": rng.choice(["a", "b", "c", None], n),
-        "user": rng.integers(0, 10**5, n),
-        "time": rng.integers(0, 5 * 86400, n),
-    }
-    pq.write_table(pa.table(rows), "rows.parquet", row_group_size=10_000)
-    f0.file("a.dnf", Dnf(random_terms(random.Random(0), 5000, 3000, 20)).to_dimacs(5000))
-    f0.file("a.cnf", Cnf(random_terms(random.Random(0), 20, 30, 3)).to_dimacs(20))
-    f0.file(
-        "a.ip", "".join(f"10.{n % 256}.{n // 256}.0/25\n2001:db8:{n:x}::/60\n" for n in range(4000))
-    )
+    make_files(f0)
 
 
 def sketches(f0, words, flags):
@@ -101,6 +73,44 @@ def test_sampling_and_errors_on_dask(f0, files, dask):
     words = "count", "a.dnf", "--sketch", "sampling", "--split-bytes", 40_000
     assert f0(*words, *dask[1]).out == f0(*words).out != ""
     assert "bad.ip, line 2" in f0.error("count", f0.file("bad.ip", "::1\noops\n"), *dask[1])
+
+
+def test_series_and_overlaps_on_dask(f0, files, dask):
+    daily = "rows.parquet", "--column", "user", "--time", "time", "--window", "1d", "--by", "site"
+    for words in (
+        ["count", *daily, "--fill", "--cumulative"],
+        ["retention", *daily],
+        ["compare", "rows.parquet", "--column", "user", "--a", "site=a", "--b", "site=b"],
+        ["distribute", "a.dnf", "--sites", 3],
+    ):
+        assert f0.rows(*words, *dask[1]) == f0.rows(*words) != []
+
+
+def test_a_worker_that_is_killed_changes_nothing(f0, dask):
+    f0.file(
+        "a.csv", "k,v\n" + "".join(f"{n % 50},{n if n % 9999 else 'x'}\n" for n in range(1_000_000))
+    )
+    words = "count", "a.csv", "--column=v", "--type=integer", "--by=k", "--split-bytes=100000"
+    expected = f0(*words, "--save", "a.parquet", "--bad-rows", "a.bad")
+
+    def kill():
+        while not any(Path("tmp").glob("*/input*")):
+            time.sleep(0.01)
+        os.kill(victim, 9)
+
+    with dask[0].get_client() as client:
+        victim = min(client.run(os.getpid).values())
+        threading.Thread(target=kill, daemon=True).start()
+        ran = f0(
+            *words, "--save", "b.parquet", "--bad-rows", "b.bad", "--temp_location", "tmp", *dask[1]
+        )
+        client.wait_for_workers(2)
+        assert victim not in client.run(os.getpid).values()
+    assert ran.out == expected.out and "skipped 101 bad rows" in ran.err
+    assert (
+        stored("a.parquet") == stored("b.parquet")
+        and Path("a.bad").read_text() == Path("b.bad").read_text()
+    )
 
 
 def test_windows_are_refused_on_dask(dask):

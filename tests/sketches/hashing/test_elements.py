@@ -160,3 +160,10 @@ def test_integers_of_any_size_stay_apart():
 def test_what_cannot_be_counted_is_refused(values):
     with pytest.raises(F0Error):
         Minimum().update(values)
+
+
+@pytest.mark.parametrize("distinct", [1, 1000, 300_000])
+def test_turning_repeats_away_changes_nothing(distinct):
+    values = np.random.default_rng(0).integers(0, distinct, 1 << 21) * 2**40
+    for make in (lambda: Minimum(0.01), Estimation, lambda: Estimation(profile="compact")):
+        assert filled(make(), values) == filled(make(), np.unique(values))

@@ -133,3 +133,20 @@ def test_a_search_that_cannot_finish_is_refused_at_once():
         Minimum(universe=Bits({str(d): 32 for d in range(120)})).add(Box([(1, 5 << 28)] * 120))
     with pytest.raises(TooCostly, match="bits"):
         Minimum(universe=Bits(20_000)).add(Dnf([range(1, 19_000)]))
+
+
+@pytest.mark.parametrize("equations", [70, 200, 330])
+def test_wide_systems_with_far_more_equations_than_unknown_bits(equations):
+    """A few points, as terms and as dense systems, have the sketch of the points themselves."""
+    rng, universe = random.Random(equations), Bits(equations + 3)
+    point = [rng.choice((v, -v)) for v in range(1, equations + 1)]
+    code = sum(1 << equations + 3 - v for v in point if v > 0)
+    triangle = [[v, *rng.sample(range(1, v), (v - 1) // 2)] for v in range(1, equations + 1)]
+    xors = [
+        [row[0] * (1 if sum(point[v - 1] > 0 for v in row) % 2 else -1), *row[1:]]
+        for row in triangle
+    ]
+    for large in ([], [Range(0, 2 ** (equations - 66))]):
+        truth = filled(Minimum(1, 0.9, universe=universe), [*large, *range(code, code + 8)])
+        for own in (Dnf([point]), AffineSpace.from_xors(xors)):
+            assert filled(Minimum(1, 0.9, universe=universe), [*large, own]) == truth
