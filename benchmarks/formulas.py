@@ -19,7 +19,7 @@ _PROGRAMS = ("f0", "f0 --sketch minimum", "pyganak", "pyapproxmc")
 
 class Answer(NamedTuple):
     seconds: float
-    count: Decimal
+    size: Decimal
     exact: bool
 
 
@@ -49,7 +49,7 @@ def _answers(path: Path, limit: float) -> list[Answer | None]:
 
 def _is_right(answer: Answer, truth: Decimal) -> bool:
     factor = Decimal("1.000000001" if answer.exact else "1.8")
-    return truth / factor <= answer.count <= truth * factor
+    return truth / factor <= answer.size <= truth * factor
 
 
 def formulas(setting: Setting) -> None:
@@ -64,7 +64,7 @@ def formulas(setting: Setting) -> None:
     wrong, late, lacking = [0] * len(_PROGRAMS), [], []
     for path in sorted(setting.formulas.glob("*.cnf")):
         answers, cells = _answers(path, limit), []
-        truth = next((answer.count for answer in answers[::-1] if answer and answer.exact), None)
+        truth = next((answer.size for answer in answers[::-1] if answer and answer.exact), None)
         best = [math.inf] * len(_PROGRAMS)
         for place, answer in enumerate(answers):
             right = bool(answer and (truth is None or _is_right(answer, truth)))

@@ -48,7 +48,7 @@ def retention(path: str) -> None:
 
 def _dimacs(path: str) -> tuple[int, list[list[int]], list[int], dict[int, float]]:
     """(variables, clauses, projection, Cachet's weights) of a file with a clause on each line."""
-    variables, clauses, shown, weights = 0, [], [], {}
+    variables, clauses, shown, weights = 0, [], list[int](), {}
     with open(path, errors="replace") as file:
         for words in filter(None, map(str.split, file)):
             if words[0] == "p":

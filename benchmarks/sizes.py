@@ -20,7 +20,7 @@ def ours(make: Callable[..., Sketch], epsilon: float, size: int, seed: int) -> t
     integers."""
     sketch = make(epsilon)
     sketch.update(np.arange(seed * size, (seed + 1) * size))
-    return sketch.estimate().value / size, len(sketch.to_bytes())
+    return float(sketch.estimate()) / size, len(sketch.to_bytes())
 
 
 def theirs(kind: str, lg_k: int, size: int, seed: int) -> tuple[float, int]:

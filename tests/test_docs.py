@@ -22,14 +22,15 @@ def blocks(page, language):
 def test_console_blocks_print_what_they_show(f0, page):
     shutil.copytree(ROOT / "examples", "examples")
     for block in blocks(page, "console"):
-        for command, shown in re.findall(r"^\$ f0 (.*)\n((?:[^$].*\n)*)", block, re.M):
+        for command, shown in re.findall(r"^\$ f0 (.*)\n((?:[^$#].*\n)*)", block, re.M):
             ran = f0(*shlex.split(command))
             assert ran.status == 0, (command, ran.err)
             assert not shown or ran.out == shown, command
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_blocks_pass_their_own_assertions(page):
+def test_python_blocks_pass_their_own_assertions(f0, page):
+    shutil.copytree(ROOT / "examples", "examples")
     code = "\n".join(blocks(page, "python"))
     assert "assert" in code
     exec(code, {"__name__": "docs"})

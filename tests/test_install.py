@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import signal
 import site
 import subprocess
 import sys
@@ -11,7 +10,6 @@ import venv
 
 import pytest
 from runners import JOBS, PRISM, make_files
-from stores import free_port
 from truth import ROOT, stored
 
 pytestmark = pytest.mark.install
@@ -19,9 +17,9 @@ JOB = ["count", "large.csv", "--column", "country", "--json"]
 
 
 def run(*words, **options):
-    return subprocess.run(
-        list(map(str, words)), check=True, capture_output=True, text=True, **options
-    ).stdout
+    ran = subprocess.run(list(map(str, words)), capture_output=True, text=True, **options)
+    assert not ran.returncode, ran.stderr
+    return ran.stdout
 
 
 @pytest.fixture(scope="module")
@@ -102,29 +100,44 @@ def test_it_runs_from_a_read_only_install(sources, tmp_path, home):
     assert any(tmp_path.glob("cache/**/*.nbi")) == (home == "writable")
 
 
-@pytest.mark.parametrize("job", ["keys", "addresses", "cnf"])
-def test_workers_that_have_only_the_wheel(f0, sources, tmp_path_factory, job):
-    """They are processes of another environment, in another folder, that Prism reaches by port."""
-    folder, port = tmp_path_factory.mktemp("worker"), free_port()
+POOL = """
+import concurrent.futures, grpc
+from apache_beam.portability.api import beam_fn_api_pb2_grpc as api
+from apache_beam.runners.worker.worker_pool_main import BeamFnExternalWorkerPoolServicer as Pool
+server = grpc.server(concurrent.futures.ThreadPoolExecutor(4))
+api.add_BeamFnExternalWorkerPoolServicer_to_server(Pool(), server)
+port = server.add_insecure_port("127.0.0.1:0")
+server.start()
+print(port, flush=True)
+server.wait_for_termination()
+"""
+
+
+def test_workers_that_have_only_the_wheel(f0, sources, tmp_path_factory):
+    """They are a process of another environment, in another folder, that Prism reaches by port."""
+    folder = tmp_path_factory.mktemp("worker")
     install(sources["wheel"], folder)
     make_files(f0)
-    expected = f0("count", *JOBS[job], "--save", "a.parquet")
-    pool = [folder / "bin" / "python", "-m", "apache_beam.runners.worker.worker_pool_main"]
-    elsewhere = "--environment_type=EXTERNAL", f"--environment_config=localhost:{port}"
     with subprocess.Popen(
-        [*pool, f"--service_port={port}"], cwd=folder, start_new_session=True
-    ) as workers:
+        [folder / "bin" / "python", "-c", POOL], cwd=folder, stdout=subprocess.PIPE
+    ) as pool:
         try:
-            command = [
-                sys.executable,
-                "-m",
-                "f0beam.pipelines",
-                "count",
-                *JOBS[job],
-                "--save",
-                "b.parquet",
-            ]
-            assert run(*command, *PRISM, *elsewhere, timeout=300) == expected.out
+            elsewhere = (
+                "--environment_type=EXTERNAL",
+                f"--environment_config=127.0.0.1:{int(pool.stdout.readline())}",
+            )
+            for job in (JOBS["keys"], JOBS["addresses"], JOBS["cnf"]):
+                expected = f0("count", *job, "--save", "a.parquet")
+                command = [
+                    sys.executable,
+                    "-m",
+                    "f0beam.pipelines",
+                    "count",
+                    *job,
+                    "--save",
+                    "b.parquet",
+                ]
+                assert run(*command, *PRISM, *elsewhere, timeout=300) == expected.out
+                assert stored("a.parquet") == stored("b.parquet")
         finally:
-            os.killpg(workers.pid, signal.SIGKILL)
-    assert stored("a.parquet") == stored("b.parquet")
+            pool.kill()

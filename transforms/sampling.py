@@ -27,12 +27,13 @@ from f0beam.transforms.keys import checked_pair, pair_type
 SHARDS = 8  # the second pass checks each shard against the samples of all the earlier ones
 _RUN = 4096
 
-# From a shard's elements to (key, parameters, sets), the same in both passes.
+# From a shard's elements to (key, parameters, sets), the same in both passes. The steps take it as
+# `Any`, since Beam's runtime check knows no callables.
 Feed = Callable[[Iterable[Any], Parameters], Iterator[tuple[Any, Parameters, Any]]]
 Samples = list[tuple[int, dict[Any, Sampling]]]
 
 
-def _sample(shard: tuple[int, Iterable[Any]], feed: Feed, given: Parameters) -> tuple[int, Any]:
+def _sample(shard: tuple[int, Iterable[Any]], feed: Any, given: Parameters) -> tuple[int, Any]:
     number, samplers = shard[0], {}
     for key, parameters, sets in feed(shard[1], given):
         if key not in samplers:
@@ -57,7 +58,7 @@ def _pools(samples: Iterable[tuple[int, _Samplers]]) -> dict[Any, Pool]:
 
 
 def _strike(
-    shard: tuple[int, Iterable[Any]], feed: Feed, given: Parameters, samples: list[Any]
+    shard: tuple[int, Iterable[Any]], feed: Any, given: Parameters, samples: list[Any]
 ) -> tuple[int, _Samplers]:
     number, pools = shard[0], _pools(samples)
     struck: dict[Any, np.ndarray] = {}

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from f0beam.pipelines.cli.arguments import COMMANDS
 
@@ -60,12 +60,31 @@ def _parse(name: str, argv: list[str]) -> argparse.Namespace:
     return arguments
 
 
+def _is_verbose(words: Sequence[str]) -> bool:
+    """Libraries stay silent, unless a cluster runs the job or F0_DEBUG is set."""
+    clusters = "FlinkRunner", "SparkRunner", "DataflowRunner", "PortableRunner"
+    return bool(os.environ.get("F0_DEBUG")) or any(c in word for word in words for c in clusters)
+
+
+class _MainThreadOnly:
+    """Standard error, without the tracebacks that a runner's threads print there."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+
+    def write(self, text: str) -> int:
+        wanted = threading.current_thread() is threading.main_thread()
+        return self.stream.write(text) if wanted else len(text)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self.stream, name)
+
+
 @contextlib.contextmanager
 def _logging(verbose: bool) -> Iterator[None]:
-    """Libraries stay silent, unless a cluster runs the job or F0_DEBUG is set."""
     root, ours = logging.getLogger(), logging.getLogger("f0beam")
     library = logging.StreamHandler() if verbose else logging.NullHandler()
-    notices = logging.StreamHandler()
+    notices = logging.StreamHandler(getattr(sys.stderr, "stream", sys.stderr))
     notices.setFormatter(logging.Formatter("f0: %(message)s"))
     root.addHandler(library)
     ours.addHandler(notices)
@@ -83,13 +102,8 @@ def _logging(verbose: bool) -> Iterator[None]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `f0` with these arguments, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    cluster = any(
-        kind in word
-        for word in words
-        for kind in ("FlinkRunner", "SparkRunner", "DataflowRunner", "PortableRunner")
-    )
     try:
-        with _logging(cluster or bool(os.environ.get("F0_DEBUG"))):
+        with _logging(_is_verbose(words)):
             name = _top_parser().parse_args(words[:1]).command
             _call(COMMANDS[name].module, _parse(name, words[1:]))
             sys.stdout.flush()
@@ -154,6 +168,9 @@ def run() -> NoReturn:
     _keep_ctrl_c()
     # Another runner may start processes, which must be ended.
     alone = not any(word.startswith(("--runner", "--direct_")) for word in sys.argv)
+    if not alone and not _is_verbose(sys.argv):
+        sys.stderr = _MainThreadOnly(sys.stderr)
+        logging.getLogger().addHandler(logging.NullHandler())  # they log as the process ends, too
     status = main()
     with contextlib.suppress(OSError):
         sys.stdout.flush()

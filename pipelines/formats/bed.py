@@ -92,7 +92,9 @@ class BedReader(GenomeReader):
             for place in (10, 11)
         ]
         counts = [pc.list_value_length(each).fill_null(0).to_numpy() for each in lists]
-        declared = convert.convert(fields.column(9, faults), "float", "", {}).cast(pa.float64())
+        declared = cells.decoded(convert.convert(fields.column(9, faults), "float", "", {})).cast(
+            pa.float64()
+        )
         sound = (counts[0] == counts[1]) & (counts[0] == declared.to_numpy(zero_copy_only=False))
         rows, wrong = np.repeat(np.arange(len(fields)), counts[0] * sound), Faults()
         sizes, offsets = (self.positions(each.filter(sound).flatten(), wrong) for each in lists)

@@ -155,7 +155,8 @@ class ParquetReader(ColumnarReader):
     def _unwrapped(self, chunk: Chunk, coarse: dict[str, pa.Array]) -> Iterator[Chunk]:
         """int96 has nanoseconds in years that 64 bits of them cannot reach, so rows with such a
         year come in microseconds. It is an instant; only as a key is it left without a zone."""
-        fine, far = dict(chunk.columns), np.zeros(len(chunk.positions), bool)
+        fine: dict[str, pa.Array] = dict(chunk.columns)
+        far = np.zeros(len(chunk.positions), bool)
         lossy = far.copy()
         for name in (name for name, column in fine.items() if column.type != coarse[name].type):
             for ns, us, rows in _ticks(fine[name], coarse[name], np.arange(len(far))):

@@ -98,23 +98,23 @@ class Engine:
                 (started[0] if started else pipeline.run()).wait_until_finish()
             except BaseException as error:  # noqa: BLE001  (raised again below)
                 failures.append(error)
+            done.set()
 
-        thread = threading.Thread(target=work, daemon=True)
+        done = threading.Event()
         try:
             if not self.embedded:  # portable runners set signal handlers, as only this thread may
                 with self._alarm():
                     started.append(pipeline.run())
-            thread.start()
-            while thread.is_alive():
+            threading.Thread(target=work, daemon=True).start()
+            while not done.wait(_POLL):
                 if self.deadline is not None and time.time() > self.deadline:
                     raise Timeout
-                thread.join(_POLL)
                 watch()
         except Exception as error:  # noqa: BLE001  (raised again below)
             failures.insert(0, error)
         finally:
             for result in started:
-                _release(result, cancel=thread.is_alive())
+                _release(result, cancel=not done.is_set())
         if failures:
             raise _root(failures[0])
 

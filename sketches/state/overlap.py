@@ -79,7 +79,7 @@ class Overlap:
         if count > 12 or max(self._sizes) < 0:
             return []
         regions = (np.arange(1, 1 << count) >> np.arange(count)[:, None] & 1).astype(bool)
-        covering = regions[:, part(*regions)].all(axis=1)
+        covering = [holds[part(*regions)].all() for holds in regions]
         return [
             size for size, covers in zip(self._sizes, covering, strict=True) if covers and size >= 0
         ]

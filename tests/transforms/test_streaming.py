@@ -45,6 +45,8 @@ def stream(events):
 
 
 def panes(name, values, transform):
+    if RUNNER is PRISM and name == "sessions":
+        pytest.skip("Prism splits these sessions, for Beam's own Count too")
     events = [(event[0], value) for event, value in zip(EVENTS, values, strict=True)]
     outputs, _ = windowed(
         lambda p: p | stream(events) | beam.WindowInto(WINDOWS[name][0]) | transform, *STREAMING
@@ -124,6 +126,9 @@ def test_no_bound_leaks_between_keys_or_windows(name):
 )
 @pytest.mark.parametrize("sets", [False, True])
 def test_early_and_late_panes(mode, expected, sets):
+    if RUNNER is PRISM and mode == trigger.AccumulationMode.ACCUMULATING:
+        pytest.skip("Prism fires a late pane for each element, for Beam's own Count too")
+
     def at(time, *values):
         return [window.TimestampedValue(("k", Range(v, v) if sets else v), time) for v in values]
 

@@ -179,7 +179,9 @@ def _numbers(values: pa.Array, number: Decimal) -> _Order:
         whole = int(number.to_integral_value("ROUND_FLOOR"))
         return _integers(values, whole, whole != number)
     doubles = (
-        convert.convert(values, "float", "", {}).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        cells.decoded(convert.convert(values, "float", "", {}))
+        .cast(pa.float64())
+        .to_numpy(zero_copy_only=False)
     )
     limit = float(number)
     if pa.types.is_floating(values.type):  # 0.1 means the nearest value that the column can hold

@@ -38,14 +38,11 @@ def files(f0):
 
 def sketches(f0, words, flags):
     counts = f0.rows("count", *words, "--split-bytes", 40_000, "--save", "counted.parquet", *flags)
-    assert (
-        f0.rows(
-            "merge", "counted.parquet", "--split-bytes", 9000, "--save", "merged.parquet", *flags
-        )
-        == counts
+    merged = f0.rows(
+        "merge", "counted.parquet", "--split-bytes", 9000, "--save", "merged.parquet", *flags
     )
     assert stored("merged.parquet") == stored("counted.parquet")
-    return stored("counted.parquet")
+    return counts, merged, stored("counted.parquet")
 
 
 @pytest.mark.parametrize("job", JOBS)

@@ -85,6 +85,7 @@ def test_a_job_can_be_stopped(f0, runner, how):
             process.send_signal(signal.SIGINT)
         err = process.communicate(timeout=60)[1]
     assert (process.returncode, "Traceback" in err) == (1 if how == "timeout" else 130, False), err
+    assert "cancelling the job" in err or how == "timeout"
     assert ("--timeout 8" if how == "timeout" else "interrupted") in err
     for _ in range(50):
         if not (

@@ -156,7 +156,8 @@ def test_the_public_files_against_the_usual_tools(f0, tool, folder):
     for file in files:
         rows = f0.rows("count", file, "--format", folder)
         command = (
-            "iprange -C"
+            # it would look up anything else
+            r"grep -Eo '^[0-9]+(\.[0-9]+){3}[-0-9./ ]*' | iprange -C"
             if tool == "iprange"
             else "grep -Ev '^(#|track|browser)' | cut -f1-3 | sort -k1,1 -k2,2n | bedtools merge"
         )
