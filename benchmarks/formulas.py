@@ -5,6 +5,7 @@ import math
 import subprocess
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -40,11 +41,13 @@ def _answers(path: Path, limit: float) -> list[Answer | None]:
     sketch is held against pyapproxmc alone, so it runs where that answers, and on BusyBox."""
     weighted = b"\nw" in path.read_bytes()
     ours = [*F0, "count", path, "--json", *["--task", "wmc"] * weighted]
-    hashing = None if weighted else _run(peer("approxmc", path), limit)
+    with ThreadPoolExecutor(1) as beside:  # a core each, as f0's own two solvers have
+        exact = beside.submit(_run, peer("ganak", path), limit)
+        hashing = None if weighted else _run(peer("approxmc", path), limit)
     named = (
         _run([*ours, "--sketch", "minimum"], limit) if hashing or "BusyBox" in path.name else None
     )
-    return [_run(ours, limit), named, _run(peer("ganak", path), limit), hashing]
+    return [_run(ours, limit), named, exact.result(), hashing]
 
 
 def _is_right(answer: Answer, truth: Decimal) -> bool:

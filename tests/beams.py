@@ -5,6 +5,8 @@ import itertools
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from f0beam.pipelines.jobs.engine import EMBEDDED
+
 _OUTPUTS = {}
 _NUMBERS = itertools.count()
 
@@ -21,7 +23,7 @@ def windowed(build, *flags):
     """((element, window) for each output; the pipeline's result)."""
     number = next(_NUMBERS)
     _OUTPUTS[number] = []
-    pipeline = beam.Pipeline(options=PipelineOptions(["--runner=FnApiRunner", *flags]))
+    pipeline = beam.Pipeline(options=PipelineOptions([f"--runner={EMBEDDED}", *flags]))
     _ = build(pipeline) | beam.ParDo(_Keep(number))
     result = pipeline.run()
     result.wait_until_finish()

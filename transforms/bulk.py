@@ -52,14 +52,15 @@ class _MergeFn(beam.DoFn):
         super().__init__()
         self._fn, self._finish, self._ignoring = fn, finish, ignoring
 
-    def process(self, shard: tuple[int, Iterable[Any]], *surveyed: Any) -> Iterator[Any]:
+    def process(self, shard: tuple[int, Iterable[Any]], surveyed: Any = None) -> Iterator[Any]:
         fn = self._fn
         merged = fn.create_accumulator()
         for table in shard[1]:
             merged = fn.merge_accumulators([merged, Accumulator.holding(table)])
         tables = one_row_a_key(merged.settled(recipe_of(fn)), self._ignoring)
         attempt = uuid.uuid4().hex
-        for number, output in enumerate(self._finish(tables, *surveyed)):
+        outputs = self._finish(tables) if surveyed is None else self._finish(tables, surveyed)
+        for number, output in enumerate(outputs):
             output.name = f"{shard[0]}-{attempt}-{number}"
             yield output
         for table in tables:

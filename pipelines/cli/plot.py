@@ -123,7 +123,7 @@ def _triangle(axes: Any, table: pa.Table) -> str:
         _labels(table, [name for name in keys_of(table) if name not in (COHORT, START)])
     )
     largest = labels[np.argmax(np.asarray(table["log2_estimate"]))]
-    table = table.filter(labels == largest)
+    table = table.filter(pa.array(labels == largest))
     starts = np.unique(table[KEY + START].to_numpy())
     row, window = (
         np.searchsorted(starts, table[KEY + name].to_numpy()) for name in (COHORT, START)

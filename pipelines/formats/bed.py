@@ -97,7 +97,9 @@ class BedReader(GenomeReader):
         )
         sound = (counts[0] == counts[1]) & (counts[0] == declared.to_numpy(zero_copy_only=False))
         rows, wrong = np.repeat(np.arange(len(fields)), counts[0] * sound), Faults()
-        sizes, offsets = (self.positions(each.filter(sound).flatten(), wrong) for each in lists)
+        sizes, offsets = (
+            self.positions(each.filter(pa.array(sound)).flatten(), wrong) for each in lists
+        )
         length = (end - start)[rows]
         outside = (offsets > length) | (sizes > length - offsets)
         for row in [*np.flatnonzero(~sound & ~plain), *rows[list(wrong)], *rows[outside]]:
@@ -144,7 +146,7 @@ class BedReader(GenomeReader):
             if len(others):
                 lines = lines_of(block).take(np.searchsorted(block.ends, others))
                 rows = ~cells.mask(pc.equal(lines, self._header.encode(errors="surrogateescape")))
-                yield from self.read_lines(block, lines.filter(rows), others[rows], log)
+                yield from self.read_lines(block, lines.filter(pa.array(rows)), others[rows], log)
             if plain and count:
                 buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
                 names = self.named(pa.Array.from_buffers(pa.string(), count, buffers))

@@ -252,7 +252,7 @@ class CsvReader(TextReader, TableReader):
         if unsound := list(headers | faults.keys() - set(wrong[:, 0].tolist())):
             keep = ~np.isin(starts, unsound)
             found, starts = (
-                {name: column.filter(keep) for name, column in found.items()},
+                {name: column.filter(pa.array(keep)) for name, column in found.items()},
                 starts[keep],
             )
         return Chunk(found, starts, _Records(block, dict(wrong[:, ::2].tolist())), faults)

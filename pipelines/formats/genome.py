@@ -96,7 +96,7 @@ class GenomeReader(TextReader):
     ) -> Iterator[KeyedBatch]:
         wanted = ~cells.mask(pc.match_substring_regex(lines, self.ignored))
         fields, faults = (
-            Fields(self.split(lines.filter(wanted)), starts[wanted], block.ascii),
+            Fields(self.split(lines.filter(pa.array(wanted))), starts[wanted], block.ascii),
             Faults(),
         )
         if not len(fields):
@@ -121,9 +121,9 @@ class GenomeReader(TextReader):
             self.check(fields.where(keep), log)
             stretches = Stretches(start[chosen], end[chosen], (np.cumsum(keep) - 1)[rows[chosen]])
             yield self.batch(
-                names.filter(keep),
+                names.filter(pa.array(keep)),
                 stretches,
-                {name: key.filter(keep) for name, key in keys.items()},
+                {name: key.filter(pa.array(keep)) for name, key in keys.items()},
                 log,
             )
 

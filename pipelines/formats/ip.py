@@ -124,6 +124,6 @@ class IpReader(TextReader):
         log.rows += len(members)
         if members:
             yield KeyedBatch(
-                {name: key.filter(keep) for name, key in keys.items()},
+                {name: key.filter(pa.array(keep)) for name, key in keys.items()},
                 RowBatch(sets, FAMILIES[family]),
             )

@@ -362,7 +362,7 @@ class TableReader(Reader):
             keep = keep if keep is None else keep[held.rows]
         keys = keys | own | window
         if keep is not None:
-            keys = {name: key.filter(keep) for name, key in keys.items()}
+            keys = {name: key.filter(pa.array(keep)) for name, key in keys.items()}
             if isinstance(values, SetRows):
                 kept, place = [b.where(keep[b.owner]) for b in values], np.cumsum(keep) - 1
                 values = SetRows(batch.owned_by(place[batch.owner]) for batch in kept)

@@ -51,7 +51,10 @@ class W3cReader(TextReader, TableReader):
             for last in [*np.flatnonzero(notes).tolist(), block.count]:
                 if (own := rows[first:last]).any():
                     yield self._chunk(
-                        block, lines[first:last].filter(own), starts[first:last][own], names
+                        block,
+                        lines[first:last].filter(pa.array(own)),
+                        starts[first:last][own],
+                        names,
                     )
                 if last < block.count and (found := FIELDS.match(block.describe(starts[last])[1])):
                     names = tuple(found[1].split())

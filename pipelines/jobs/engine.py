@@ -19,6 +19,7 @@ from f0beam.pipelines.formats.file import StorageError
 from f0beam.sketches import errors
 from f0beam.sketches.errors import F0Error, Timeout
 
+EMBEDDED = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"  # older Beams need it whole
 _POLL = 0.1
 _CANCEL_SECONDS = 5
 _OURS: tuple[type[Exception], ...] = (
@@ -69,20 +70,25 @@ class Engine:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.workers, self._flags, self.deadline = workers or cores or 1, list(flags), deadline
         given = beam_options.PipelineOptions(self._flags)
-        self._runner = given.view_as(beam_options.StandardOptions).runner or "FnApiRunner"
+        self._runner = given.view_as(beam_options.StandardOptions).runner or EMBEDDED
+        self._runner = EMBEDDED if self._runner == "FnApiRunner" else self._runner
         self.temp_location = given.view_as(beam_options.GoogleCloudOptions).temp_location
-        self.embedded = self._runner == "FnApiRunner"
+        self.embedded = self._runner == EMBEDDED
         self.runs_one_branch = "dask" in self._runner.lower()
         if given.view_as(beam_options.StandardOptions).streaming:
             raise F0Error("f0 runs batch jobs over files: leave --streaming out")
 
     def _pipeline(self, tasks: int) -> beam.Pipeline:
         workers = min(self.workers, max(tasks, 1))
-        defaults = [f"--runner={self._runner}", f"--direct_num_workers={workers}"]
+        defaults = [f"--direct_num_workers={workers}"]
         if self.runs_one_branch and not any("--dask_partition_size" in f for f in self._flags):
             defaults.append(f"--dask_npartitions={min(max(tasks, 1), 4 * self.workers)}")
         try:
-            return beam.Pipeline(options=beam_options.PipelineOptions([*defaults, *self._flags]))
+            return beam.Pipeline(
+                options=beam_options.PipelineOptions(
+                    [*defaults, *self._flags, f"--runner={self._runner}"]
+                )
+            )
         except (ValueError, ImportError) as error:
             raise F0Error(f"Beam refused its options: {error}") from None
 

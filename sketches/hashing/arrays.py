@@ -5,8 +5,8 @@ import numbers
 import uuid
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 
@@ -20,11 +20,8 @@ def without_views(array: pa.Array) -> pa.Array:
         boolean = array.type.extension_name == "arrow.bool8"
         return array.storage.cast(pa.bool_()) if boolean else without_views(array.storage)
     if isinstance(array, pa.RunEndEncodedArray):
-        values = without_views(array.values)
-        runs = pa.RunEndEncodedArray.from_arrays(
-            array.run_ends, pa.array(range(len(values)), pa.int64())
-        )
-        return values.take(pc.run_end_decode(runs[array.offset : array.offset + len(array)]))
+        rows = np.arange(array.offset, array.offset + len(array))
+        return without_views(array.values).take(np.searchsorted(array.run_ends, rows, "right"))
     if isinstance(array, pa.StructArray) and array.type.num_fields:
         fields = list(map(without_views, array.flatten()))
         names = [field.name for field in array.type]
@@ -33,7 +30,10 @@ def without_views(array: pa.Array) -> pa.Array:
         entries = without_views(array.dictionary)
         same = entries.type == array.dictionary.type
         return array if same else pa.DictionaryArray.from_arrays(array.indices, entries, safe=False)
-    return array.cast(_VIEWS[array.type]) if array.type in _VIEWS else array
+    try:
+        return array.cast(_VIEWS[array.type]) if array.type in _VIEWS else array
+    except pa.ArrowNotImplementedError:  # before pyarrow 18
+        return pa.array(array.to_pylist(), _VIEWS[array.type])
 
 
 def arrow_column(values: list[Any]) -> pa.Array:

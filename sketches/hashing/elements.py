@@ -371,7 +371,9 @@ def _arrow_values(array: pa.Array, seed: np.uint64) -> tuple[Words, str]:
         return _arrow_decimals(array, seed), "decimal"
     kind = "text" if "string" in str(of) else "bytes"
     if types.is_string_view(of) or types.is_binary_view(of) or types.is_fixed_size_binary(of):
-        array = array.cast(pa.large_string() if kind == "text" else pa.large_binary())
+        array = without_views(array).cast(
+            pa.large_string() if kind == "text" else pa.large_binary()
+        )
     if array.type in (pa.string(), pa.binary(), pa.large_string(), pa.large_binary()):
         offsets = _buffer(array, np.int64 if "large" in str(array.type) else np.int32, extra=1)
         return _spans(np.frombuffer(array.buffers()[2] or b"", np.uint8), offsets, seed), kind

@@ -7,6 +7,7 @@ import pytest
 from beams import collect, windowed
 from truth import SKETCHES, cnf_points, covered, filled, random_terms, within
 
+from f0beam.pipelines.jobs.engine import EMBEDDED
 from f0beam.sketches import (
     Bits,
     Box,
@@ -54,7 +55,7 @@ def test_globally_and_per_key():
 
 
 def test_type_hints_pass_on_and_refuse_a_wrong_input():
-    pipeline = beam.Pipeline("FnApiRunner")
+    pipeline = beam.Pipeline(EMBEDDED)
     counts = pipeline | beam.Create([("a", 1)]) | CountDistinct.PerKey()
     assert counts.element_type == beam.typehints.Tuple[str, Estimate]
     with pytest.raises(beam.typehints.TypeCheckError):

@@ -56,7 +56,9 @@ def kept(column: Cells, keep: np.ndarray) -> Cells:
     if keep.all():
         return column
     return (
-        list(itertools.compress(column, keep)) if isinstance(column, list) else column.filter(keep)
+        list(itertools.compress(column, keep))
+        if isinstance(column, list)
+        else column.filter(pa.array(keep))
     )
 
 

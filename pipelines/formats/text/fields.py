@@ -28,7 +28,7 @@ class Fields:
         return len(self.positions)
 
     def where(self, keep: np.ndarray) -> "Fields":
-        return Fields(self._lists.filter(keep), self.positions[keep], self._ascii)
+        return Fields(self._lists.filter(pa.array(keep)), self.positions[keep], self._ascii)
 
     def column(self, place: int, faults: Faults) -> pa.Array:
         """As text; null where a line is too short, or the field is empty."""
