@@ -50,11 +50,13 @@ def keys(setting: Setting) -> None:
     by_key = "--column=value", "--by=key", "--output", output
     ran = process([*F0, "count", inputs.parquet(setting.folder, 5 * keys, keys), *by_key])
     _peak(f"`f0 count --by` on {keys:,} keys of 5 values", ran, 2)
-    keys = setting.size(10_000_000)
+    keys = setting.size(11_600_000)  # of which 10 million are drawn
     ran = process(
-        [*F0, "count", inputs.parquet(setting.folder, 5 * keys, keys), *by_key, "--save", saved]
+        [*F0, "count", inputs.parquet(setting.folder, 2 * keys, keys), *by_key, "--save", saved]
     )
-    _peak(f"the same on {pq.read_metadata(saved).num_rows:,} keys, with `--save`", ran, 4)
+    _peak(
+        f"the same on {pq.read_metadata(saved).num_rows:,} keys of 2 values, with `--save`", ran, 4
+    )
     keys = setting.size(100_000)
     for members in (10, 1000):
         lo = np.random.default_rng(0).integers(0, 2**31, 3 * keys)

@@ -79,15 +79,17 @@ class CompactEstimation(Algorithm):
         else:
             if values.lowest is None:
                 values.lowest = np.zeros(self.sizes.threshold, np.uint64)
+            values.credit -= len(hashes)
             news = hashes[: kernels.keep_new(hashes, self.bound(values), values.lowest)].copy()
         values.add(np.zeros(len(news), np.int64), news[:, None])
 
     def bound(self, values: PendingValues) -> np.uint64:
         """The levels that every register has seen can take nothing new."""
-        if values.lowest is None:
-            return ONES
-        everywhere = int(np.bitwise_and.reduce(values.lowest))
-        return np.uint64(1 << 64 - (everywhere ^ everywhere + 1).bit_length())
+        if values.lowest is not None and values.credit <= 0:
+            everywhere = int(np.bitwise_and.reduce(values.lowest))
+            values.bound = np.uint64(1 << 64 - (everywhere ^ everywhere + 1).bit_length())
+            values.credit = self.sizes.threshold // 2
+        return values.bound
 
     def add_sets(
         self, values: PendingValues, batches: Sequence[SetBatch], groups: Ints, budget: float

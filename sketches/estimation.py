@@ -211,14 +211,15 @@ class OneHashEstimation(EstimationAlgorithm):
             return unseen(values, hashes, ONES, self.list_threshold)
         if values.lowest is None:
             values.lowest = np.full(self.searches, ONES)
-        shift = self._shift - RANK_BITS
+        shift, values.credit = self._shift - RANK_BITS, values.credit - len(hashes)
         return hashes[: murmur.keep_below(hashes, self.bound(values), values.lowest, shift, True)]
 
     def bound(self, values: PendingValues) -> np.uint64:
         """Only a hash of fewer bits can lower a register's depth."""
-        if values.lowest is None:
-            return ONES
-        return np.uint64(1 << int(values.lowest.max()).bit_length() - 1)
+        if values.lowest is not None and values.credit <= 0:
+            values.bound = np.uint64(1 << int(values.lowest.max()).bit_length() - 1)
+            values.credit = self.searches // 2
+        return values.bound
 
     @property
     def _shift(self) -> int:

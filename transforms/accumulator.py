@@ -1,7 +1,7 @@
 """The one accumulator, which serves one key and a million, and how it travels between workers."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -169,7 +169,7 @@ class Accumulator:
             yield self.tables.popitem()[1]
 
 
-def count_few(rows: list[Any], recipe: Recipe) -> Estimate | None:
+def count_few(rows: Sequence[Any], recipe: Recipe) -> Estimate | None:
     """A few plain elements need no hash: their sketch would hold every one."""
     if len(rows) > recipe.few:
         return None

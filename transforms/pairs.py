@@ -16,10 +16,12 @@ from f0beam.transforms.metrics import count
 _MOST_ROWS = 1 << 22
 _ELEMENT_KEYS = 2048
 _CODER = KeyCoder()
+# A tuple of plain values costs the garbage collector nothing, where a million lists cost most.
+Held = tuple[Any, ...] | Accumulator
 
 
 class ByKey:
-    """The values of each key: a list while they are few and plain, and then an accumulator.
+    """The values of each key: a tuple while they are few and plain, and then an accumulator.
 
     Keys other than texts and integers are told apart as Beam does, by their bytes, so 1 is not
     True.
@@ -27,44 +29,42 @@ class ByKey:
 
     def __init__(self, fn: SketchCombineFn) -> None:
         self._fn, self.rows = fn, 0
-        self.held: dict[Any, list[Any] | Accumulator] = {}
+        self.held: dict[Any, Held] = {}
         self.keys: dict[bytes, Any] = {}  # those that are held under their bytes
 
     def add(self, key: Any, value: Any) -> None:
         if type(key) is not str and type(key) is not int:
             self.keys.setdefault(name := _CODER.encode(key), key)
             key = name
-        held = self.held.get(key)
-        if held is None:
-            held = self.held[key] = []
-        if type(held) is list and type(value) in PLAIN and len(held) < FEW_ROWS:
-            held.append(value)
+        held = self.held.get(key, ())
+        if type(held) is tuple and type(value) in PLAIN and len(held) < FEW_ROWS:
+            self.held[key] = (*held, value)
         else:
             self.held[key] = self._fn.add_input(self.accumulator(held, counted=False), value)
         self.rows += 1
 
-    def accumulator(self, held: list[Any] | Accumulator, counted: bool = True) -> Accumulator:
+    def accumulator(self, held: Held, counted: bool = True) -> Accumulator:
         if isinstance(held, Accumulator):
             return held
-        accumulator = Accumulator(held)
+        accumulator = Accumulator(list(held))
         accumulator.counted *= counted
         return accumulator
 
-    def merge(self, name: Any, other: list[Any] | Accumulator) -> None:
+    def merge(self, name: Any, other: Held) -> None:
         held = self.held.get(name)
-        if held is None and type(other) is list:
+        if held is None and type(other) is tuple:
             self.held[name] = other
-        elif type(held) is list and type(other) is list and len(held) < FEW_ROWS:
+        elif type(held) is tuple and type(other) is tuple and len(held) < FEW_ROWS:
             self.held[name] = held + other
         else:
-            first = self.accumulator(held[:] if isinstance(held, list) else held or [])
+            first = self.accumulator(held or ())
             self.held[name] = self._fn.merge_accumulators([first, self.accumulator(other)])
 
-    def drain(self) -> Iterator[tuple[Any, list[Any] | Accumulator]]:
+    def drain(self) -> Iterator[tuple[Any, Held]]:
         """(name, what is held), with its rows counted."""
-        count(rows=sum(len(held) for held in self.held.values() if type(held) is list))
+        count(rows=sum(len(held) for held in self.held.values() if type(held) is tuple))
         for name, held in self.held.items():
-            yield name, held if isinstance(held, list) else self._fn.compact(held)
+            yield name, held if isinstance(held, tuple) else self._fn.compact(held)
 
     def key(self, name: Any) -> Any:
         return self.keys[name] if type(name) is bytes else name
@@ -101,7 +101,7 @@ class _Shards(Gatherer[ByKey]):
 
 
 class _Part:
-    """Beam pickles it whole, which is quicker than its own coder's walk over a dict of lists."""
+    """Beam pickles it whole, which is quicker than its own coder's walk over a dict."""
 
     def __init__(self, held: dict[Any, Any], keys: dict[bytes, Any]) -> None:
         self.held, self.keys = held, keys
@@ -117,7 +117,7 @@ def _merge(
         for name, held in part.held.items():
             merged.merge(name, held)
     for name, held in merged.held.items():
-        few = count_few(held, recipe) if estimates and type(held) is list else None
+        few = count_few(held, recipe) if estimates and type(held) is tuple else None
         yield merged.key(name), few or fn.extract_output(merged.accumulator(held))
 
 
@@ -130,7 +130,7 @@ class CombinePairs(Step):
         self._fn, self._result, self._shards = fn, result, shards
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        add = _Shards(self._fn, self._shards).over(pairs)
+        add = _Shards(self._fn, self._shards).over(pairs).with_input_types(tuple[Any, Any])
         shards = pairs | "Add" >> add.with_output_types(tuple[int, Any]) | beam.GroupByKey()
         merge = beam.FlatMap(_merge, self._fn, self._result.__name__ == "Estimate")
         merge = merge.with_input_types(Any, Any, Any)

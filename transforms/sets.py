@@ -146,7 +146,7 @@ class _PartialSketches(Gatherer[ByKey]):
         if self._per_key or _is_keyed(element):
             state.add(*checked_pair(element))
         else:
-            held = state.accumulator(state.held.get(self._NO_KEY, []))
+            held = state.accumulator(state.held.get(self._NO_KEY, ()))
             state.held[self._NO_KEY] = self._fn.add_input(held, element)
         return len(state.held) >= _MOST_KEYS
 

@@ -121,7 +121,8 @@ class Launcher:
 
 def table_of(outcome: job.Outcome) -> pa.Table | None:
     parts = [tables.with_keys(columns(part.keys), columns(part.values)) for part in outcome.results]
-    return tables.by_key(*parts) if parts else None
+    outcome.results.clear()
+    return tables.by_key(parts) if parts else None
 
 
 def nothing(given: Input, plan: Plan) -> SketchTable:

@@ -18,11 +18,16 @@ def keys_of(table: pa.Table) -> Keys:
     return {n.removeprefix(KEY): key for n, key in columns(table).items() if n.startswith(KEY)}
 
 
-def by_key(*tables: pa.Table) -> pa.Table:
-    """All their rows, sorted, with null keys last."""
-    table = concatenate(list(tables))
-    keys = keys_of(table)
-    return table.take(sort_order(pa.table(keys))) if keys else table
+def by_key(tables: list[pa.Table]) -> pa.Table:
+    """All their rows, sorted, with null keys last. It empties the list, and moves a column at a
+    time, so that millions of rows are not held twice."""
+    table = concatenate(tables)
+    tables.clear()
+    if keys := keys_of(table):
+        order = sort_order(pa.table(keys))
+        for place, name in enumerate(table.column_names):
+            table = table.set_column(place, name, table[place].take(order))
+    return table
 
 
 def of_rows(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

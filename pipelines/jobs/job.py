@@ -1,6 +1,7 @@
 """One run of a pipeline over its inputs, and what comes back from it."""
 
 import contextlib
+import gc
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from f0beam.sketches.state.keys import KeyIndex, columns
 from f0beam.sketches.table import check_alike
 from f0beam.transforms.results import ResultTable
 
+_LARGE = 1 << 26
 _READS = {
     "elements": ReadElements,
     "sets": ReadSets,
@@ -86,6 +88,8 @@ def run(
             for place, given in enumerate(inputs):
                 _read_rest(given, {report.number for report in told(place)})
         raise
+    if sum(file.size for given in inputs for file in given.files) > _LARGE:
+        gc.collect()  # the embedded runner's shuffles lie in cycles, and the results need the room
     outcome = Outcome(
         list(handed_back(folder, "output0")), list(map(told, range(len(inputs)))), folder
     )

@@ -17,7 +17,9 @@ from f0beam.sketches.sets.universe import Bits, Reals
 MOST_RUNS = 1_200_000  # of one union
 MOST_BYTES = 1 << 19  # of one union's other sets
 MOST_SETS = 4096
-_LEAST_WAITING = 1 << 18  # intervals are merged once so many wait, and half as many as are merged
+_LEAST_WAITING = (
+    1 << 18
+)  # intervals are merged once so many wait, and a third as many as are merged
 
 
 class KeptSets:
@@ -57,7 +59,7 @@ class KeptSets:
             for part in () if gone.all() else filter(len, self._parts(batch.where(~gone))):
                 self._keep(part)
         self.spilled |= (self._load[0] > MOST_SETS) | (self._load[1] > self._most_bytes)
-        if self._waiting > max(self._merged // 2, _LEAST_WAITING):
+        if self._waiting > max(self._merged // 3, _LEAST_WAITING):
             self._merge_runs()
         return refused + (self._release() if self.spilled.sum() > before else [])
 

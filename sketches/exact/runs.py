@@ -4,8 +4,6 @@ The starts and the ends of intervals are sorted apart. A run then ends wherever 
 beyond the end before it.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow as pa
 
@@ -15,8 +13,9 @@ from f0beam.sketches.sets.batch import join
 from f0beam.sketches.sets.intervals import Intervals
 
 
-def merge_runs(batches: Sequence[Intervals]) -> Intervals:
-    """Each owner's union as disjoint runs, in the order of the owners."""
+def merge_runs(batches: list[Intervals]) -> Intervals:
+    """Each owner's union as disjoint runs, in the order of the owners. It may empty the list, to
+    free that memory early."""
     if (packed := _by_one_word(batches)) is not None:
         return packed
     (whole,) = join(batches)
@@ -33,7 +32,7 @@ def _edges(breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.append(True, breaks), np.append(breaks, True)
 
 
-def _by_one_word(batches: Sequence[Intervals]) -> Intervals | None:
+def _by_one_word(batches: list[Intervals]) -> Intervals | None:
     """Where the owner, the high word (a sequence's name) and the low word fit one word together,
     that is sorted in place, which is ten times as fast."""
     size = batches[0].lo.shape[1]
@@ -61,14 +60,19 @@ def _by_one_word(batches: Sequence[Intervals]) -> Intervals | None:
         return out
 
     lo, hi = packed("lo"), packed("hi")
+    batches.clear()
     starts, ends = _edges(lo[1:] > hi[:-1] + ONE)
-    lo, hi = lo[starts], hi[ends]
-    group, mask = (lo >> np.uint64(low_bits)).view(np.int64), np.uint64((1 << low_bits) - 1)
+    lo = lo[starts]
+    hi = hi[ends]
     runs = np.empty((2, len(lo), size), np.uint64)
-    runs[0, :, 0], runs[1, :, 0] = (lo & mask) + least, (hi & mask) + least
+    for run, end in zip(runs, (lo, hi), strict=True):
+        np.bitwise_and(end, np.uint64((1 << low_bits) - 1), out=run[:, 0])
+        run[:, 0] += least
+    del hi, end
+    group = np.right_shift(lo, np.uint64(low_bits), out=lo).view(np.int64)
     if size == 2:
         runs[:, :, 1] = highs[group & ((1 << high_bits) - 1)]
-    return Intervals(group >> high_bits, runs[0], runs[1])
+    return Intervals(np.right_shift(group, high_bits, out=group), runs[0], runs[1])
 
 
 def run_sizes(runs: Intervals) -> dict[int, int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,13 @@ class HashLists:
 
     def __len__(self) -> int:
         return len(self.limits)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Most lists of a large table are short and have no limit, so they travel in a byte
+        each."""
+        sizes, bounded = self.sizes, ~unlimited(self.limits)
+        small = sizes.astype(np.min_scalar_type(sizes.max(initial=0)))
+        return _unpickled, (small, self.values, np.packbits(bounded), self.limits[bounded])
 
     @property
     def sizes(self) -> Ints:
@@ -63,6 +71,12 @@ class HashLists:
         return HashLists(self.starts, self.values[: self.starts[-1]], limits)
 
 
+def _unpickled(sizes: np.ndarray, values: Words2, bounded: np.ndarray, some: Words2) -> HashLists:
+    limits = np.full((len(sizes), some.shape[1]), ONES)
+    limits[np.unpackbits(bounded, count=len(sizes)).view(bool)] = some
+    return HashLists(offsets(sizes.astype(np.int64)), values, limits)
+
+
 Trim = Callable[[HashLists], HashLists]  # from sorted lists of any length to what is kept of them
 
 
@@ -97,6 +111,8 @@ class PendingValues:
         "_patience",
         "_trim",
         "_waiting",
+        "bound",
+        "credit",
         "limits",
         "lowest",
         "seen",
@@ -108,6 +124,10 @@ class PendingValues:
         self.limits = limits
         self.seen: Words | None = None  # recent hashes of the one list, so that repeats are dropped
         self.lowest: Words | None = None  # the same for its registers: the lowest hash of each
+        self.bound, self.credit = (
+            ONES,
+            0,
+        )  # what `lowest` allows, until so many more hashes have come
         self._trim, self._new_limit, self._patience = trim, new_limit, patience
         self._held: HashLists | None = None
         self._parts: list[tuple[Ints, Words2]] = []

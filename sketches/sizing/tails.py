@@ -66,9 +66,11 @@ def majority(repetitions: int, chance: float) -> float:
     )
 
 
-def boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:
+def boundary(
+    holds: Callable[[float], bool], inside: float, outside: float, steps: int = 48
+) -> float:
     """Where `holds` stops holding, by bisection; the result is on the side where it holds."""
-    for _ in range(48):
+    for _ in range(steps):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)
     return inside
@@ -151,5 +153,5 @@ def mean_bounds(tail: Tail, count: int, chance: float) -> tuple[float, float]:
     far = count + 2.0
     while not unlikely(far):
         far *= 2
-    lower = boundary(unlikely, 0.0, count) if count else 0.0
-    return lower, boundary(unlikely, far, count)
+    lower = boundary(unlikely, 0.0, count, 20) if count else 0.0
+    return lower, boundary(unlikely, far, count, 20)

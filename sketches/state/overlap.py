@@ -12,10 +12,12 @@ from fractions import Fraction
 import numpy as np
 
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.estimate import Estimate, Number
+from f0beam.sketches.hashing.elements import common_kind
 from f0beam.sketches.hashing.lists import HashLists
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import Words2
+from f0beam.sketches.kernels.lists import SMALLEST
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
@@ -38,14 +40,23 @@ class Overlap:
     merge."""
 
     def __init__(self, operands: Sequence[SketchArray]) -> None:
-        self.union = SketchArray(operands[0].algorithm)
+        self.algorithm, kind = operands[0].algorithm, ""
         for operand in operands:
             check_overlaps(operand.algorithm)
-            self.union.merge(operand, FIRST)
-        self.algorithm = self.union.algorithm
+            self.algorithm = self.algorithm.common(operand.algorithm)
+            kind = common_kind(kind, operand.kind)
+        self._operands = operands
         lists = [self._coarsened(operand) for operand in operands]
+        self._inside: dict[Part, list[np.ndarray]] = {}  # the depths of each part's values
         self._sizes = [int(operand.exact_counts()[0]) for operand in operands]
         self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
+
+    @functools.cached_property
+    def union(self) -> SketchArray:
+        union = SketchArray(self.algorithm)
+        for operand in self._operands:
+            union.merge(operand, FIRST)
+        return union
 
     def _coarsened(self, operand: SketchArray) -> HashLists:
         if operand.algorithm != self.algorithm:
@@ -58,15 +69,27 @@ class Overlap:
         if self._repetitions[0][2] is None:
             return self._by_cells(part, 0)
         found = self._by_cells(part, self._spare * (delta or self.algorithm.parameters.delta))
-        most = min([self._whole.upper, *self._exact_covers(part)])
+        covers = self._exact_covers(part)
+        if not covers and found.upper <= self._least:
+            return found
+        most = min([self._whole.upper, *covers])
         value = min(found.value, most)
-        if not most and self._exact_covers(part):
+        if not most and covers:
             return Estimate.exactly(0)
         return Estimate(value, min(found.lower, self._whole.lower, value), min(found.upper, most))
 
     @functools.cached_property
     def _whole(self) -> Estimate:
         return self.union.estimate(0)
+
+    @functools.cached_property
+    def _least(self) -> Number:
+        """Minimum's estimate never falls in a merge, so the union's lower bound is at least this.
+        Most parts lie far below it, and need no merge."""
+        alike = self.algorithm.limit_kind == SMALLEST and not self.algorithm.may_be_short
+        own = [each for each in self._operands if alike and each.algorithm == self.algorithm]
+        found = (each.estimate(0) for each in own)
+        return max((each.lower for each in found if not each.exact), default=0)
 
     @property
     def _spare(self) -> float:
@@ -89,9 +112,13 @@ class Overlap:
         family, width = algorithm.choose_hash_functions(), algorithm.width
         scale = Fraction(1, 1 << width) if parameters.weighted else Fraction(1)
         tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
+        if part not in self._inside:
+            self._inside[part] = [
+                depths[part(*members)] for depths, members, _ in self._repetitions
+            ]
         triples, seen = [], 0
         for repetition, (depths, members, limit) in enumerate(self._repetitions):
-            inside = depths[part(*members)]
+            inside = self._inside[part][repetition]
             if limit is None:
                 if parameters.weighted and len(inside):
                     return Estimate.around(len(inside) * scale, parameters)

@@ -3,6 +3,7 @@
 import collections
 import datetime
 import uuid
+from typing import Any
 
 import apache_beam as beam
 import numpy as np
@@ -37,7 +38,10 @@ def test_pairs_with_date_keys_and_a_dict_that_is_no_pair():
     found = collect(list(map(tuple, ROWS)), CountDistinct.PerKey(), "--runtime_type_check")
     assert {key: estimate.value for key, estimate in found} == TRUTH
     with pytest.raises(Exception, match="key= and value="):
-        collect([{"a": 1, "b": 2}], CountDistinct.PerKey())
+        collect(
+            [{"a": 1, "b": 2}],
+            beam.Map(lambda row: row).with_output_types(Any) | CountDistinct.PerKey(),
+        )
 
 
 def test_update_takes_frames_and_missing_values():

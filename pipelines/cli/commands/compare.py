@@ -123,4 +123,4 @@ def _a_row_a_part(table: pa.Table) -> pa.Table:
         needs = table["needs_epsilon"] if part == "intersection" else pa.nulls(len(table))
         values = {"part": pa.repeat(part, len(table)), **own, **settings, "needs_epsilon": needs}
         blocks.append(tables.with_keys(tables.keys_of(table), values))
-    return tables.by_key(*blocks)
+    return tables.by_key(blocks)

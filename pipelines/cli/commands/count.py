@@ -104,7 +104,7 @@ def answer(
     with launcher.running(graph, given, solving=solver is not None) as outcome:
         if not outcome.results:
             outcome.results = [_of_nothing(call, given, plan)]
-        table, only = table_of(outcome), outcome.results[0].only
+        only, table = outcome.results[0].only, table_of(outcome)
     assert table is not None
     if task and only:
         row = table.to_pylist()[0]

@@ -30,4 +30,4 @@ def run(call: Invocation) -> None:
             }
         )
     values = {**results.of_estimates(estimates), **tables.of_rows(rows)}
-    call.present(tables.by_key(tables.with_keys(columns(shelf.keys()), values)))
+    call.present(tables.by_key([tables.with_keys(columns(shelf.keys()), values)]))

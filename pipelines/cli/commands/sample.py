@@ -33,7 +33,7 @@ def run(call: Invocation) -> None:
     }
     if short:
         say(f"a sketch holds fewer than {wanted:,} members: a smaller epsilon keeps more")
-    call.present(tables.by_key(tables.with_keys(keys, {"sample": pa.array(points, pa.string())})))
+    call.present(tables.by_key([tables.with_keys(keys, {"sample": pa.array(points, pa.string())})]))
 
 
 def _written(point: Any, universe: Bits, names: dict[int, str], numbers: bool) -> str:
