@@ -13,7 +13,7 @@ from f0beam.pipelines.formats.columns.times import Clock
 from f0beam.pipelines.formats.columns.where import Condition
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.sets.universe import TICKS
-from f0beam.sketches.windows import Windows
+from f0beam.sketches.windows import END, START, Windows
 
 _MANY = ("column", "range", "by", "type", "bits", "null", "records", "where")
 _CHOICES = {
@@ -123,6 +123,14 @@ class ReadOptions:
 
     def within(self, folders: tuple[str, ...]) -> "ReadOptions":
         return dataclasses.replace(self, shared=dataclasses.replace(self.shared, folders=folders))
+
+    def keeping_windows(self) -> "ReadOptions":
+        """For a series of stored sketches: a roll-up to some of their keys leaves the windows."""
+        if self.window or not (self.by or self.total):
+            return self
+        return dataclasses.replace(
+            self, by=tuple(dict.fromkeys((*self.by, START, END))), total=False
+        )
 
     def of_sketches(self) -> "ReadOptions":
         """Those that apply to stored sketches, where others were meant for other files."""

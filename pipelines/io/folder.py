@@ -39,7 +39,10 @@ class Folder:
         else:
             found = list(os.scandir(self.path)) if os.path.isdir(self.path) else []
             files = [File(e.path, e.path, e.stat().st_size) for e in found if e.name[0] != "."]
-        return {file.path.rpartition("/")[2]: file for file in sorted(files, key=lambda f: f.path)}
+        return {
+            file.path.removeprefix(f"{self.path}/"): file
+            for file in sorted(files, key=lambda f: f.path)
+        }
 
     def remove(self) -> None:
         if not is_remote(self.path):

@@ -78,25 +78,33 @@ class Engine:
         if given.view_as(beam_options.StandardOptions).streaming:
             raise F0Error("f0 runs batch jobs over files: leave --streaming out")
 
-    def _pipeline(self, tasks: int) -> beam.Pipeline:
+    def _pipeline(self, tasks: int, scratch: str) -> beam.Pipeline:
         workers = min(self.workers, max(tasks, 1))
         defaults = [f"--direct_num_workers={workers}"]
         if self.runs_one_branch and not any("--dask_partition_size" in f for f in self._flags):
             defaults.append(f"--dask_npartitions={min(max(tasks, 1), 4 * self.workers)}")
+        own = [f"--runner={self._runner}", *[f"--temp_location={scratch}"] * self.embedded]
         try:
             return beam.Pipeline(
-                options=beam_options.PipelineOptions(
-                    [*defaults, *self._flags, f"--runner={self._runner}"]
-                )
+                options=beam_options.PipelineOptions([*defaults, *self._flags, *own])
             )
         except (ValueError, ImportError) as error:
             raise F0Error(f"Beam refused its options: {error}") from None
 
     def run(
-        self, build: Callable[[beam.Pipeline], Any], tasks: int, watch: Callable[[], None]
+        self,
+        build: Callable[[beam.Pipeline], Any],
+        tasks: int,
+        scratch: str,
+        watch: Callable[[], None],
     ) -> None:
-        """The job is awaited on another thread, so this one can `watch` it and take Ctrl-C."""
-        pipeline, started, failures = self._pipeline(tasks), list[Any](), list[BaseException]()
+        """The job is awaited on another thread, so this one can `watch` it and take Ctrl-C. What
+        the embedded runner's steps leave in `scratch` goes with it, even if the job fails."""
+        pipeline, started, failures = (
+            self._pipeline(tasks, scratch),
+            list[Any](),
+            list[BaseException](),
+        )
         build(pipeline)
 
         def work() -> None:

@@ -78,7 +78,7 @@ def run(
         return reports.in_order(handed_back(folder, f"input{place}"))
 
     try:
-        engine.run(build, sum(given.tasks for given in inputs), watch)
+        engine.run(build, sum(given.tasks for given in inputs), folder.path, watch)
     except BadInput as error:
         if (
             engine.embedded

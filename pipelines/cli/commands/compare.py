@@ -13,7 +13,7 @@ from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.formats.stored import StoredReader, holds_sketches
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
-from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches
+from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches, Sketch
 from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.windows import END, START
@@ -88,18 +88,29 @@ def _inputs(call: Invocation, options: ReadOptions) -> tuple[Input, Input]:
     return a, b
 
 
+def _first_sketch(given: Input) -> Sketch | None:
+    reader = next(iter(given.readers), None)
+    found = next(reader.sketches(), None) if isinstance(reader, StoredReader) else None
+    return found[2] if found else None
+
+
 def _keys(given: Input) -> list[str]:
-    names = given.readers[0].key_names if given.readers else []
-    return list(dict.fromkeys([*names, *((START, END) if given.source.options.windows else ())]))
+    """The two families of address are never pooled, whatever keys are asked for."""
+    names, sketch = given.readers[0].key_names if given.readers else [], _first_sketch(given)
+    fields = sketch.universe.fields if sketch and sketch.universe else ()
+    addresses = any(field.unit in ("ipv4", "ipv6") for field in fields)
+    family = ["family"] if addresses and "family" in getattr(given.readers[0], "stored", ()) else []
+    return list(
+        dict.fromkeys([*names, *family, *((START, END) if given.source.options.windows else ())])
+    )
 
 
 def _plan(launcher: Launcher, own: Input, other: Input) -> graphs.Plan:
     """Files are sketched as the stored sketches that they are compared with were."""
-    plan, reader = launcher.plan(own), next(iter(other.readers), None)
-    stored = next(reader.sketches(), None) if isinstance(reader, StoredReader) else None
+    plan, stored = launcher.plan(own), _first_sketch(other)
     if stored and own.holds != "sketches":
         return replace(
-            plan, sketch=stored[2].name, parameters=replace(stored[2].parameters, universe=None)
+            plan, sketch=stored.name, parameters=replace(stored.parameters, universe=None)
         )
     return replace(launcher.plan(other), holds=own.holds) if other.holds == "formulas" else plan
 

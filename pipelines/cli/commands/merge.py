@@ -11,6 +11,7 @@ from f0beam.pipelines.cli.launcher import Launcher
 def run(call: Invocation, theta: Mapping[str, Any] | None = None) -> None:
     arguments, launcher = call.arguments, Launcher(call)
     options = call.options(sketches=True, theta=theta)
+    options = options.keeping_windows() if arguments.fill or arguments.cumulative else options
     whole = theta is None and not (arguments.where or arguments.cumulative)
     call.check_outputs(arguments.files, may_replace=whole)
     given = call.input(arguments.files, options)

@@ -11,7 +11,7 @@ from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.jobs import graphs
 from f0beam.sketches import F0Error
-from f0beam.sketches.windows import COHORT, END, START
+from f0beam.sketches.windows import COHORT, START
 from f0beam.transforms import results
 
 
@@ -19,8 +19,7 @@ def run(call: Invocation) -> None:
     launcher, options, files = Launcher(call), call.options(), call.arguments.files
     call.check_outputs(files)
     if any(map(holds_sketches, call.listing(files).files[:1])):
-        by = (*options.by, START, END) if options.by and not options.window else options.by
-        options = call.options(by=by).of_sketches()
+        options = options.of_sketches().keeping_windows()
     elif not options.window:
         raise F0Error("cohorts need --window, and --time for rows")
     call.learning(options, functools.partial(_retention, launcher))

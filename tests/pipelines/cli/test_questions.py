@@ -84,6 +84,9 @@ def test_running_totals_are_the_sketches_of_the_prefixes(f0):
     f0.rows("count", "e.csv", *DAILY, "--by", "site", "--save", "d.parquet")
     assert f0.rows("merge", "d.parquet", "--cumulative", "--fill", "--save", "m.parquet") == found
     assert stored("m.parquet") == stored("c.parquet")
+    assert f0.rows("merge", "d.parquet", "--total", "--cumulative") == f0.rows(
+        "count", "e.csv", *DAILY, "--cumulative"
+    )
     f0.rows(
         "merge",
         "d.parquet",
@@ -137,6 +140,16 @@ def test_days_that_share_no_key_get_a_warning(f0):
     assert "--total" in f0("compare", "a.parquet", "b.parquet").err
     (row,) = f0.rows("compare", "a.parquet", "b.parquet", "--total")
     assert row["intersection"]["estimate"] == len(found[DAYS[0]] & found[DAYS[1]])
+
+
+def test_a_file_against_stored_addresses_keeps_the_families_apart(f0):
+    f0.file("a.csv", "lo,hi,k\n1.0.0.0,1.0.0.9,x\n::1,::4,x\n")
+    f0.rows("count", "a.csv", "--range", "lo:hi", "--by", "k", "--save", "s.parquet")
+    for words in (
+        ["a.csv", "s.parquet", "--range", "lo:hi", "--by", "k"],
+        ["s.parquet", "s.parquet", "--total"],
+    ):
+        assert [row["intersection"]["estimate"] for row in f0.rows("compare", *words)] == [10, 4]
 
 
 def cohorts(found):
