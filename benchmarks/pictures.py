@@ -81,7 +81,7 @@ def pictures(setting: Setting) -> None:
         ),
         (_by_time(setting), "seconds", "A DNF of terms of width 9", "s"),
     )
-    picture = Figure(figsize=(10, 4), dpi=110, layout="constrained")
+    picture = Figure(figsize=(10, 4.6), dpi=110, layout="constrained")
     colours = {"Minimum": "C0", "Bucketing": "C1", "Estimation": "C2", "Sampling": "C4"}
     colours["Estimation, compact"] = "C3"
     for axes, (curves, cost, title, unit) in zip(picture.subplots(1, 2), panels, strict=True):
@@ -109,6 +109,8 @@ def pictures(setting: Setting) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:,g}")
             axis.set_minor_formatter(NullFormatter())
-        axes.legend(frameon=False)
+        axes.legend(
+            frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize=8
+        )
         axes.spines[["top", "right"]].set_visible(False)
     picture.savefig(setting.folder / "accuracy.png")

@@ -1,6 +1,6 @@
 """What f0beam refuses, so that no input exhausts memory or time unannounced."""
 
-import resource
+import mmap
 import sys
 import time
 from dataclasses import dataclass
@@ -30,8 +30,10 @@ def resident(process: int | str = "self") -> int:
     others."""
     try:
         with open(f"/proc/{process}/statm") as facts:
-            return int(facts.read().split()[1]) * resource.getpagesize()
+            return int(facts.read().split()[1]) * mmap.PAGESIZE
     except OSError:
+        import resource
+
         unit = 1 if sys.platform == "darwin" else 1024
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit if process == "self" else 0
 

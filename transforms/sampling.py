@@ -30,7 +30,6 @@ _RUN = 4096
 # From a shard's elements to (key, parameters, sets), the same in both passes. The steps take it as
 # `Any`, since Beam's runtime check knows no callables.
 Feed = Callable[[Iterable[Any], Parameters], Iterator[tuple[Any, Parameters, Any]]]
-Samples = list[tuple[int, dict[Any, Sampling]]]
 
 
 def _sample(shard: tuple[int, Iterable[Any]], feed: Any, given: Parameters) -> tuple[int, Any]:

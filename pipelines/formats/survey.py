@@ -74,8 +74,7 @@ class Survey:
                 f"{first.name} and {file.name} differ in universe: {first.universe} and "
                 f"{own.universe}"
                 f"{why}; make them agree with --variables, --weights or --type, or count them "
-                "apart "
-                "with --by file"
+                "apart with --by file"
             )
         return reader
 

@@ -17,7 +17,6 @@ from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import Words
 from f0beam.sketches.limits import MAX_NESTING
 
-HASH_BITS = 63
 CHUNK = 1 << 16  # hashes that stay in the processor's cache until they are filtered
 ARRAYS = (np.ndarray, pa.Array, pa.ChunkedArray, pa.RecordBatch, pa.Table)
 

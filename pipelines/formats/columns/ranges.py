@@ -126,8 +126,8 @@ class Ranges:
             ):
                 raise F0Error(
                     f"the range {d.lo}{f':{d.hi}' * (not d.whole)} must hold two integers, floats "
-                    "(like 1234.5), IP "
-                    "addresses, dates (like 2024-01-31) or timestamps (--time-format names "
+                    "(like 1234.5), IP addresses, dates (like 2024-01-31) or timestamps "
+                    "(--time-format names "
                     "another form)"
                 )
             self.kinds.append(kind)
@@ -136,8 +136,7 @@ class Ranges:
             if not set(self.kinds) <= {"float", "integer"} or options.bits or options.column:
                 raise F0Error(
                     "floats mean volume, which does not go with dates, addresses, --column or "
-                    "--bits: "
-                    "if they are whole numbers, use --type COLUMN=integer"
+                    "--bits: if they are whole numbers, use --type COLUMN=integer"
                 )
             self.kinds = ["float"] * len(self.kinds)
         if self._options.window and not self._options.time and self._clock is None:

@@ -44,8 +44,7 @@ class Clock:
         ):
             raise F0Error(
                 "--time-format is a strptime pattern with a year, such as %d/%m/%Y; or excel, s, "
-                "ms, "
-                f"us or ns; not {format!r}"
+                f"ms, us or ns; not {format!r}"
             )
         if zone is not None:
             zone_named(zone)

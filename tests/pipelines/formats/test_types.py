@@ -211,7 +211,7 @@ def test_what_duckdb_polars_and_pandas_write(f0):
 def test_avro_splits_at_its_blocks(f0):
     schema = {"type": "record", "name": "r", "fields": [{"name": "v", "type": ["null", "long"]}]}
     with open("a.avro", "wb") as file:
-        fastavro.writer(file, schema, ({"v": n} for n in range(2000)), "deflate", sync_interval=100)
+        fastavro.writer(file, schema, ({"v": n} for n in range(2000)), "snappy", sync_interval=100)
     assert f0.count("a.avro", "--split-bytes", 500) == 2000
 
 
