@@ -88,7 +88,7 @@ def run(
             for place, given in enumerate(inputs):
                 _read_rest(given, {report.number for report in told(place)})
         raise
-    if sum(file.size for given in inputs for file in given.files) > _LARGE:
+    if sum(file.size for file in folder.entries().values()) > _LARGE:
         gc.collect()  # the embedded runner's shuffles lie in cycles, and the results need the room
     outcome = Outcome(
         list(handed_back(folder, "output0")), list(map(told, range(len(inputs)))), folder
