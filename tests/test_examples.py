@@ -11,6 +11,8 @@ from truth import ROOT, covered, dnf_probability, within
 
 from f0beam.sketches import compare
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def example(capsys):

@@ -15,6 +15,8 @@ import pytest
 from runners import hard_formula
 from truth import stored
 
+pytestmark = pytest.mark.slow
+
 F0 = [sys.executable, "-m", "f0beam.pipelines"]
 
 
