@@ -111,5 +111,5 @@ def typed(values: beam.PCollection, element_type: Any) -> beam.PCollection:
     return values
 
 
-def finished_sketches(tables: list[SketchTable]) -> Iterator[SketchTable]:
-    return (part for table in tables for part in table.finished(sketches=True))
+def finished_tables(tables: list[SketchTable], sketches: bool = True) -> Iterator[SketchTable]:
+    return (part for table in tables for part in table.finished(sketches))

@@ -16,7 +16,7 @@ from f0beam.sketches.sketch import sketch_of
 from f0beam.sketches.state.keys import key_values
 from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.transforms.base import Step, check_windows, combine_globally, display, is_bulk
-from f0beam.transforms.bulk import SHARDS, CombineTables, finished_sketches, typed
+from f0beam.transforms.bulk import SHARDS, CombineTables, finished_tables, typed
 from f0beam.transforms.combiners import combine_fn
 from f0beam.transforms.gather import RowLists
 from f0beam.transforms.keys import pair_type, with_key_coder
@@ -102,7 +102,7 @@ class _PerKey(_Sketching):
             return self._in_bulk(pairs)
         if self._key is not None and self._value is not None:
             records = Records(self._key, self._value).over(pairs).with_output_types(KeyedBatch)
-            finish = functools.partial(_finished, sketches=self._result is Sketch)
+            finish = functools.partial(finished_tables, sketches=self._result is Sketch)
             tables = pairs | "Batches" >> records | CombineTables(self._fn, finish, self._shards)
             by_key = beam.FlatMap(_by_key, not isinstance(self._key, str), self._result is Sketch)
             return tables | "Pairs" >> by_key.with_output_types(pair_type(self._result))
@@ -118,13 +118,9 @@ class _PerKey(_Sketching):
             return typed(batches | SampleBatches(self._parameters), ResultTable)
         if self._result is Sketch:
             return typed(
-                batches | CombineTables(self._fn, finished_sketches, self._shards), SketchTable
+                batches | CombineTables(self._fn, finished_tables, self._shards), SketchTable
             )
         return typed(batches | CombineTables(self._fn, finished_results, self._shards), ResultTable)
-
-
-def _finished(tables: list[SketchTable], sketches: bool) -> Iterator[SketchTable]:
-    return (part for table in tables for part in table.finished(sketches))
 
 
 def _by_key(table: SketchTable, composite: bool, sketches: bool) -> Iterator[tuple[Any, Any]]:

@@ -9,7 +9,7 @@ from f0beam.sketches import Estimate, Sketch, from_bytes
 from f0beam.sketches.rows import KeyedBatch
 from f0beam.sketches.table import SketchTable
 from f0beam.transforms.base import Step, check_windows, combine_globally, is_bulk
-from f0beam.transforms.bulk import SHARDS, CombineTables, finished_sketches, typed
+from f0beam.transforms.bulk import SHARDS, CombineTables, finished_tables, typed
 from f0beam.transforms.combiners import MergeCombineFn
 from f0beam.transforms.keys import pair_type, with_key_coder
 from f0beam.transforms.results import ResultTable, finished_results, of_table
@@ -44,7 +44,7 @@ class MergeSketches:
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             check_windows(pairs)
             if is_bulk(pairs):
-                merge = CombineTables(MergeCombineFn(), finished_sketches, self._shards)
+                merge = CombineTables(MergeCombineFn(), finished_tables, self._shards)
                 return typed(pairs | merge, SketchTable)
             fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
             return with_key_coder(pairs) | beam.CombinePerKey(fn)
