@@ -10,10 +10,10 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from f0beam.pipelines.formats.catalog import open_reader
-from f0beam.pipelines.formats.dimacs import DimacsReader
 from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.formats.formulas.dimacs import DimacsReader
 from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.io.listing import find
+from f0beam.pipelines.sources.listing import find
 from f0beam.sketches import Bits, Cnf, Dnf
 
 _CHUNK = 1_000_000

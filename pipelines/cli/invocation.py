@@ -11,14 +11,14 @@ from typing import Any, TypeVar
 import pyarrow as pa
 
 from f0beam.pipelines.cli import output, plot, tables
-from f0beam.pipelines.formats.dnf import read_weights
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.formats.formulas.dnf import read_weights
 from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io import atomic
-from f0beam.pipelines.io.listing import Listing, copy_pipes, find
-from f0beam.pipelines.io.remote import Storage, is_remote
 from f0beam.pipelines.io.source import Input, Source
+from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
+from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.windows import COHORT, END, START
 

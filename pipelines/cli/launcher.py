@@ -11,7 +11,7 @@ import pyarrow as pa
 from f0beam.pipelines.cli import output, tables
 from f0beam.pipelines.cli.invocation import Invocation, say
 from f0beam.pipelines.cli.progress import Progress
-from f0beam.pipelines.formats.ip import IpReader
+from f0beam.pipelines.formats.sets.ip import IpReader
 from f0beam.pipelines.io import atomic, reports
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.source import Input

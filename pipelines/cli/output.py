@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.cli.tables import KEY
 from f0beam.pipelines.io import atomic
-from f0beam.pipelines.io.remote import Storage
+from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.windows import seconds_of, to_local

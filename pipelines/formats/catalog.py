@@ -4,27 +4,27 @@ import dataclasses
 import itertools
 import re
 
-from f0beam.pipelines.formats import avro, ipc, parquet, w3c
-from f0beam.pipelines.formats.bed import BedReader
-from f0beam.pipelines.formats.cnf import CnfReader
-from f0beam.pipelines.formats.delimited import CsvReader
-from f0beam.pipelines.formats.dimacs import HEADER
-from f0beam.pipelines.formats.dnf import DnfReader
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.gff import GffReader
-from f0beam.pipelines.formats.interval_list import IntervalListReader
-from f0beam.pipelines.formats.ip import IpReader
-from f0beam.pipelines.formats.json_array import JsonArrayReader
-from f0beam.pipelines.formats.jsonl import JsonReader
-from f0beam.pipelines.formats.lines import LinesReader
+from f0beam.pipelines.formats.formulas.cnf import CnfReader
+from f0beam.pipelines.formats.formulas.dimacs import HEADER
+from f0beam.pipelines.formats.formulas.dnf import DnfReader
 from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.orc import OrcReader
 from f0beam.pipelines.formats.reader import Reader
-from f0beam.pipelines.formats.sets import SetsReader
+from f0beam.pipelines.formats.sets.bed import BedReader
+from f0beam.pipelines.formats.sets.gff import GffReader
+from f0beam.pipelines.formats.sets.interval_list import IntervalListReader
+from f0beam.pipelines.formats.sets.ip import IpReader
+from f0beam.pipelines.formats.sets.json_sets import SetsReader
+from f0beam.pipelines.formats.sets.vcf import VcfReader
 from f0beam.pipelines.formats.stored import StoredReader
+from f0beam.pipelines.formats.tables import avro, ipc, parquet, w3c
+from f0beam.pipelines.formats.tables.delimited import CsvReader
+from f0beam.pipelines.formats.tables.json_array import JsonArrayReader
+from f0beam.pipelines.formats.tables.jsonl import JsonReader
+from f0beam.pipelines.formats.tables.lines import LinesReader
+from f0beam.pipelines.formats.tables.orc import OrcReader
 from f0beam.pipelines.formats.text.decoding import Text
-from f0beam.pipelines.formats.vcf import VcfReader
 from f0beam.sketches.errors import F0Error
 
 FORMATS: dict[str, tuple[type[Reader], str]] = {  # the reader, and the endings of names

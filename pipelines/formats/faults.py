@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from f0beam.pipelines.columns.cells import Faults
 from f0beam.sketches.errors import F0Error
-
-Faults = dict[int, str]  # what is wrong, by row or by position
 
 
 class Unreadable(F0Error):

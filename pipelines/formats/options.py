@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from f0beam.pipelines.formats.columns.times import Clock
-from f0beam.pipelines.formats.columns.where import Condition
+from f0beam.pipelines.columns.times import Clock
+from f0beam.pipelines.formats.where import Condition
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.sets.universe import TICKS
 from f0beam.sketches.windows import END, START, Windows

@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.formats.columns.cells import Cells
-from f0beam.pipelines.formats.columns.convert import TYPES, as_key, convert
-from f0beam.pipelines.formats.columns.names import matches
-from f0beam.pipelines.formats.columns.times import Clock
-from f0beam.pipelines.formats.columns.where import Condition
+from f0beam.pipelines.columns.cells import Cells
+from f0beam.pipelines.columns.convert import TYPES, as_key, convert
+from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.columns.times import Clock
 from f0beam.pipelines.formats.faults import BadInput, Faults, Log, Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.where import Condition
 from f0beam.sketches import Bits, F0Error, Reals
 from f0beam.sketches.rows import KeyedBatch
 

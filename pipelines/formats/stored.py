@@ -12,19 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.formats import parquet
-from f0beam.pipelines.formats.columnar import Rows, group_spans
-from f0beam.pipelines.formats.columns import cells, convert
-from f0beam.pipelines.formats.columns.names import matches, missing
-from f0beam.pipelines.formats.columns.times import Clock
-from f0beam.pipelines.formats.delimited import CsvReader
+from f0beam.pipelines.columns import cells, convert
+from f0beam.pipelines.columns.names import matches, missing
+from f0beam.pipelines.columns.times import Clock
 from f0beam.pipelines.formats.faults import Faults, Log, Unreadable
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.json_array import JsonArrayReader
-from f0beam.pipelines.formats.jsonl import JsonReader
 from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.formats.reader import Reader
 from f0beam.pipelines.formats.table import Chunk, TableReader
+from f0beam.pipelines.formats.tables import parquet
+from f0beam.pipelines.formats.tables.columnar import Rows, group_spans
+from f0beam.pipelines.formats.tables.delimited import CsvReader
+from f0beam.pipelines.formats.tables.json_array import JsonArrayReader
+from f0beam.pipelines.formats.tables.jsonl import JsonReader
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches import CorruptSketch, F0Error, Minimum, Sketch, from_bytes
 from f0beam.sketches.hashing.arrays import without_views

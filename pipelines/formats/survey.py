@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 from f0beam.pipelines.formats.catalog import ending_of, open_reader
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.jsonl import JsonReader
 from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.formats.reader import Reader
 from f0beam.pipelines.formats.stored import StoredReader
 from f0beam.pipelines.formats.table import TableReader
+from f0beam.pipelines.formats.tables.jsonl import JsonReader
 from f0beam.sketches.errors import IncompatibleSketches
 
 _SAMPLED = 32  # files that are opened, beside one for each ending

@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.formats.columns import cells, convert, shaping, times
-from f0beam.pipelines.formats.columns.cells import Cells
-from f0beam.pipelines.formats.columns.names import matches, missing
-from f0beam.pipelines.formats.columns.ranges import Ranges
-from f0beam.pipelines.formats.columns.where import Condition
+from f0beam.pipelines.columns import cells, convert, shaping, times
+from f0beam.pipelines.columns.cells import Cells
+from f0beam.pipelines.columns.names import matches, missing
 from f0beam.pipelines.formats.faults import Faults, Located, Log, Surprise, Unreadable
 from f0beam.pipelines.formats.file import Span
+from f0beam.pipelines.formats.ranges import Ranges
 from f0beam.pipelines.formats.reader import Reader
+from f0beam.pipelines.formats.where import Condition
 from f0beam.sketches import Bits, F0Error, Reals
 from f0beam.sketches.hashing.elements import Columns, hash_column, murmur_seed
 from f0beam.sketches.rows import Hints, KeyedBatch, RowBatch, SetRows, take

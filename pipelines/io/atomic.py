@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from typing import IO
 
-from f0beam.pipelines.io.remote import Storage, is_remote, retried
+from f0beam.pipelines.sources.remote import Storage, is_remote, retried
 from f0beam.sketches.errors import F0Error
 
 

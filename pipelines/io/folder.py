@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.io import atomic
-from f0beam.pipelines.io.remote import Storage, is_remote, retried
+from f0beam.pipelines.sources.remote import Storage, is_remote, retried
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Self
 import apache_beam as beam
 import pyarrow as pa
 
-from f0beam.pipelines.formats.dnf import read_weights
+from f0beam.pipelines.formats.formulas.dnf import read_weights
 from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io import reports
-from f0beam.pipelines.io.listing import find
-from f0beam.pipelines.io.remote import Storage
 from f0beam.pipelines.io.source import Source, Split
+from f0beam.pipelines.sources.listing import find
+from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches import F0Error, Sketch
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sketch import sketch_of

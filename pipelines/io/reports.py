@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from f0beam.pipelines.formats.faults import Unreadable
-from f0beam.pipelines.formats.genome import with_prefix
+from f0beam.pipelines.formats.sets.genome import with_prefix
 
 
 @dataclass(frozen=True)

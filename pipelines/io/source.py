@@ -15,9 +15,9 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.options import ReadOptions, Shared
 from f0beam.pipelines.formats.reader import Reader
 from f0beam.pipelines.formats.survey import Likeness, Survey, survey
-from f0beam.pipelines.io.listing import Listing, find
-from f0beam.pipelines.io.remote import Storage, is_remote
 from f0beam.pipelines.io.reports import BadRows, Report, SplitReport
+from f0beam.pipelines.sources.listing import Listing, find
+from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error, Timeout
 from f0beam.sketches.rows import KeyedBatch
 

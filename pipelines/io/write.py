@@ -15,7 +15,7 @@ from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.stored import HINTS, SKETCH
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.folder import Folder, packed, unpacked
-from f0beam.pipelines.io.remote import Storage, is_remote
+from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches import F0Error, Sketch
 from f0beam.sketches.hashing.arrays import arrow_column
 from f0beam.sketches.rows import Hints, KeyedBatch

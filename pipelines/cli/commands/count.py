@@ -8,9 +8,9 @@ import pyarrow as pa
 from f0beam.pipelines.cli import competition
 from f0beam.pipelines.cli.invocation import Invocation, say
 from f0beam.pipelines.cli.launcher import Launcher, nothing, table_of
-from f0beam.pipelines.formats.cnf import CnfReader
-from f0beam.pipelines.formats.ip import IpReader
+from f0beam.pipelines.formats.formulas.cnf import CnfReader
 from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.sets.ip import IpReader
 from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io import write
 from f0beam.pipelines.io.source import Input

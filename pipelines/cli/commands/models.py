@@ -5,9 +5,9 @@ import functools
 import pyarrow as pa
 
 from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.formats.cnf import CnfReader
-from f0beam.pipelines.formats.dnf import DnfReader
 from f0beam.pipelines.formats.faults import Log, Unreadable
+from f0beam.pipelines.formats.formulas.cnf import CnfReader
+from f0beam.pipelines.formats.formulas.dnf import DnfReader
 from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.sketches import Bits, F0Error
 from f0beam.sketches.counting import counters

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.formats.columns import cells
+from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.faults import Faults
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE

@@ -18,12 +18,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from truth import stored
 
+from f0beam.pipelines.columns.convert import TYPES
 from f0beam.pipelines.formats.catalog import open_reader
-from f0beam.pipelines.formats.columns.convert import TYPES
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.io.listing import find
 from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.sources.listing import find
 from f0beam.sketches import F0Error
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch

@@ -14,7 +14,7 @@ import stores
 from deltalake import DeltaTable, write_deltalake
 from truth import stored
 
-from f0beam.pipelines.io import remote
+from f0beam.pipelines.sources import remote
 
 
 @pytest.fixture(scope="module", params=["moto", pytest.param("seaweed", marks=pytest.mark.cluster)])

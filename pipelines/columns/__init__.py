@@ -1,0 +1,1 @@
+"""A column of cells: its name, its text, and its conversion to another type."""

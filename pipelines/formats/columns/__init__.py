@@ -1,1 +1,0 @@
-"""What the cells of a table mean: types, times, windows, ranges and conditions."""

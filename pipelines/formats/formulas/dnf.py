@@ -1,0 +1,132 @@
+"""DIMACS DNF, with Pepin's weights."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.formats.file import File, Span
+from f0beam.pipelines.formats.formulas.dimacs import (
+    HEADER,
+    INTEGER,
+    PROJECTION,
+    WEIGHT,
+    DimacsReader,
+)
+from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.text.decoding import Text
+from f0beam.sketches import Bits, Dnf, F0Error
+from f0beam.sketches.kernels.runs import offsets
+from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.sets.dnf import LiteralRows
+from f0beam.sketches.sets.universe import probability
+
+_TERM_END = re.compile(rb"^[ \t]*(?:[+-]?\d+[ \t]+)*0[ \t\r]*\n", re.MULTILINE)
+
+
+def add_weight(weights: dict[int, Fraction], text: str) -> None:
+    """`LITERAL WEIGHT [0]`. A negative literal gives its variable the complement."""
+    fields = re.split("#", text)[0].replace(",", " ").split()
+    if len(fields) < 2 or fields[2:] not in ([], ["0"]) or not INTEGER.fullmatch(fields[0]):
+        raise F0Error("a weight is a variable and its probability, such as `w 1 2/3` or `w 1 0.75`")
+    if re.search(r"\d\s+0,0\s*$", text):
+        raise F0Error("write a weight with a decimal point, not a comma")
+    literal, weight = int(fields[0]), probability(fields[1])
+    weight = weight if literal > 0 else 1 - weight
+    if not literal or abs(weights.setdefault(abs(literal), weight) - weight) > 1e-9 * min(
+        weight, 1 - weight
+    ):
+        raise F0Error(f"variable {abs(literal)} has two weights" if literal else "0 is no variable")
+
+
+def read_weights(file: File, encoding: str | None) -> dict[int, Fraction]:
+    """A file of `[w] VARIABLE WEIGHT` lines, with `c` and `#` comments."""
+    weights: dict[int, Fraction] = {}
+    for number, line in Text(file, encoding).head():
+        marked = WEIGHT.match(line)
+        try:
+            if marked or (line.strip() and line.split()[0] != "c" and line.lstrip()[0] != "#"):
+                add_weight(weights, marked[1] if marked else line)
+        except F0Error as error:
+            raise F0Error(f"{file.name}, line {number}: {error}") from None
+    return weights
+
+
+def unweighted(variables: np.ndarray, weights: frozenset[int]) -> str | None:
+    """A warning, if any of these variables has no weight."""
+    bare = np.setdiff1d(variables, list(weights))
+    if not len(bare):
+        return None
+    return (
+        f"variable {bare[0]} is used but has no weight, so it is taken as 1/2, as is any other such"
+    )
+
+
+class DnfReader(DimacsReader):
+    """`w VARIABLE WEIGHT` lines make the answer a probability. Other variables weigh 1/2."""
+
+    kind, rows_are = "dnf", "terms"
+    flags = frozenset({"variables", "weights", "task"})
+    block_size = 8 << 20
+
+    def __init__(self, file: File, options: ReadOptions) -> None:
+        super().__init__(file, options)
+        weights: dict[int, Fraction] = {}
+        self._whole = False  # whether one worker must read it, to see where it ends
+        for number, line in self.text.lines_with(b"w", b"%", b"p"):
+            self._whole |= line.lstrip()[:1] == "%" or bool(
+                HEADER.match(line) and number != self.header
+            )
+            if line.lstrip()[:1] == "%":
+                break
+            if marked := WEIGHT.match(line):
+                try:
+                    add_weight(weights, marked[1])
+                    self.literals(marked[1].replace(",", " ").split()[:1])
+                except F0Error as error:
+                    raise self.fail(f"{error}: {line[:60]!r}", number) from None
+        if options.task in ("pmc", "pwmc"):
+            raise self.fail("a DNF cannot be projected: its --task is mc or wmc")
+        given = weights or None if options.weights is None else options.weights
+        given = None if options.task == "mc" else given
+        self.task, self._weighted = "mc" if given is None else "wmc", frozenset(given or ())
+        if not self.empty:
+            self.universe = Bits(self.variables or 1, weights=given)
+
+    def directive(self, line: str) -> bool:
+        if PROJECTION.match(line):
+            raise F0Error("a DNF cannot be projected: remove the other variables' literals instead")
+        return bool(WEIGHT.match(line))
+
+    def spans(self) -> list[Span]:
+        return [Span(0, None)] if self._whole and not self.empty else super().spans()
+
+    def boundary(self, offset: int) -> int:
+        """After the next line that ends a term, since a term may run over several."""
+        start, size = self.text.line_start(offset), 1 << 14
+        while not (found := _TERM_END.search(self.file.part(start, size))):
+            if start + size >= self.file.size:
+                return self.file.size
+            size *= 8
+        return start + found.end()
+
+    def _terms(self, span: Span, log: Log) -> Iterator[LiteralRows]:
+        for rows in self.rows(span, log):
+            if self._weighted and (warning := unweighted(np.abs(rows.literals), self._weighted)):
+                log.warn(f"{self.file.name}: {warning}")
+            # Without variables, one that is true stands for the one empty assignment.
+            ones = np.ones(len(rows), np.int64)
+            yield rows if self.variables else LiteralRows(ones, offsets(ones))
+
+    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
+        assert isinstance(self.universe, Bits)
+        if (keys := self.path_keys()) is not None:
+            for rows in self._terms(span, log):
+                yield KeyedBatch(
+                    keys, RowBatch(SetRows(Dnf.gather([Dnf(rows)], self.universe)), self.universe)
+                )
+
+    def whole(self, log: Log) -> Dnf:
+        return Dnf(LiteralRows.join(list(self._terms(Span(0, None), log))))

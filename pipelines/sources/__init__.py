@@ -1,0 +1,1 @@
+"""From names to files: folders, lakes and object stores."""
