@@ -68,16 +68,26 @@ def cumulative(table: SketchTable) -> Iterator[SketchTable]:
 def windows_of(table: SketchTable) -> Ints2:
     """The distinct (start, end), in seconds."""
     series = _Series.of(table)
-    firsts = series.rows[np.flatnonzero(np.diff(series.starts[series.rows], prepend=np.inf))]
-    return np.stack([series.starts[firsts], series.ends[firsts]], axis=1)
+    starts, ends = series.starts[series.rows], series.ends[series.rows]
+    new = (np.diff(starts, prepend=np.inf) != 0) | (np.diff(ends, prepend=np.inf) != 0)
+    return np.stack([starts[new], ends[new]], axis=1)
 
 
-def fill(table: SketchTable, seen: Sequence[Ints2], windows: Windows | None) -> None:
-    """Give each series a row for every window from the first that was `seen` to the last."""
+def fill(
+    table: SketchTable, seen: Sequence[Ints2], windows: Windows | None, zone: str | None = None
+) -> None:
+    """Give each series a row for every window from the first that was `seen` to the last. Without
+    `windows`, those that were seen show their size and step, by the clocks of `zone` or of UTC."""
     edges = np.unique(np.concatenate([*seen, np.empty((0, 2), np.int64)]), axis=0)
     if not len(edges) or not len(table):
         return
-    windows, series = windows or _inferred(edges), _Series.of(table)
+    windows = windows or Windows.inferred(edges, zone)
+    if windows is None:
+        raise F0Error(
+            "--fill cannot tell these windows' step: give --window, and --every or --timezone if "
+            "they have one"
+        )
+    series = _Series.of(table)
     first, last = windows.last(edges[[0, -1], 0]).tolist()
     count, examples = last - first + 1, np.unique(series.number, return_index=True)[1]
     if count > MOST_WINDOWS or count * len(examples) > MOST_FILLED:
@@ -92,21 +102,6 @@ def fill(table: SketchTable, seen: Sequence[Ints2], windows: Windows | None) -> 
     keys = {name: key.take(examples.repeat(len(numbers))) for name, key in series.other.items()}
     keys |= windows.keys(np.tile(numbers, len(examples)))
     table.groups({name: keys[name] for name in table.keys.column_names})
-
-
-def _inferred(edges: Ints2) -> Windows:
-    """The windows that stored sketches were made with, where their edges show it."""
-    months = edges.astype("M8[s]").astype("M8[M]")
-    monthly = bool((months == edges.astype("M8[s]")).all())
-    ticks = months.view(np.int64) if monthly else edges
-    sizes = np.unique(ticks[:, 1] - ticks[:, 0]).tolist()
-    step = math.gcd(*sizes, *np.diff(ticks[:, 0]).tolist())
-    if sizes != [step] or step < 1:
-        raise F0Error(
-            "--fill cannot tell these windows' step: give --window, and --every or --timezone if "
-            "they have one"
-        )
-    return Windows(step, step, int(ticks[0, 0]) % step, monthly)
 
 
 class Cell(NamedTuple):

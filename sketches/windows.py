@@ -1,16 +1,17 @@
 """Windows of time as key columns, so that they work on every runner and can be stored."""
 
 import datetime
+import math
 import re
 import zoneinfo
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.kernels.jit import Ints
+from f0beam.sketches.kernels.jit import Ints, Ints2
 
 START, END, COHORT = "window_start", "window_end", "cohort"
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -59,6 +60,23 @@ def from_local(seconds: Ints, zone: str | None) -> Ints:
     return seconds - _offsets(seconds, lambda at: at.replace(tzinfo=info))
 
 
+def _first_reaching(local: Ints, zone: str | None) -> Ints:
+    """The first instants at which the clocks show these times or later ones. Unlike `from_local`,
+    it never goes back: a time that the clocks skip is reached when they change."""
+    if zone is None:
+        return local
+    instants = from_local(local, zone)
+    ahead = to_local(instants, zone) - local
+    skipped = np.flatnonzero(ahead > 0)
+    early, late = instants[skipped] - ahead[skipped], instants[skipped]
+    while (late - early > 1).any():
+        middle = (early + late) // 2
+        reached = to_local(middle, zone) >= local[skipped]
+        early, late = np.where(reached, early, middle), np.where(reached, middle, late)
+    instants[skipped] = late
+    return instants
+
+
 def seconds_of(times: pa.Array) -> Ints:
     """Whole seconds since 1970, rounded down, and 0 for a null."""
     if not pa.types.is_timestamp(times.type):
@@ -101,12 +119,27 @@ class Windows:
             )
         return Windows(size, step, origin, unit == "mo", zone)
 
+    @staticmethod
+    def inferred(edges: Ints2, zone: str | None = None) -> "Windows | None":
+        """The windows that have these distinct (start, end), in order, or None if the edges leave
+        that in doubt. They are by the clocks of `zone` if they fit those, and else by UTC's."""
+        local = _fitted(edges, zone) if zone else None
+        if local and (local.months or _starts_at_midnight(local)):
+            return local
+        return _fitted(edges, None)
+
     def last(self, seconds: Ints) -> Ints:
         """The number of the last window that has started at each instant."""
-        ticks = to_local(seconds, self.zone)
-        if self.months:
-            ticks = ticks.astype("M8[s]").astype("M8[M]").view(np.int64)
-        return (ticks - self.origin) // self.every
+        local = to_local(seconds, self.zone)
+        ticks = _months(local) if self.months else local
+        numbers = (ticks - self.origin) // self.every
+        if self.zone is not None:
+            # After the clocks go back, a window may have started that they do not show yet.
+            repeated = np.flatnonzero(from_local(local, self.zone) < seconds)
+            while len(repeated):
+                repeated = repeated[self.edges(numbers[repeated] + 1)[0] <= seconds[repeated]]
+                numbers[repeated] += 1
+        return numbers
 
     def edges(self, numbers: Ints) -> tuple[Ints, Ints]:
         """The instants at which these windows start and end."""
@@ -114,7 +147,7 @@ class Windows:
         both = [starts, starts + self.size]
         if self.months:
             both = [t.astype("M8[M]").astype("M8[s]").view(np.int64) for t in both]
-        return from_local(both[0], self.zone), from_local(both[1], self.zone)
+        return _first_reaching(both[0], self.zone), _first_reaching(both[1], self.zone)
 
     @property
     def overlap(self) -> int:
@@ -136,20 +169,65 @@ class Windows:
             inside = np.where(null, back == 0, seconds < seconds_of(keys[END])) if back else None
             yield None if inside is None or inside.all() else inside, keys
 
+    def cover(self, starts: Ints, ends: Ints) -> np.ndarray:
+        """Which of these stretches of time are each a union of whole windows."""
+        opens, closes = self.edges(self.last(starts))
+        ending = replace(self, origin=self.origin + self.size)
+        at_an_end = ending.edges(ending.last(ends))[0] == ends
+        return np.asarray((opens == starts) & (closes <= ends) & at_an_end)
+
     def roll_up(
-        self, start: pa.Array, end: pa.Array
+        self, start: pa.Array, end: pa.Array, sliding: "Windows | None" = None
     ) -> Iterator[tuple[np.ndarray | None, dict[str, pa.Array]]]:
-        """As `assign`, for stored windows, none of which may straddle the edge of a new one."""
+        """As `assign`, for stored windows: each goes to the new ones that hold it whole.
+
+        One that lies across the edge of a new window is refused, unless the stored windows are
+        `sliding` and those inside the new one cover it.
+        """
         firsts, lasts = seconds_of(start), seconds_of(end)
-        following = self.edges(self.last(firsts) + 1)[0]
-        for edge in [following, *(seconds_of(window[END]) for _, window in self.assign(start))]:
-            if len(cut := np.flatnonzero((firsts < edge) & (edge < lasts))):
+        dated = start.is_valid().to_numpy(zero_copy_only=False)
+        latest = self.last(np.maximum(firsts, lasts - 1))
+        earliest = self.last(firsts) - (self.overlap - 1)
+        for back in range(int((latest - earliest)[dated].max(initial=0)) + 1):
+            opens, closes = self.edges(latest - back)
+            inside = (opens <= firsts) & (lasts <= closes)
+            across = dated & ~inside & (opens < lasts) & (firsts < closes)
+            if sliding is not None:
+                across &= ~sliding.cover(opens, closes)
+            if across.any():
+                row = int(np.argmax(across))
                 raise F0Error(
-                    f"the stored window from {start[cut[0]]} to {end[cut[0]]} lies across the "
+                    f"the stored window from {start[row]} to {end[row]} lies across the "
                     "edge of a new one, and a sketch cannot be cut: choose a multiple of it, "
                     "with the same --timezone and --week-start"
                 )
-        return self.assign(start)
+            inside = np.where(dated, inside, back == 0)
+            yield None if inside.all() else inside, self.keys(latest - back, ~dated)
+
+
+def _months(seconds: Ints) -> Ints:
+    return seconds.astype("M8[s]").astype("M8[M]").view(np.int64)
+
+
+def _starts_at_midnight(windows: Windows) -> bool:
+    """Whether `Windows.parse` could have made these, with their zone."""
+    return windows.every > 3600 and windows.origin % math.gcd(windows.every, 86400) == 0
+
+
+def _fitted(edges: Ints2, zone: str | None) -> Windows | None:
+    ticks = to_local(edges.ravel(), zone)
+    monthly = bool((_months(ticks).astype("M8[M]") == ticks.astype("M8[s]")).all())
+    starts, ends = (_months(ticks) if monthly else ticks).reshape(-1, 2).T
+    sizes, counts = np.unique(ends - starts, return_counts=True)
+    size = int(sizes[np.argmax(counts)])
+    starts = starts[ends - starts == size]  # a change of the clocks moves the others' edges
+    gaps = np.diff(starts)
+    every = math.gcd(*gaps.tolist()) if (gaps < size).any() else size
+    if every < 1 or size > _MOST_OVERLAP * every:
+        return None
+    windows = Windows(size, every, int(starts[0]) % every, monthly, zone)
+    remade = np.stack(windows.edges(windows.last(edges[:, 0])), axis=1)
+    return windows if (remade == edges).all() else None
 
 
 def _duration(text: str) -> tuple[int, str]:

@@ -49,16 +49,17 @@ class Cumulative(_OverSeries):
 
 
 def _filled(
-    windows: Windows | None, tables: list[SketchTable], seen: list[Any]
+    windows: Windows | None, zone: str | None, tables: list[SketchTable], seen: list[Any]
 ) -> Iterator[SketchTable]:
     for table in tables:
-        series.fill(table, seen, windows)
+        series.fill(table, seen, windows, zone)
         yield from table.split(ELEMENT_BYTES)
 
 
 class FillWindows(_OverSeries):
     """Gives each key an empty sketch for the windows that it lacks, from the input's first to its
-    last. The arguments are those of the Read transforms; without them, the windows' edges tell."""
+    last. The arguments are those of the Read transforms. Without `window`, the windows' edges tell
+    their size and step."""
 
     def __init__(
         self,
@@ -71,9 +72,10 @@ class FillWindows(_OverSeries):
     ) -> None:
         super().__init__(shards=shards)
         self._windows = Windows.parse(window, every, timezone, week_start) if window else None
+        self._zone = timezone
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-        finish = functools.partial(_filled, self._windows)
+        finish = functools.partial(_filled, self._windows, self._zone)
         return typed(self._combined(sketches, finish, series.windows_of), SketchTable)
 
 
