@@ -264,6 +264,15 @@ class SketchTable:
         table._keys, table._key_kinds = keys, dict(self._key_kinds)
         return table
 
+    def empty_rows(self) -> np.ndarray:
+        """Which rows are sure to stand for the empty set."""
+        lists, algorithm = self.sketches.values.settle(), self.sketches.algorithm
+        untouched = (lists.sizes == 0) & (lists.limits[:, 0] == algorithm.new_limit)
+        empty = untouched.reshape(-1, algorithm.list_count).all(axis=1)
+        for batch in [*self.sketches.deferred, *(self.kept.batches() if self.kept else ())]:
+            empty[batch.owner] = False
+        return np.asarray(empty & (not self.partial))
+
     def settle(self) -> None:
         """Bring the kept unions to their smallest form."""
         if self.kept:
@@ -342,11 +351,13 @@ class SketchTable:
 
 def one_row_a_key(tables: Sequence[SketchTable], ignoring: Sequence[str] = ()) -> list[SketchTable]:
     """Tables of different parameters, with each key in just one: the coarsest of those that had
-    it. A key whose sketches differ in more than epsilon is refused. Keys that differ only in the
-    columns `ignoring` go together."""
+    it. A key whose sketches differ in more than epsilon is refused, but an empty set lies in any
+    universe. Keys that differ only in the columns `ignoring` go together."""
     if len(tables) < 2:
         return list(tables)
     ordered = sorted(tables, key=lambda table: -table.parameters.epsilon)
+    if len({table.parameters.universe for table in tables}) > 1:
+        ordered = _empty_rows_last(ordered)
     index, homes, settled = KeyIndex(), np.zeros(0, np.int64), list[SketchTable]()
     for table in ordered:
         keys = {name: key for name, key in columns(table.keys).items() if name not in ignoring}
@@ -357,8 +368,40 @@ def one_row_a_key(tables: Sequence[SketchTable], ignoring: Sequence[str] = ()) -
         new = numbers >= len(homes)
         for home in np.unique(homes[numbers[~new]]).tolist():
             rows = np.flatnonzero(~new)[homes[numbers[~new]] == home]
-            settled[home].merge(table.take(rows))
+            _move_in(settled[home], table.take(rows))
         if new.any() or not len(numbers):
             homes = np.append(homes, np.full(len(np.unique(numbers[new])), len(settled)))
             settled.append(table if new.all() else table.take(np.flatnonzero(new)))
-    return settled
+    return _one_table_a_recipe(settled)
+
+
+def _one_table_a_recipe(tables: Sequence[SketchTable]) -> list[SketchTable]:
+    found: dict[Recipe, SketchTable] = {}
+    for table in tables:
+        if table.recipe in found:
+            found[table.recipe].merge(table)
+        else:
+            found[table.recipe] = table
+    return list(found.values())
+
+
+def _empty_rows_last(tables: Sequence[SketchTable]) -> list[SketchTable]:
+    """The same rows, with the empty ones in tables of their own, in an order that does not depend
+    on the order in which they came."""
+    filled, empty = [], []
+    for table in tables:
+        rows = table.empty_rows()
+        if not rows.any():
+            filled.append(table)
+            continue
+        empty.append(table.take(np.flatnonzero(rows)))
+        if not rows.all():
+            filled.append(table.take(np.flatnonzero(~rows)))
+    return filled + sorted(empty, key=lambda table: repr(table.parameters.universe))
+
+
+def _move_in(home: SketchTable, table: SketchTable) -> None:
+    if home.parameters.universe != table.parameters.universe and table.empty_rows().all():
+        home.groups(columns(table.keys))
+    else:
+        home.merge(table)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 
 _KINDS = (bool, numbers.Integral, numbers.Real, str, bytes, datetime.datetime, datetime.date)
+WIDE_INTEGER = pa.decimal256(76)  # holds the integer keys that no type of 64 bits does
 _VIEWS = {pa.string_view(): pa.string(), pa.binary_view(): pa.binary()}
 
 
@@ -50,7 +51,7 @@ def arrow_column(values: list[Any]) -> pa.Array:
     except OverflowError:
         return pa.array(
             values,
-            pa.decimal256(76)
+            WIDE_INTEGER
             if min(filter(None, values)) < 0 or max(filter(None, values)) >> 64
             else pa.uint64(),
         )

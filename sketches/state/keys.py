@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 from f0beam.sketches.hashing import elements
-from f0beam.sketches.hashing.arrays import without_views
+from f0beam.sketches.hashing.arrays import WIDE_INTEGER, without_views
 from f0beam.sketches.kernels import keys as kernels
 from f0beam.sketches.kernels.jit import ONES, Ints, Words
 
@@ -61,7 +61,8 @@ class KeyIndex:
         prints: list[Words] = []
         for name, array in arrays.items():
             try:
-                hashed = [elements.hash_column(array, seed) for seed in _SEEDS]
+                values = _python_values(array) if array.type == WIDE_INTEGER else array
+                hashed = [elements.hash_column(values, seed) for seed in _SEEDS]
             except F0Error as error:
                 raise F0Error(f"the key {name!r}: {error}") from None
             kind = hashed[0].kind
@@ -112,8 +113,15 @@ def shard_numbers(keys: Keys, count: int) -> Ints:
 
 def key_values(keys: pa.Table, composite: bool = False) -> list[Any]:
     """As Python's values: plain for one key column, unless `composite`, and tuples for several."""
-    values = [column.to_pylist() for column in keys.columns]
+    values = [_python_values(column) for column in keys.columns]
     return values[0] if len(values) == 1 and not composite else list(zip(*values, strict=True))
+
+
+def _python_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+    values: list[Any] = column.to_pylist()
+    if column.type == WIDE_INTEGER:
+        return [None if value is None else int(value) for value in values]
+    return values
 
 
 def sort_order(keys: pa.Table) -> pa.Array:
@@ -128,9 +136,27 @@ def sort_order(keys: pa.Table) -> pa.Array:
 def concatenate(tables: list[pa.Table]) -> pa.Table:
     """Tables of keys end to end, in the widest types among them."""
     try:
-        return pa.concat_tables(tables, promote_options="permissive")
+        return pa.concat_tables(_with_common_integers(tables), promote_options="permissive")
     except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError) as error:
         raise IncompatibleSketches(f"the key columns differ in type: {error}") from None
+
+
+def _with_common_integers(tables: list[pa.Table]) -> list[pa.Table]:
+    """Where a column is signed in one table and unsigned in another, Arrow would choose int64."""
+    for name in tables[0].column_names if tables else ():
+        parts = [table[name] for table in tables if name in table.column_names]
+        types = {part.type for part in parts} - {pa.null()}
+        if len(types) < 2 or not types <= {pa.int64(), pa.uint64(), WIDE_INTEGER}:
+            continue
+        negative = any((pc.min(p).as_py() or 0) < 0 for p in parts if p.type == pa.int64())
+        common = WIDE_INTEGER if negative or WIDE_INTEGER in types else pa.uint64()
+        tables = [_with_type(table, name, common) for table in tables]
+    return tables
+
+
+def _with_type(table: pa.Table, name: str, of: pa.DataType) -> pa.Table:
+    place = table.schema.get_field_index(name)
+    return table if place < 0 else table.set_column(place, name, table[name].cast(of))
 
 
 def columns(table: pa.Table | pa.RecordBatch) -> Keys:

@@ -1,4 +1,5 @@
 import collections
+import itertools
 import pickle
 
 import numpy as np
@@ -7,10 +8,11 @@ import pytest
 from truth import SKETCHES, filled
 
 from f0beam.sketches import Bits, Boxes, Estimation, IncompatibleSketches, Minimum, Range
+from f0beam.sketches.hashing.arrays import arrow_column
 from f0beam.sketches.rows import KeyedBatch, RowBatch
-from f0beam.sketches.state.keys import KeyIndex
+from f0beam.sketches.state.keys import KeyIndex, key_values
 from f0beam.sketches.storage import codec
-from f0beam.sketches.table import Recipe, SketchTable
+from f0beam.sketches.table import Recipe, SketchTable, one_row_a_key
 
 
 def table_like(sketch):
@@ -84,3 +86,30 @@ def test_the_index_grows_and_ignores_width_and_encoding():
     assert index.table()["k"].to_pylist() == values.tolist()
     with pytest.raises(IncompatibleSketches, match="integer here and text there"):
         index.number({"k": pa.array(["1"])})
+
+
+@pytest.mark.parametrize("others", [[2**63], [-1, 2**63], [2**70], [-(2**70), 2**64 - 1]])
+def test_an_integer_key_is_one_key_whatever_type_holds_it(others):
+    index = KeyIndex()
+    numbers = [index.number({"k": arrow_column([1, other])}).tolist() for other in [5, *others]]
+    assert numbers == [[0, place + 1] for place in range(len(numbers))]
+    assert key_values(index.table()) == [1, 5, *others]
+
+
+@pytest.mark.parametrize("method", SKETCHES)
+def test_an_empty_set_merges_with_a_set_of_any_universe(method):
+    def table(universe, **sizes):
+        made = table_like(method(1, universe=universe))
+        for key, size in sizes.items():
+            made.add(batch({"k": pa.array([key])}, [Range(1, size)] if size else [], universe))
+        return made
+
+    for order in itertools.permutations([0, 1]):
+        tables = table(Bits(8), a=3, b=0, c=0, e=1), table(Bits(9), a=0, b=2, d=0)
+        merged = one_row_a_key([tables[place] for place in order])
+        assert {each.parameters.universe: sorted(contents(each)) for each in merged} == {
+            Bits(8): [("a",), ("c",), ("e",)],
+            Bits(9): [("b",), ("d",)],
+        }
+    with pytest.raises(IncompatibleSketches, match="universe"):
+        one_row_a_key([table(Bits(8), a=3), table(Bits(9), a=1)])
