@@ -4,7 +4,25 @@ from fractions import Fraction
 
 
 class F0Error(ValueError):
-    """A wrong call or bad input. The message says what was found and what to do."""
+    """A wrong call or bad input. The message says what was found and what to do.
+
+    The first argument is the message, which is for people. Whatever a program acts on is a further
+    argument, so that it survives the copies that Beam makes. `file` is set once the message names
+    the file at fault.
+    """
+
+    file: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.args[0]) if self.args else ""
+
+
+class OutsideField(F0Error):
+    """A value that needs more bits than its field has."""
+
+
+class FinerThanField(F0Error):
+    """A time that lies between two ticks of its field."""
 
 
 class IncompatibleSketches(F0Error):
@@ -20,9 +38,17 @@ class TooCostly(F0Error):
 
 
 class Stopped(F0Error):
-    """A computation that met a limit. A model counter's `bounds` say what it knew by then."""
+    """A computation that met a limit. A model counter's `bounds` are what it knew of the answer
+    by then, and `so_far` says that in words."""
 
     bounds = Fraction(0), Fraction(0)
+
+    def __init__(self, message: str = "", so_far: str = "") -> None:
+        super().__init__(message, so_far)
+        self.message, self.so_far = message, so_far
+
+    def __str__(self) -> str:
+        return f"{self.message}; {self.so_far}" if self.so_far else self.message
 
 
 class Timeout(Stopped):

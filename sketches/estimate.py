@@ -98,10 +98,7 @@ def real(value: Fraction) -> float | Fraction:
 def with_bounds(error: Stopped, lower: Fraction, upper: Fraction, is_real: bool) -> Stopped:
     """The same error, with what is known of the answer so far."""
     low, high = (format_number(real(x) if is_real else int(x)) for x in (lower, upper))
-    told = type(error)(
-        f"{str(error).partition('; so far')[0]}; so far, the answer is known to lie from {low} to "
-        f"{high}"
-    )
+    told = type(error)(error.message, f"so far, the answer is known to lie from {low} to {high}")
     told.bounds = lower, upper
     return told
 

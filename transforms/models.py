@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from f0beam.sketches import Bits, Cnf, F0Error, ModelCount, count_models
 from f0beam.sketches.counting.counters import BY_SKETCH
+from f0beam.sketches.errors import Stopped
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
@@ -17,6 +18,7 @@ from f0beam.sketches.table import Recipe
 from f0beam.transforms import results
 from f0beam.transforms.base import Step, combine_globally, display, is_bulk
 from f0beam.transforms.combiners import combine_fn
+from f0beam.transforms.errors import carrying
 
 
 def _shares(formula: Cnf, recipe: Recipe) -> Iterator[RowBatch]:
@@ -53,7 +55,7 @@ class CountModels(beam.PTransform):
 
 
 def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
-    with rows.blamed():
+    with carrying(Stopped), rows.blamed():
         for batch in rows.values:
             if not isinstance(batch, Formulas):
                 raise F0Error("CountEachFormula takes CNFs: other sets go to FindMin")

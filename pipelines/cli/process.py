@@ -128,11 +128,8 @@ def _call(module: str, arguments: argparse.Namespace) -> None:
         try:
             command.run(Invocation(arguments, folder))
         except Timeout as error:
-            known = "".join(str(error).partition("; so far")[1:])
-            raise Timeout(
-                f"no result within --timeout {arguments.timeout:g} s: raise it, or raise "
-                f"epsilon{known}"
-            ) from None
+            limit = f"no result within --timeout {arguments.timeout:g} s"
+            raise Timeout(f"{limit}: raise it, or raise epsilon", error.so_far) from None
 
 
 def _explain(error: Exception) -> int:

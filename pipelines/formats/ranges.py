@@ -229,7 +229,8 @@ class Ranges:
             batch, wrong = box_batch(
                 universe, list(map(_whole, lo)), hi, step, self._options.half_open
             )
-            for box, fault in wrong.items():
+            for box, error in wrong.items():
+                fault = str(error)
                 advice = "".join(f": use {fix}" for sign, fix in _ADVICE.items() if sign in fault)
                 if "is outside" in fault and "(ns)" in fault:
                     advice = ": use a coarser --resolution"

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import logging
 import os
-import re
 import signal
 import threading
 import time
@@ -14,27 +13,12 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.options import pipeline_options as beam_options
 
-from f0beam.pipelines.formats.faults import BadInput, Surprise
-from f0beam.pipelines.formats.file import StorageError
-from f0beam.sketches import errors
+from f0beam.pipelines.jobs.failures import workers_error
 from f0beam.sketches.errors import F0Error, Timeout
 
 EMBEDDED = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"  # older Beams need it whole
 _POLL = 0.1
 _CANCEL_SECONDS = 5
-_OURS: tuple[type[Exception], ...] = (
-    F0Error,
-    BadInput,
-    Surprise,
-    Timeout,
-    errors.OutOfMemory,
-    StorageError,
-    MemoryError,
-)
-_ERRORS = {cls.__name__: cls for cls in (*_OURS, *errors.F0Error.__subclasses__())}
-_WORKERS_ERROR = re.compile(
-    rf"^(?:.*?f0beam[\w.]*\.)?({'|'.join(_ERRORS)}): (.*?)(?: \[while running .*)?$", re.M
-)
 
 
 def split_flags(argv: Sequence[str], unknown: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -130,7 +114,7 @@ class Engine:
             for result in started:
                 _release(result, cancel=not done.is_set())
         if failures:
-            raise _root(failures[0])
+            raise workers_error(failures[0])
 
     @contextlib.contextmanager
     def _alarm(self) -> Iterator[None]:
@@ -163,22 +147,3 @@ def _release(result: Any, cancel: bool) -> None:
         stopping.join(_CANCEL_SECONDS)
     if hasattr(result, "client"):  # Dask's runner leaves its client open
         result.client.close()
-
-
-def _root(error: BaseException) -> BaseException:
-    """A worker's own error, out of Beam's wrapping; from another process only its text comes."""
-    found: BaseException | None = None
-    cause = error
-    for _ in range(20):
-        if isinstance(cause, F0Error | StorageError) and not isinstance(
-            found, F0Error | StorageError
-        ):
-            found = type(cause)(str(cause).partition(" [while running ")[0])
-        elif isinstance(cause, OSError | MemoryError) and not isinstance(
-            found, F0Error | StorageError
-        ):
-            found = cause
-        cause = cause.__cause__ or cause.__context__ or cause
-    if found is None and (told := _WORKERS_ERROR.findall(str(error).replace("\\n", "\n"))):
-        return _ERRORS[told[-1][0]](told[-1][1])
-    return found or error

@@ -18,7 +18,7 @@ from f0beam.sketches.sets.dnf import Dnf
 from f0beam.sketches.sets.intervals import Intervals
 from f0beam.sketches.sets.universe import Bits, Field, Reals, integer
 
-Faults = dict[int, str]  # what is wrong, by row
+Faults = dict[int, F0Error]  # what is wrong, by row
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +210,7 @@ def _check_dimensions(count: int, universe: Bits | Reals) -> None:
 
 def _checked(batch: SetBatch, faults: Faults) -> list[SetBatch]:
     if faults:
-        raise F0Error(faults[min(faults)])
+        raise faults[min(faults)]
     return [batch]
 
 
@@ -270,7 +270,7 @@ def _codes(field: Field, column: Any, faults: Faults, less: int = 0) -> np.ndarr
         try:
             codes[row] = field.encode(column[row], less)
         except F0Error as error:
-            faults.setdefault(int(row), str(error))
+            faults.setdefault(int(row), error)
     return codes
 
 
@@ -278,7 +278,7 @@ def _steps(column: Any, small: bool, faults: Faults) -> np.ndarray:
     if not (isinstance(column, np.ndarray) and column.dtype.kind in "iu"):
         column = np.array([integer(step, "a step") for step in column], object)
     for row in np.flatnonzero(column < 1).tolist():
-        faults.setdefault(row, f"a step must be 1 or more, not {column[row]}")
+        faults.setdefault(row, F0Error(f"a step must be 1 or more, not {column[row]}"))
     column = np.where(column < 1, 1, column)
     return column.astype(np.uint64 if small and column.max(initial=1) < 2**64 else object)
 
@@ -315,7 +315,7 @@ def box_batch(
         own: Faults = {}
         first, last = _codes(field, lo[place], own), _codes(field, hi[place], own, int(half_open))
         for row in np.flatnonzero((first > last) & ~empty).tolist():
-            own.setdefault(row, _reversed(lo[place][row], hi[place][row]))
+            own.setdefault(row, F0Error(_reversed(lo[place][row], hi[place][row])))
         faults = {row: fault for row, fault in own.items() if not empty[row]} | faults
         keep &= ~empty
         last = np.maximum(first, last)
@@ -342,7 +342,9 @@ def _factor(steps: np.ndarray, faults: Faults) -> tuple[Ints, Ints]:
     power = steps & (~steps + 1)
     odd = steps // power
     for row in np.flatnonzero(odd >= 2**63).tolist():
-        faults.setdefault(row, f"the odd part of a step must be under 2^63, not {odd[row]}")
+        faults.setdefault(
+            row, F0Error(f"the odd part of a step must be under 2^63, not {odd[row]}")
+        )
         odd[row] = 1
     if power.dtype == object:
         return odd.astype(np.int64), np.array([int(p).bit_length() - 1 for p in power], np.int64)
@@ -367,5 +369,5 @@ def _real_batch(
             if finite[row, place]
             else f"the range from {ends[0]} to {ends[1]} is not finite"
         )
-        faults.setdefault(row, fault)
+        faults.setdefault(row, F0Error(fault))
     return RealBoxes(np.arange(len(lows)), lows, highs).where((finite & (lows < highs)).all(axis=1))

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from f0beam.sketches.errors import F0Error
+from f0beam.sketches.errors import F0Error, FinerThanField, OutsideField
 from f0beam.sketches.hashing.elements import hash_column, murmur_seed, nanoseconds
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_FIELDS, MAX_VARIABLES
@@ -71,7 +71,7 @@ class Field:
         code = self._number(value) + self.bias - less
         if code < 0 or code.bit_length() > self.width:
             shown = value if code.bit_length() < 1000 else "a value"
-            raise F0Error(f"{shown} is outside its field ({self})")
+            raise OutsideField(f"{shown} is outside its field ({self})")
         return code
 
     def decode(self, code: int) -> Any:
@@ -107,7 +107,7 @@ class Field:
             ticks, remainder = divmod(exact, TICKS.get(self.unit, 86400 * 10**9))
             rest = bool(remainder)
         if rest:
-            raise F0Error(f"{value} is finer than its field ({self})")
+            raise FinerThanField(f"{value} is finer than its field ({self})")
         return integer(value, f"a value of the field ({self})") if ticks is None else ticks
 
 
