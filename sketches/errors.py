@@ -18,7 +18,11 @@ class F0Error(ValueError):
 
 
 class OutsideField(F0Error):
-    """A value that needs more bits than its field has."""
+    """A value that needs more bits than its field has. `unit` is the field's."""
+
+    def __init__(self, message: str, unit: str = "") -> None:
+        super().__init__(message, unit)
+        self.unit = unit
 
 
 class FinerThanField(F0Error):

@@ -100,6 +100,22 @@ class KeyedBatch:
             for key, rows in zip(keys, _rows_of_each(groups, len(keys)), strict=False):
                 yield key, replace(self.rows, values=take(values, rows))
 
+    def where(self, keep: np.ndarray) -> "KeyedBatch":
+        """The rows whose flag is set. Each key column must have every row."""
+        if keep.all():
+            return self
+        rows, values = np.flatnonzero(keep), self.rows.values
+        kept = sets_where(values, keep) if isinstance(values, SetRows) else take(values, rows)
+        keys = {name: key.take(rows) for name, key in self.keys.items()}
+        return KeyedBatch(keys, replace(self.rows, values=kept))
+
+
+def sets_where(sets: SetRows, keep: np.ndarray) -> SetRows:
+    """The sets of the rows whose flag is set, owned by their places among those."""
+    places = np.cumsum(keep) - 1
+    kept = (batch.where(keep[batch.owner]) for batch in sets)
+    return SetRows(batch.owned_by(places[batch.owner]) for batch in kept)
+
 
 def _rows_of_each(groups: Ints, count: int) -> Iterator[Ints]:
     order = np.argsort(groups, kind="stable")

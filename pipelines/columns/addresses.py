@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 from f0beam.sketches import IPV4, IPV6
 
+FAMILY = "family"  # the key that keeps the two apart
 FAMILIES = {"ipv4": IPV4, "ipv6": IPV6}
 NOT_ADDRESSES = "this is not an IP address, a CIDR block or a range first-last"
+_OCTET = r"(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+USUAL_IPV4 = rf"^({_OCTET}\.){{3}}{_OCTET}$"
 _FOUR = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
 
 

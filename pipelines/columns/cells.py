@@ -26,13 +26,98 @@ def is_binary(of: pa.DataType) -> bool:
     return "binary" in str(of) and not pa.types.is_nested(of)
 
 
+def is_list(of: pa.DataType) -> bool:
+    return "list" in str(of).partition("<")[0]
+
+
+def is_uuid(of: pa.DataType) -> bool:
+    return getattr(of, "extension_name", "") == "arrow.uuid"
+
+
+def plain_type(of: pa.DataType) -> pa.DataType:
+    """The type of the values themselves, however they are encoded."""
+    if pa.types.is_dictionary(of) or pa.types.is_run_end_encoded(of):
+        return plain_type(of.value_type)
+    if isinstance(of, pa.BaseExtensionType):
+        return pa.bool_() if of.extension_name == "arrow.bool8" else plain_type(of.storage_type)
+    return of
+
+
+def kind_of(of: pa.DataType) -> str:
+    """What the values of a type are, whatever their width, unit or encoding."""
+    of = plain_type(of)
+    tests = {
+        "null": pa.types.is_null,
+        "text": is_text,
+        "integer": pa.types.is_integer,
+        "float": pa.types.is_floating,
+        "decimal": pa.types.is_decimal,
+        "boolean": pa.types.is_boolean,
+        "date": pa.types.is_date,
+        "timestamp": pa.types.is_timestamp,
+        "time": pa.types.is_time,
+        "duration": pa.types.is_duration,
+        "bytes": is_binary,
+    }
+    return next((kind for kind, test in tests.items() if test(of)), "nested")
+
+
+def constant(value: pa.Array, rows: int) -> pa.Array:
+    """The one value of this array, for so many rows. It is held once, in a dictionary."""
+    if value.null_count:
+        return pa.nulls(rows)
+    return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), value, safe=False)
+
+
+def is_constant(column: pa.Array) -> bool:
+    """Whether its encoding alone shows that every row has the same value."""
+    if isinstance(column, pa.DictionaryArray):
+        return len(column.dictionary) == 1 and not column.indices.null_count
+    return bool(pa.types.is_null(column.type))
+
+
+def has_few_entries(column: Cells) -> bool:
+    """Whether it has a dictionary, and work on that is less than work on its rows."""
+    return isinstance(column, pa.DictionaryArray) and len(column.dictionary) <= len(column)
+
+
+def by_entry(column: pa.DictionaryArray, flags: np.ndarray) -> np.ndarray:
+    """Each row's flag, given one for each entry of the dictionary. That of a null is False."""
+    if not column.indices.null_count:
+        return np.asarray(flags.take(column.indices.to_numpy()))
+    return mask(pa.array(flags).take(column.indices))
+
+
+def faults_by_entry(column: pa.DictionaryArray, faults: Faults) -> Faults:
+    """Each row's fault, given those of the entries of the dictionary."""
+    if not faults:
+        return {}
+    entries = column.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+    rows = np.flatnonzero(np.isin(entries, list(faults)))
+    return {row: faults[entries[row]] for row in rows.tolist()}
+
+
+def with_entries(column: pa.DictionaryArray, entries: Cells) -> Cells:
+    """The same rows, with other values in the dictionary."""
+    if isinstance(entries, list):
+        return [None if index is None else entries[index] for index in column.indices.to_pylist()]
+    if entries.null_count == len(entries):
+        return pa.nulls(len(column))
+    indices = column.indices
+    if entries.null_count:
+        indices = pc.if_else(by_entry(column, mask(entries.is_valid())), indices, None)
+    return pa.DictionaryArray.from_arrays(indices, entries, safe=False)
+
+
 def decoded(values: Cells) -> pa.Array:
-    """Without a dictionary; and a list's numbers as their digits."""
+    """Without a dictionary or an extension type; and a list's numbers as their digits."""
     if isinstance(values, list):
         return pa.array(
             [None if v is None else format(decimal.Decimal(v), "f") for v in values], pa.string()
         )
-    return values.dictionary_decode() if isinstance(values, pa.DictionaryArray) else values
+    if isinstance(values, pa.DictionaryArray):
+        values = values.dictionary_decode()
+    return values.storage if isinstance(values, pa.ExtensionArray) else values
 
 
 def trimmed(texts: pa.Array) -> pa.Array:
@@ -50,6 +135,8 @@ def nulls(column: Cells) -> np.ndarray | None:
     """Which cells are null, or None if none is."""
     if isinstance(column, list):
         return np.array([value is None for value in column], bool)
+    if isinstance(column, pa.DictionaryArray) and column.dictionary.null_count:
+        return ~by_entry(column, mask(column.dictionary.is_valid()))
     return mask(column.is_null()) if column.null_count else None
 
 

@@ -17,7 +17,8 @@ import pyarrow.compute as pc
 from f0beam.pipelines.columns import addresses, cells
 from f0beam.pipelines.columns.cells import Cells, Faults
 from f0beam.pipelines.columns.spellings import spelled
-from f0beam.pipelines.columns.times import Clock
+from f0beam.pipelines.columns.times import UTC, Clock
+from f0beam.sketches.hashing.arrays import WIDE_INTEGER
 from f0beam.sketches.sets.universe import TICKS
 
 _EXPECTED = {
@@ -35,7 +36,6 @@ _EXPECTED = {
 TYPES = tuple(_EXPECTED)
 NULL_WORDS = ("NULL", "null", "NA", "N/A", "n/a", "#N/A", "None", "NaN", "nan", "<NA>")
 _BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
-_OCTET = r"(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
 
 
 def guess(values: Cells) -> str | None:
@@ -43,21 +43,21 @@ def guess(values: Cells) -> str | None:
     if isinstance(values, list):
         return "integer"
     values = cells.decoded(values)
-    of, types = values.type, pa.types
-    if not cells.is_text(of):
-        if types.is_decimal(of):
-            return "float" if of.scale > 0 else "integer"
-        tests = {"integer": types.is_integer, "float": types.is_floating, "date": types.is_date}
-        tests["timestamp"] = types.is_timestamp
-        return next(
-            (n for n, test in tests.items() if test(of)), None if types.is_null(of) else "text"
-        )
+    own = cells.kind_of(values.type)
+    if own == "null":
+        return None
+    if own == "decimal":
+        return "float" if values.type.scale > 0 else "integer"
+    if own != "text":
+        return own if own in ("integer", "float", "date", "timestamp") else "text"
     kinds = [_kind(cell.strip()) for cell in values.drop_null()[:2000].to_pylist() if cell.strip()]
+    if not kinds:
+        return None
     fits = {kind: kinds.count(kind) for kind in ("integer", "float", "date", "timestamp", "ip")}
     fits["float"] += fits["integer"]
     fits["timestamp"] += fits["date"]
     best = max(fits, key=fits.__getitem__)
-    return (best if fits[best] else "text") if kinds else None
+    return best if fits[best] else "text"
 
 
 def _kind(cell: str) -> str:
@@ -75,29 +75,50 @@ def all_whole(values: Cells) -> bool:
     return bool(texts) and all(cells.whole_number(text.strip()) is not None for text in texts)
 
 
-def convert(values: Cells, kind: str, name: str, faults: Faults, clock: Clock = Clock()) -> Cells:  # noqa: B008
-    """An Arrow array of this type, or a list where Arrow's type is too narrow."""
+def convert(values: Cells, kind: str, name: str, faults: Faults, clock: Clock = UTC) -> Cells:
+    """An Arrow array of this type, or a list where Arrow's type is too narrow. A cell that does
+    not fit is null, and is added to `faults`. A dictionary stays one."""
+    if cells.has_few_entries(values):
+        assert not isinstance(values, list)
+        own: Faults = {}
+        entries = convert(values.dictionary, kind, name, own, clock)
+        for row, fault in cells.faults_by_entry(values, own).items():
+            faults.setdefault(row, fault)
+        return cells.with_entries(values, entries)
+    if kind == "text" and not isinstance(values, list) and cells.is_uuid(values.type):
+        return uuid_texts(values.storage.cast(pa.binary()))
     values = cells.decoded(values)
     if values.null_count == len(values):
         return pa.nulls(len(values))
     wrong: list[int] = []
-    if kind in ("date", "timestamp"):
-        same = kind == "date" and pa.types.is_date(values.type)
-        result = values if same else clock.instants(values, wrong)
-        result = clock.dates(result) if kind == "date" and not same else result
+    if kind == "timestamp":
+        result = clock.instants(values, wrong)
+    elif kind == "date" and pa.types.is_date(values.type):
+        result = values
+    elif kind == "date":
+        result = clock.dates(clock.instants(values, wrong))
     else:
         result = _CONVERTERS[kind](values, wrong)
     for row in wrong:
-        cell = values[row : row + 1]
-        shown = (
-            cell[0].as_py() if not pa.types.is_temporal(cell.type) else as_text(cell, [])[0].as_py()
-        )
-        expected = _EXPECTED[kind]
-        if clock.format and kind in ("date", "timestamp"):
-            expected = f"a time of the years 1 to 9999, by --time-format {clock.format}"
-        advice = f" (--null {shown} skips it)" if shown in NULL_WORDS else ""
-        faults.setdefault(row, f"{repr(shown)[:60]} in {name!r} is not {expected}{advice}")
+        cell = shown(values, row)
+        advice = f" (--null {cell} skips it)" if cell in NULL_WORDS else ""
+        problem = f"{repr(cell)[:60]} in {name!r} is not {_expected(kind, clock)}{advice}"
+        faults.setdefault(row, problem)
     return result
+
+
+def _expected(kind: str, clock: Clock) -> str:
+    if kind in ("date", "timestamp") and clock.format:
+        return f"a time of the years 1 to 9999, by --time-format {clock.format}"
+    if kind in ("date", "timestamp") and clock.epochs:
+        return "a time of the years 1 to 9999: name its unit with --time-format or --resolution"
+    return _EXPECTED[kind]
+
+
+def shown(values: pa.Array, row: int) -> Any:
+    """One cell, for a message. A time is given as text, since Python's may not hold it."""
+    cell = cells.decoded(values[row : row + 1])
+    return (as_text(cell, []) if pa.types.is_temporal(cell.type) else cell)[0].as_py()
 
 
 def _by_cell(
@@ -176,9 +197,7 @@ def _integer(values: pa.Array, wrong: list[int]) -> Cells:
         try:
             return doubles.cast(pa.int64())
         except pa.ArrowInvalid:
-            texts = pa.array(
-                [v if v is None else f"{v:.0f}" if v % 1 == 0 else "?" for v in doubles.to_pylist()]
-            )
+            texts = pa.array(map(_digits, doubles.to_pylist()), pa.string())
     else:
         texts = _number_texts(values, wrong)
     # Arrow would read 0xFFFFFFFFFFFFFFFF as -1.
@@ -191,6 +210,13 @@ def _integer(values: pa.Array, wrong: list[int]) -> Cells:
     numbers, places = cells.each_distinct(texts, cells.whole_number)
     wrong += cells.refused(texts, numbers, places)
     return cells.narrowest([numbers[place] for place in places.tolist()])
+
+
+def _digits(value: float | None) -> str | None:
+    """Every digit of a whole number, where Arrow's text would have an exponent."""
+    if value is None:
+        return None
+    return f"{value:.0f}" if value.is_integer() else repr(value)
 
 
 def _float(values: pa.Array, wrong: list[int]) -> pa.Array:
@@ -262,7 +288,7 @@ def _ip(values: pa.Array, wrong: list[int]) -> pa.Array:
     if cells.is_binary(values.type):
         return _by_cell(values.cast(pa.binary()), _packed_ip, pa.string(), wrong)
     texts = cells.trimmed(as_text(values, wrong))
-    usual = pc.match_substring_regex(texts, rf"^({_OCTET}\.){{3}}{_OCTET}$")
+    usual = pc.match_substring_regex(texts, addresses.USUAL_IPV4)
     others = _by_cell(pc.if_else(usual, None, texts), addresses.canonical, pa.string(), wrong)
     return pc.if_else(usual, texts, others)
 
@@ -288,10 +314,10 @@ _CONVERTERS: dict[str, Callable[[pa.Array, list[int]], Cells]] = {
 def as_key(column: Cells, kind: str | None) -> pa.Array:
     """A converted column as Arrow's own type, for keys."""
     if kind == "uuid" and not isinstance(column, list) and not pa.types.is_null(column.type):
-        return uuid_texts(column)
+        return uuid_texts(cells.decoded(column))
     if not isinstance(column, list):
         return column
     try:
-        return pa.array(column, None if kind == "decimal" else pa.decimal256(76))
+        return pa.array(column, None if kind == "decimal" else WIDE_INTEGER)
     except (pa.ArrowInvalid, OverflowError):
         return cells.decoded(column)

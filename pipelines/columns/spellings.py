@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from fractions import Fraction
 from typing import NamedTuple
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -27,6 +28,14 @@ _FORMS = [
 ]
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SECOND = datetime.timedelta(seconds=1)
+_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
+_NANOSECONDS |= {"min": _NANOSECONDS["m"], "d": 86400 * 10**9, "w": 7 * 86400 * 10**9}
+_WITH_UNIT = re.compile(
+    rf"([+-]?\d{{1,30}}(?:\.\d{{1,30}})?) ?({'|'.join(_NANOSECONDS)})", re.ASCII
+)
+_ON_A_CLOCK = re.compile(
+    r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,9})?))?(?: ?([ap]m))?", re.ASCII
+)
 
 
 class Moment(NamedTuple):
@@ -81,3 +90,31 @@ def by_pattern(text: str, pattern: str) -> Moment | None:
         return None
     seconds = (time.replace(tzinfo=None) - _EPOCH - (time.utcoffset() or 0 * _SECOND)) // _SECOND
     return Moment(seconds, 1000 * time.microsecond, time.tzinfo is not None or "%Z" in pattern)
+
+
+def is_written_by(text: str, pattern: str) -> bool:
+    """Whether the pattern writes some time as just this text. Reading alone takes much more."""
+    try:
+        return datetime.datetime.strptime(text, pattern).strftime(pattern) == text
+    except (ValueError, re.error):
+        return False
+
+
+def time_of_day(text: str) -> int | None:
+    """The nanoseconds of 9:30, 09:30:15.5 or 9:30 pm. The hours may pass 24, as a duration's do."""
+    found = _ON_A_CLOCK.fullmatch(text.strip().lower())
+    if found is None:
+        return None
+    hours, minutes, seconds = int(found[1]), int(found[2]), Fraction(found[3] or 0)
+    if found[4]:
+        if not 1 <= hours <= 12:
+            return None
+        hours = hours % 12 + (12 if found[4] == "pm" else 0)
+    return int((3600 * hours + 60 * minutes + seconds) * 10**9)
+
+
+def duration(text: str) -> int | None:
+    """The nanoseconds of 90s, 1.5h, 250ms or 01:30:00."""
+    if found := _WITH_UNIT.fullmatch(text.strip()):
+        return int(Fraction(found[1]) * _NANOSECONDS[found[2]])
+    return time_of_day(text)

@@ -30,10 +30,12 @@ _LOOKALIKES = (
 @dataclass(frozen=True)
 class Clock:
     """How times are written. `format` is a strptime pattern, "excel" or a unit since 1970. A time
-    that names no zone is in `zone`, or in UTC."""
+    that names no zone is in `zone`, or in UTC. Without a format, a number counts the unit `epochs`
+    since 1970, if there is one."""
 
     format: str | None = None
     zone: str | None = None
+    epochs: str | None = None
 
     @staticmethod
     def of(format: str | None, zone: str | None) -> "Clock":
@@ -67,7 +69,9 @@ class Clock:
             wrong += np.flatnonzero(cells.mask(values.is_valid())).tolist()
             return pa.nulls(len(values), pa.timestamp("s", "UTC"))
         if self.format in TICKS or self.format == "excel":
-            return self._from_numbers(values, wrong)
+            return self._from_numbers(values, self.format, wrong)
+        if self.epochs and self.format is None:
+            return self._from_numbers_or_words(values, self.epochs, wrong)
         texts = cells.trimmed(values)
         if numeric:  # 20260301.0 is 20260301
             texts = pc.replace_substring_regex(texts, r"\.0*$", "")
@@ -105,29 +109,42 @@ class Clock:
             ticks[places], pa.timestamp("ns" if fine else "us", "UTC"), mask=null[places]
         )
 
-    def _from_numbers(self, values: pa.Array, wrong: list[int]) -> pa.Array:
-        unit = "ms" if self.format == "excel" else self.format or "s"
-        if self.format != "excel" and (whole := _integers(values)) is not None:
-            seconds = seconds_of(whole.cast(pa.timestamp(unit)))
+    def _from_numbers(self, values: pa.Array, format: str, wrong: list[int]) -> pa.Array:
+        if format != "excel" and (whole := _integers(values)) is not None:
+            seconds = seconds_of(whole.cast(pa.timestamp(format)))
             outside = (seconds < _YEARS[0]) | (seconds >= _YEARS[1])
             wrong += np.flatnonzero(outside).tolist()
-            return pc.if_else(outside, None, whole).cast(pa.timestamp(unit, "UTC"))
-
-        def moment(cell: str) -> Moment | None:
-            value = cells.number(cell)
-            if value is None or abs(value) > 10**22:
-                return None
-            if self.format == "excel":  # its fractions of a day are only near the millisecond
-                value = ((value - _EXCEL_1970) * 86_400_000).to_integral_value()
-            seconds, rest = divmod(int(value * TICKS[unit]), 10**9)
-            return (
-                Moment(seconds, rest, self.format != "excel")
-                if _YEARS[0] <= seconds < _YEARS[1]
-                else None
-            )
-
+            return pc.if_else(outside, None, whole).cast(pa.timestamp(format, "UTC"))
         texts = cells.trimmed(values)
-        return self._from_moments(texts, *cells.each_distinct(texts, moment), wrong)
+        read = functools.partial(_counted, format=format)
+        return self._from_moments(texts, *cells.each_distinct(texts, read), wrong)
+
+    def _from_numbers_or_words(self, values: pa.Array, unit: str, wrong: list[int]) -> pa.Array:
+        """Files of one input may write their times in both ways."""
+        if not cells.is_text(values.type) or _integers(values) is not None:
+            return self._from_numbers(values, unit, wrong)
+        texts = cells.trimmed(values)
+        if (usual := _iso(texts)) is not None:
+            return self._zoned(usual)
+
+        def read(cell: str) -> Moment | None:
+            return spelled(cell) if cells.number(cell) is None else _counted(cell, unit)
+
+        return self._from_moments(texts, *cells.each_distinct(texts, read), wrong)
+
+
+UTC = Clock()
+
+
+def _counted(cell: str, format: str) -> Moment | None:
+    """The time that a number stands for, by the format "excel" or a unit since 1970."""
+    value = cells.number(cell)
+    if value is None or abs(value) > 10**22:
+        return None
+    if format == "excel":  # its fractions of a day are only near the millisecond
+        value = ((value - _EXCEL_1970) * 86_400_000).to_integral_value()
+    seconds, rest = divmod(int(value * TICKS["ms" if format == "excel" else format]), 10**9)
+    return Moment(seconds, rest, format != "excel") if _YEARS[0] <= seconds < _YEARS[1] else None
 
 
 def _integers(values: pa.Array) -> pa.Array | None:

@@ -71,7 +71,7 @@ class Field:
         code = self._number(value) + self.bias - less
         if code < 0 or code.bit_length() > self.width:
             shown = value if code.bit_length() < 1000 else "a value"
-            raise OutsideField(f"{shown} is outside its field ({self})")
+            raise OutsideField(f"{shown} is outside its field ({self})", self.unit)
         return code
 
     def decode(self, code: int) -> Any:
