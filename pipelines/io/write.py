@@ -5,10 +5,12 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from f0beam.pipelines.formats.file import File
@@ -27,6 +29,7 @@ from f0beam.transforms.gather import Gatherer
 
 _SORT_UP_TO = 256 << 20
 _GROUP_BYTES = 16 << 20
+_ROW_OVERHEAD = 100
 _INLINE_BYTES = 1 << 19  # a larger part waits in a file, so that no runner has to hold them all
 
 
@@ -68,7 +71,7 @@ class _Part(NamedTuple):
     name: str
     data: bytes | File
     size: int
-    schema: bytes
+    example: bytes  # a table of one row, which shows what type its columns need
     traits: Traits | None
     hints: Hints
 
@@ -76,17 +79,25 @@ class _Part(NamedTuple):
         return unpacked(self.data.start(self.size) if isinstance(self.data, File) else self.data)
 
 
-class _Parts(Gatherer[list[Any]]):
+@dataclass
+class _Held:
+    """What a worker has gathered: (key, bytes) `pairs` of about `size` bytes, or a bulk element."""
+
+    pairs: list[tuple[Any, bytes]] = field(default_factory=list)
+    size: int = 0
+    bulk: SketchTable | KeyedBatch | None = None
+
+
+class _Parts(Gatherer[_Held]):
     def __init__(self, keys: list[str] | None, folder: Folder) -> None:
         self._keys, self._folder = keys, folder
 
-    def start(self) -> list[Any]:
-        return [0]
+    def start(self) -> _Held:
+        return _Held()
 
-    def add(self, state: list[Any], element: Any) -> bool:
-        """The state is a count of bytes, and then tables or (key, bytes) pairs."""
+    def add(self, state: _Held, element: Any) -> bool:
         if isinstance(element, SketchTable | KeyedBatch):
-            state.append(element)
+            state.bulk = element
             return True
         keyed = not isinstance(element, Sketch | bytes)
         if keyed != bool(self._keys) or (keyed and len(element) != 2):
@@ -100,22 +111,19 @@ class _Parts(Gatherer[list[Any]]):
                 "output='sketch'"
             )
         data = sketch.to_bytes() if isinstance(sketch, Sketch) else sketch
-        state.append((key, data))
-        state[0] += len(data) + 100
-        return bool(state[0] > _GROUP_BYTES)
+        state.pairs.append((key, data))
+        state.size += len(data) + _ROW_OVERHEAD
+        return state.size > _GROUP_BYTES
 
-    def emit(self, state: list[Any]) -> Iterator[tuple[int, _Part]]:
-        if pairs := [each for each in state[1:] if type(each) is tuple]:
-            yield self._part(
-                self._key_columns([key for key, _ in pairs]),
-                [data for _, data in pairs],
-                None,
-                Hints(),
-            )
-        for batch in (each for each in state if isinstance(each, KeyedBatch)):
-            yield self._part(pa.table(batch.keys), batch.rows.values.stored, None, batch.rows.hints)
-        for table in (each for each in state if isinstance(each, SketchTable)):
-            for part in table.finished(sketches=True, exact=False):
+    def emit(self, state: _Held) -> Iterator[tuple[int, _Part]]:
+        if state.pairs:
+            keys = self._key_columns([key for key, _ in state.pairs])
+            yield self._part(keys, [data for _, data in state.pairs], None, Hints())
+        if isinstance(state.bulk, KeyedBatch):
+            rows = state.bulk.rows
+            yield self._part(pa.table(state.bulk.keys), rows.values.stored, None, rows.hints)
+        elif state.bulk is not None:
+            for part in state.bulk.finished(sketches=True, exact=False):
                 yield self._part(
                     part.keys, codec.encode_all(part.sketches), part.traits, part.hints
                 )
@@ -142,7 +150,16 @@ class _Parts(Gatherer[list[Any]]):
         table = pa.table([*keys.columns, sketches], [*names, SKETCH])
         name, data = uuid.uuid4().hex, packed(table)
         held = data.to_pybytes() if len(data) <= _INLINE_BYTES else self._folder.put(name, data)
-        return 0, _Part(name, held, len(data), table.schema.serialize().to_pybytes(), traits, hints)
+        return 0, _Part(name, held, len(data), _example(table), traits, hints)
+
+
+def _example(table: pa.Table) -> bytes:
+    """Nulls, but for a -1 where integers are negative: they cannot join unsigned ones."""
+    cells = []
+    for column in table.columns:
+        negative = column.type == pa.int64() and (pc.min(column).as_py() or 0) < 0
+        cells.append(pa.array([-1]) if negative else pa.nulls(1, column.type))
+    return bytes(packed(pa.table(cells, table.column_names)))
 
 
 def _write(
@@ -152,9 +169,9 @@ def _write(
     if not parts and keys is None:
         return
     check_alike([part.traits for part in parts if part.traits])
-    schemas = [pa.ipc.read_schema(pa.py_buffer(each)) for each in {part.schema for part in parts}]
+    examples = [unpacked(each) for each in {part.example for part in parts}]
     nothing = pa.schema([*((name, pa.null()) for name in keys or ()), (SKETCH, pa.large_binary())])
-    schema = concatenate([each.empty_table() for each in schemas or [nothing]]).schema
+    schema = concatenate(examples or [nothing.empty_table()]).schema
     tables: Iterable[pa.Table] = (part.table() for part in parts)
     if parts and sum(part.size for part in parts) <= _SORT_UP_TO:
         whole = concatenate(list(tables))
