@@ -12,6 +12,7 @@ LAYERS = [
     "pipelines.jobs",
     "pipelines.__init__",
     "pipelines.io",
+    "pipelines.reading",
     "pipelines.sources",
     "pipelines.formats",
     "pipelines.columns",
@@ -70,7 +71,11 @@ def test_imports_point_down_and_never_in_a_circle():
 
 
 def test_the_mathematics_and_the_formats_know_no_beam():
-    for module in (m for m in TREES if m.startswith(("sketches", "pipelines.formats"))):
+    for module in (
+        m
+        for m in TREES
+        if m.startswith(("sketches", "pipelines.formats", "pipelines.reading", "pipelines.columns"))
+    ):
         assert not [n for n, _ in imports(module) if n.startswith(("apache_beam", "transforms"))], (
             module
         )

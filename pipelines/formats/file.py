@@ -1,4 +1,4 @@
-"""A file as a reader sees it, wherever it lies."""
+"""A file as a scan sees it, wherever it lies."""
 
 import contextlib
 import errno
@@ -20,7 +20,7 @@ class StorageError(OSError):
 
 
 class Span(NamedTuple):
-    """A part of a file, in the reader's own unit. An `end` of None is the end of the file."""
+    """A part of a file, in the scan's own unit. An `end` of None is the end of the file."""
 
     start: int
     end: int | None
@@ -30,14 +30,16 @@ class Span(NamedTuple):
 class File:
     """`name` is what the user knows it by; a pipe is read from a copy at another `path`.
 
-    `version` changes when the content does. `partitions` are the columns that its folders or its
-    table's log give it, each an array of one value. `deleted` are the rows that such a log removes.
+    `version` changes when the content does. `folders` are the values in its path, such as
+    `day=…`, as they are written. `partitions` are the columns that its table's log gives it, each
+    an array of one value, and `deleted` the rows that such a log removes.
     """
 
     name: str
     path: str
     size: int
     version: str = ""
+    folders: Mapping[str, str | None] = field(default_factory=dict, compare=False)
     partitions: Mapping[str, pa.Array] = field(default_factory=dict, compare=False)
     deleted: np.ndarray | None = field(default=None, compare=False)
 
@@ -65,4 +67,6 @@ class File:
             reason = str(error).strip().partition("\n")[0]
             if getattr(error, "errno", None) not in (None, *_LASTING):
                 raise StorageError(f"{self.name} could not be read just now: {reason}") from None
-            raise BadInput(f"{self.name} cannot be read, or is damaged: {reason}") from None
+            raise BadInput(
+                f"{self.name} cannot be read, or is damaged: {reason}", self.name
+            ) from None
