@@ -1,0 +1,116 @@
+"""Which columns a call uses, and for what."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns.addresses import FAMILY
+from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.formats.scan import Scan, Sought
+from f0beam.pipelines.reading.request import Request
+from f0beam.sketches.windows import END, START
+
+
+@dataclass(frozen=True)
+class Uses:
+    """Columns, by the names that the call gives them. Each is in a file, or in its path."""
+
+    values: tuple[str, ...] = ()
+    sole: bool = False  # whether no flag names the value, which is then each table's one column
+    ends: tuple[str, ...] = ()  # of ranges; not those that are numbers
+    steps: tuple[str, ...] = ()
+    keys: tuple[str, ...] = ()  # not those that windows or ranges give
+    tested: tuple[str, ...] = ()
+    time: str | None = None
+    types: Mapping[str, str] = field(default_factory=dict)  # that flags give them
+    asks_family: bool = False  # whether a key or a condition is the family of a range's addresses
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        time = () if self.time is None else (self.time,)
+        every = (*self.values, *self.ends, *self.steps, *self.keys, *self.tested, *time)
+        return tuple(dict.fromkeys(every))
+
+
+def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
+    """What a file is searched for, before any is open. `path_names` are those that paths give."""
+    selection, time = request.selection, request.windowing.time
+    bounds = [end for each in selection.ranges for end in (*each.ends, each.step) if end]
+    tested = [condition.column for condition in request.filter.conditions]
+    asked = dict.fromkeys(
+        [*selection.columns, *bounds, *selection.by, *tested, *filter(None, [time])]
+    )
+
+    def is_optional(name: str) -> bool:
+        return (
+            bool(matches(name, path_names))
+            or (name in bounds and _may_be_number(request, name))
+            or (name == FAMILY and bool(selection.ranges))
+            or (name in (START, END) and request.windowing.windows is not None)
+        )
+
+    names = tuple(name for name in asked if not is_optional(name))
+    optional = tuple(name for name in asked if name not in names)
+    return Sought(names, optional, table=bool(selection.columns or selection.ranges))
+
+
+def uses_of(
+    request: Request, scans: Sequence[Scan], path_names: Sequence[str], stored: Sequence[str] = ()
+) -> Uses:
+    """`scans` are the files that were looked at, and `stored` the keys that sketches keep."""
+    selection = request.selection
+    known = [*path_names, *(name for scan in scans for name in scan.names)]
+
+    def is_column(name: str) -> bool:
+        return not _may_be_number(request, name) or bool(matches(name, known))
+
+    ends = tuple(end for each in selection.ranges for end in each.ends if is_column(end))
+    steps = tuple(each.step for each in selection.ranges if each.step and is_column(each.step))
+    keys = [*selection.by, *stored, *(key for scan in scans for key in scan.implied_keys)]
+    tested = [condition.column for condition in request.filter.conditions]
+    asks_family = (
+        bool(selection.ranges) and FAMILY in (*keys, *tested) and not matches(FAMILY, known)
+    )
+    if asks_family:
+        keys = [name for name in keys if name != FAMILY]
+        tested = [name for name in tested if name != FAMILY]
+    if request.windowing.windows:
+        keys = [*keys, START, END] if request.stored else [k for k in keys if k not in (START, END)]
+    tables = [scan for scan in scans if not scan.holds_sets and not scan.empty]
+    sole = bool(tables) and not (selection.columns or selection.ranges or request.stored)
+    values = (sole_column(tables[0]),) if sole else selection.columns
+    return Uses(
+        values,
+        sole,
+        ends,
+        steps,
+        tuple(dict.fromkeys(keys)),
+        tuple(dict.fromkeys(tested)),
+        request.windowing.time,
+        _types(request, values, ends),
+        asks_family,
+    )
+
+
+def sole_column(scan: Scan) -> str:
+    if len(scan.names) != 1:
+        shown = ", ".join(repr(name[:60]) for name in scan.names[:20])
+        raise scan.fail(f"say what to count with --column or --range; the columns are {shown}")
+    return scan.names[0]
+
+
+def _may_be_number(request: Request, end: str) -> bool:
+    whole = any(each.whole and end in each.ends for each in request.selection.ranges)
+    return not whole and bool(cells.NUMBER.fullmatch(end))
+
+
+def _types(request: Request, values: Sequence[str], ends: Sequence[str]) -> dict[str, str]:
+    """A `--type` that names no column is for what is counted. A `--time-format` that serves nothing
+    else says that the ranges are times."""
+    typing = request.typing
+    if typing.clock.format and not request.windowing.time and not typing.types:
+        return dict.fromkeys(ends, "date" if typing.clock.days_only else "timestamp")
+    types: dict[str, str] = {}
+    for column, kind in typing.types:
+        types |= dict.fromkeys(values or ends if column is None else [column], kind)
+    return types
