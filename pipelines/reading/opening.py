@@ -1,0 +1,223 @@
+"""Opens a file by its format, holds it against the others, and finds the call's columns in it."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns.names import matches, missing
+from f0beam.pipelines.formats.catalog import FORMATS
+from f0beam.pipelines.formats.detect import detect
+from f0beam.pipelines.formats.faults import BadInput, Unreadable
+from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.formats.scan import Bounds, Field, Projection, Scan, Sought, Wanted
+from f0beam.pipelines.formats.stored import open_stored
+from f0beam.pipelines.reading import stored
+from f0beam.pipelines.reading.request import Request, flag_of
+from f0beam.pipelines.reading.stages.path_columns import FILE
+from f0beam.pipelines.reading.uses import Uses, sole_column
+from f0beam.sketches import F0Error, IncompatibleSketches
+
+_OF_TABLES = ("column", "range", "explode", "ignore_case")
+
+
+def open_scan(file: File, request: Request, sought: Sought) -> Scan:
+    """Any fault of the file's layout, or a flag that its format cannot take, names the file."""
+    try:
+        if request.stored:
+            return open_stored(file, request.dialect, request.stored.column)
+        return _by_format(file, request, sought)
+    except Unreadable as error:
+        raise BadInput.of(file.name, str(error), error.line) from None
+    except F0Error as error:
+        if error.file is not None:
+            raise
+        raise BadInput.of(file.name, str(error)) from None
+
+
+def _by_format(file: File, request: Request, sought: Sought) -> Scan:
+    detected = detect(file, request.dialect, sought.table)
+    name, format = detected.format, FORMATS[detected.format]
+    foreign = [o for o in request.dialect.given if o not in (*format.options, "format", "encoding")]
+    if not format.table:
+        foreign += [option for option in _OF_TABLES if option in request.given]
+    if file.size and foreign:
+        raise F0Error(f"{flag_of(foreign[0])} does not apply to {name} files")
+    scan: Scan = format.load()(file, request.dialect, sought)
+    if file.size and request.selection.explode and not scan.typed:
+        raise F0Error(f"--explode does not apply to {name} files")
+    if detected.overruled:
+        scan.warn(
+            f"its name says {detected.overruled} and its header {name}, which is how it is read; "
+            f"--format {name} says so"
+        )
+    return scan
+
+
+def lacks(scan: Scan, name: str) -> BadInput:
+    """The error for a column that is not there."""
+    known = [*scan.names, *scan.file.folders, *scan.file.partitions]
+    if scan.fixed_columns:
+        return scan.fail(f"this format has no key {name!r}, only {', '.join([*known, FILE])}")
+    return scan.fail(missing(name, known) + scan.advice if known else "it has no keys")
+
+
+def projection_of(
+    scan: Scan, names: Sequence[str], request: Request, uses: Uses, fractions: frozenset[str]
+) -> Projection:
+    """Those of these columns that the file has. Raises if one cannot serve."""
+    columns = []
+    for name in names:
+        place = _place(scan, name, uses)
+        if place is not None:
+            _check_type(
+                scan, name, scan.fields[place], request.selection.explode, name in uses.keys
+            )
+            converted, instant = name in uses.types, name == uses.time
+            columns.append(Wanted(name, place, converted, name in fractions, instant))
+    return Projection(tuple(columns), request.typing.nulls)
+
+
+def _place(scan: Scan, name: str, uses: Uses) -> int | None:
+    if uses.sole and name in uses.values and not scan.holds_sets:
+        return scan.names.index(sole_column(scan))
+    places = matches(name, scan.names)
+    if len(places) > 1:
+        raise scan.fail(f"{len(places)} columns are named {name!r}")
+    return places[0] if places else None
+
+
+def _check_type(scan: Scan, name: str, field: Field, explode: bool, is_key: bool) -> None:
+    of, holds = field.type, field.holds or field.type
+    if cells.is_list(of) and not explode:
+        raise scan.fail(f"{name!r} holds {holds}: --explode counts a list's members")
+    of = member_type(of)
+    if _repeats(of):
+        raise scan.fail(f"{name!r} holds {holds}, which cannot be counted: name single values")
+    if is_key and pa.types.is_struct(of):
+        raise scan.fail(f"{name!r} cannot be a key as it is: name a field inside it")
+
+
+def member_type(of: pa.DataType) -> pa.DataType:
+    while cells.is_list(of):
+        of = of.value_type
+    return of
+
+
+def _repeats(of: pa.DataType) -> bool:
+    if pa.types.is_struct(of):
+        return any(_repeats(field.type) for field in of)
+    return bool(pa.types.is_nested(of)) and not pa.types.is_run_end_encoded(of)
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """What the first file that is not empty holds. Every other must hold the like."""
+
+    file: str
+    universe: str
+    digest: str  # of the universe, whose weights may be many
+    keys: tuple[str, ...] = ()  # of stored sketches that are to keep them all
+    model: str | None = None  # the signature of a stored sketch that is not empty
+
+    @staticmethod
+    def of(scan: Scan) -> "Likeness":
+        description = scan.universe.description if scan.universe else ""
+        digest = hashlib.sha256(description.encode()).hexdigest()
+        return Likeness(scan.file.name, repr(scan.universe or "elements"), digest)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A file, and what to read of it. Without a `projection` it has nothing to give."""
+
+    scan: Scan
+    projection: Projection | None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Opener:
+    """The part of a plan that comes before the stages."""
+
+    request: Request
+    sought: Sought
+    uses: Uses
+    path_names: tuple[str, ...]  # the columns that the paths give
+    folders: tuple[str, ...]  # those of them that are keys of stored sketches
+    fractions: frozenset[str] = frozenset()
+    first: Likeness | None = None
+    may_match: Callable[[Mapping[str, Bounds]], bool] | None = None
+
+    def open(self, file: File) -> Opened:
+        return self.admit(open_scan(file, self.request, self.sought))
+
+    def admit(self, scan: Scan) -> Opened:
+        """Raises unless the file fits in with the others."""
+        if scan.empty or (self.request.stored and not self._sketches_count(scan)):
+            return Opened(scan, None, tuple(scan.warnings))
+        self._check_universe(scan)
+        found = projection_of(scan, self.uses.names, self.request, self.uses, self.fractions)
+        projection = Projection(found.columns, found.null_words, self.may_match)
+        return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
+
+    def _lacking(self, scan: Scan) -> list[str]:
+        known = [*scan.names, *self.path_names]
+        named = [n for n in self.uses.names if not (self.uses.sole and n in self.uses.values)]
+        return [name for name in named if not matches(name, known)]
+
+    def _warnings(self, scan: Scan, projection: Projection) -> list[str]:
+        found = [
+            f"it has no column {n!r}, which is taken as null there" for n in self._lacking(scan)
+        ]
+        by, read = self.request.selection.by, [wanted.name for wanted in projection.columns]
+        if FILE in by and FILE in read and not self.request.stored:
+            found.append("--by file means its column of that name")
+        for name in by:
+            if name not in self.uses.keys and matches(name, scan.names):
+                found.append(f"--by {name} means that of --window, and not its column of that name")
+        return [f"{scan.file.name}: {warning}" for warning in found]
+
+    def _check_universe(self, scan: Scan) -> None:
+        first, own = self.first, Likeness.of(scan)
+        if first is None or own.digest == first.digest or FILE in self.request.selection.by:
+            return
+        why = " (in their weights or variables)" if first.universe == own.universe else ""
+        raise IncompatibleSketches(
+            f"{first.file} and {own.file} differ in universe: {first.universe} and "
+            f"{own.universe}{why}; make them agree with --variables, --weights or --type, or count "
+            "them apart with --by file"
+        )
+
+    def _sketches_count(self, scan: Scan) -> bool:
+        """An input without rows cannot always tell what keys or what sketch its rows would have
+        had. So a file of only empty sketches is passed over, where it does not fit in."""
+        assert self.request.stored is not None
+        misfit = self._key_misfit(scan)
+        merged = not self.request.stored.listed
+        alone = not scan.fields and not self.uses.keys
+        if merged and self.first and (misfit or (alone and self.first.model)):
+            contents = stored.contents_of(scan, self.request)
+            unlike = stored.signature(contents.model) != self.first.model
+            if contents.hollow and (misfit or unlike):
+                return False
+        if misfit:
+            raise misfit
+        return True
+
+    def _key_misfit(self, scan: Scan) -> F0Error | None:
+        selection = self.request.selection
+        own = stored.keys_with_folders(scan, self.folders)
+        if (
+            self.first
+            and not (selection.by or selection.total)
+            and set(own) != set(self.first.keys)
+        ):
+            return IncompatibleSketches(
+                f"{self.first.file} has the keys {list(self.first.keys)} and {scan.file.name} has "
+                f"{list(own)}: choose with --by or --total"
+            )
+        lacking = self._lacking(scan)
+        return lacks(scan, lacking[0]) if lacking else None
