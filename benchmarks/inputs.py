@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from f0beam.pipelines.formats.catalog import open_reader
-from f0beam.pipelines.formats.faults import Log
-from f0beam.pipelines.formats.formulas.dimacs import DimacsReader
-from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
+from f0beam.pipelines.formats.scan import Log, Sought
+from f0beam.pipelines.reading.opening import open_scan
+from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.sources.listing import find
 from f0beam.sketches import Bits, Cnf, Dnf
 
@@ -119,6 +119,6 @@ def dimacs(folder: Path, name: str, formula: Dnf, variables: int) -> Path:
 
 
 def read_formula(path: Path) -> tuple[Cnf | Dnf, Bits]:
-    reader = open_reader(find([str(path)]).files[0], ReadOptions())
-    assert isinstance(reader, DimacsReader) and isinstance(reader.universe, Bits)
-    return reader.whole(Log()), reader.universe
+    scan = open_scan(find([str(path)]).files[0], Request(), Sought())
+    assert isinstance(scan, DimacsScan) and scan.universe is not None
+    return scan.whole(Log()), scan.universe

@@ -8,8 +8,7 @@ import pytest
 from truth import ROOT
 
 from f0beam.pipelines.cli.arguments import COMMANDS
-from f0beam.pipelines.cli.flags import FORMATS
-from f0beam.pipelines.formats.catalog import FORMATS as READERS
+from f0beam.pipelines.formats.catalog import FORMATS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,4 +54,4 @@ def test_every_flag_and_format_is_documented(f0):
         flag for name in COMMANDS for flag in re.findall(r"--[a-z-]{3,}", f0(name, "--help").out)
     }
     assert not [flag for flag in flags if flag not in manual]
-    assert tuple(READERS) == FORMATS
+    assert not [name for name in FORMATS if f"`{name}`" not in manual]

@@ -7,12 +7,10 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from f0beam.pipelines.formats.catalog import FORMATS
+
 Parser = argparse.ArgumentParser
 Add = Callable[..., Any]
-FORMATS = (
-    "parquet", "orc", "arrow", "avro", "csv", "jsonl", "w3c", "lines",
-    "dnf", "cnf", "ip", "bed", "gff", "vcf", "interval_list", "sets",
-)  # fmt: skip
 HASHING = ("minimum", "bucketing", "estimation")
 MANY: dict[str, Any] = {"action": "append"}
 SWITCH: dict[str, Any] = {"action": "store_true"}
@@ -61,6 +59,7 @@ def where(add: Add, what: str) -> None:
         metavar="COLUMN=VALUE",
         help=f"only such {what}; also !=, <, <=, > and >=",
     )
+    add("--no-pruning", **SWITCH, help="read folders and row groups that cannot match, too")
 
 
 def members(parser: Parser, values: bool = True) -> Add:
@@ -94,15 +93,15 @@ def types(add: Add) -> None:
         metavar="[COLUMN=]TYPE",
         help="text, integer, float, decimal, boolean, date, timestamp, bytes, uuid or ip",
     )
+    add("--null", **MANY, metavar="TEXT", help="a cell that stands for no value")
 
 
 def reading(parser: Parser, tables: bool = True) -> None:
     add = group(parser, "reading files")
-    add("--format", choices=FORMATS, help="by default, told by the name or the content")
+    add("--format", choices=list(FORMATS), help="by default, told by the name or the content")
     add("--encoding", type=encoding, help="of text without a byte-order mark (default: utf-8)")
     if tables:
         types(add)
-        add("--null", **MANY, metavar="TEXT", help="a cell that stands for no value")
         add(
             "--records",
             **MANY,

@@ -1,11 +1,11 @@
 """One call of a command: its inputs and options, checks before the work, and outputs after it."""
 
-import dataclasses
 import os
 import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -14,9 +14,10 @@ from f0beam.pipelines.cli import output, plot, tables
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas.dnf import read_weights
-from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.source import Input, Source
+from f0beam.pipelines.reading.planning import plan_together
+from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
@@ -54,31 +55,38 @@ class Invocation:
             self._listings[names] = find(patterns, self.storage, self._pipes)
         return self._listings[names]
 
-    def options(self, **own: Any) -> ReadOptions:
-        names = (f.name for f in dataclasses.fields(ReadOptions) if f.name not in _NOT_FLAGS)
-        given = {name: self.flag(name) for name in names} | {"deadline": self.deadline}
+    def request(self, **own: Any) -> Request:
+        """Of the command's flags, and these options."""
+        given = {name: self.flag(name) for name in OPTIONS if name not in _NOT_FLAGS}
+        given["deadline"] = self.deadline
         given["skip_bad_rows"] = bool(self.flag("skip_bad_rows") or self.flag("bad_rows"))
         if path := self.flag("weights"):
             given["weights"] = read_weights(self.listing([path]).files[0], self.flag("encoding"))
-        return ReadOptions.of(**given | own)
+        return Request.of(**given | own)
 
-    def input(self, patterns: Sequence[str], options: ReadOptions) -> Input:
-        listing = self.listing(patterns)
-        source = Source.of(patterns, options, storage=self.storage, pipes=self._pipes)
-        return Input(source.surveyed(listing), listing.files)
+    def input(self, patterns: Sequence[str], request: Request) -> Input:
+        return self.inputs([(patterns, request)])[0]
+
+    def inputs(self, calls: Sequence[tuple[Sequence[str], Request]]) -> list[Input]:
+        """Surveyed and bound together."""
+        planned = plan_together([(request, self.listing(names)) for names, request in calls])
+        inputs = []
+        for (names, request), own in zip(calls, planned, strict=True):
+            source = replace(Source.of(names, request), storage=self.storage, pipes=self._pipes)
+            inputs.append(Input.of(source, own, self.listing(names)))
+        return inputs
 
     @staticmethod
-    def learning(options: ReadOptions, attempt: Callable[[ReadOptions], T]) -> T:
-        """Starts again with another flag, whenever the input belies what its start had shown."""
-        tried = set()
+    def learning(request: Request, attempt: Callable[[Request], T]) -> T:
+        """Binds the call again, whenever the input belies what its start had shown."""
         while True:
             try:
-                return attempt(options)
+                return attempt(request)
             except Surprise as surprise:
-                if surprise.option in tried:
+                wiser = request.after(surprise)
+                if wiser == request:
                     raise
-                tried.add(surprise.option)
-                options = options.with_flag(*surprise.option)
+                request = wiser
 
     def check_outputs(self, patterns: Sequence[str], may_replace: bool = False) -> None:
         """Only a file of sketches may replace an input, and only when it holds all of that

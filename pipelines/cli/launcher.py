@@ -11,7 +11,7 @@ import pyarrow as pa
 from f0beam.pipelines.cli import output, tables
 from f0beam.pipelines.cli.invocation import Invocation, say
 from f0beam.pipelines.cli.progress import Progress
-from f0beam.pipelines.formats.sets.ip import IpReader
+from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.io import atomic, reports
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.source import Input
@@ -19,7 +19,7 @@ from f0beam.pipelines.jobs import job
 from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph, Plan
 from f0beam.pipelines.jobs.hand_back import splits_read
-from f0beam.sketches import Bits, F0Error, Reals
+from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
@@ -27,6 +27,14 @@ from f0beam.sketches.state.keys import columns
 from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.sketches.windows import END, START
 
+_ACCURACY = {
+    "sketch": "auto",
+    "epsilon": None,
+    "delta": None,
+    "seed": 0,
+    "profile": "tight",
+    "family": None,
+}
 _GRACE = 2.0  # seconds for a solver to stop by itself, and tell its bounds
 
 
@@ -59,10 +67,11 @@ class Launcher:
         )
         if given.holds == "sketches":
             return plan
-        universes = {reader.universe for reader in given.readers if not reader.empty}
+        universes = given.universes
         real = any(isinstance(universe, Reals) for universe in universes)
         if self.call.flag("save") and (sketch == "sampling" or (real and sketch == "auto")):
-            raise F0Error("real-valued boxes need sampling, and " * real + NOT_MERGEABLE)
+            why = "real-valued boxes need sampling, and " if real else ""
+            raise F0Error(why + NOT_MERGEABLE)
         if sketch == "sampling" and (cnf or None in universes):
             raise F0Error("sampling takes sets that have a size: not elements, and not CNF")
         for universe in universes:
@@ -73,6 +82,14 @@ class Launcher:
                 Recipe.named(plan.sketch, parameters)
         return plan
 
+    def warn_of_accuracy(self, why: str, model: Sketch | None = None) -> None:
+        """Of each flag that would choose the sketch, where stored sketches have done that. A flag
+        that agrees with their `model` is no cause."""
+        chosen = {**vars(model.parameters), "sketch": model.name} if model else {}
+        for name, default in _ACCURACY.items():
+            if self.call.flag(name) not in (None, default, chosen.get(name)):
+                say(f"warning: --{name} does not apply: {why}")
+
     @contextlib.contextmanager
     def running(
         self, graph: Graph, *inputs: Input, bulk: bool = True, solving: bool = False
@@ -82,7 +99,7 @@ class Launcher:
         call, engine = self.call, self.engine
         folder = Folder.inside(engine.temp_location or call.folder, call.storage)
         progress = Progress(functools.partial(splits_read, folder))
-        engine.deadline = call.deadline and call.deadline + _GRACE * solving
+        engine.deadline = call.deadline + _GRACE if call.deadline and solving else call.deadline
 
         def watch() -> None:
             progress.show()
@@ -97,18 +114,18 @@ class Launcher:
             folder.remove()
 
     def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
-        warnings = [warning for own in outcome.reports for warning in reports.warnings_of(own)]
+        warnings = [notice for given in inputs for notice in given.plan.notices]
+        warnings += [warning for own in outcome.reports for warning in reports.warnings_of(own)]
         warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
         for warning in dict.fromkeys(warnings):
             say(f"warning: {warning}")
-        for epsilon in {given.source.options.epsilon for given in inputs} - {None}:
-            say(f"warning: the files differ in epsilon, so every key gets the largest, {epsilon:g}")
         if nulls := sum(report.nulls for own in outcome.reports for report in own):
-            say(f"skipped {nulls:,} null value{'s' * (nulls > 1)}")
+            say(f"skipped {nulls:,} null {'value' if nulls == 1 else 'values'}")
         if bad := sum(report.bad for own in outcome.reports for report in own):
             bad = bad if len(inputs) == 1 else sum(1 for _ in outcome.bad_rows())
             row, unit = next(outcome.bad_rows())
-            say(f"skipped {bad:,} bad row{'s' * (bad > 1)}; the first is {row.describe(unit)}")
+            rows = "row" if bad == 1 else "rows"
+            say(f"skipped {bad:,} bad {rows}; the first is {row.describe(unit)}")
         if path := self.call.flag("bad_rows"):
             with atomic.writing(path, self.call.storage) as stream:
                 text = io.TextIOWrapper(stream, "utf-8", newline="")
@@ -125,25 +142,29 @@ def table_of(outcome: job.Outcome) -> pa.Table | None:
     return tables.by_key(parts) if parts else None
 
 
+def check_series(given: Input) -> None:
+    if not {START, END} <= given.plan.output.keys.keys():
+        raise F0Error("a series needs windows: give --window, and --time for rows")
+
+
+def like(model: Sketch, plan: Plan) -> Plan:
+    """The plan that makes sketches which merge with this one."""
+    return replace(plan, sketch=model.name, parameters=replace(model.parameters, universe=None))
+
+
 def nothing(given: Input, plan: Plan) -> SketchTable:
-    """The sketches of no rows: one that is empty, or none if there are keys. An empty list of
-    addresses counts as IPv4."""
-    options, first = given.source.options, next(iter(given.readers), None)
-    addresses = isinstance(first, IpReader) or bool(
-        first
-        and "family" in first.key_names
-        and "family" not in options.by
-        and given.holds == "sets"
-    )
-    names = [
-        name
-        for name in (first.key_names if first else options.by)
-        if not addresses or name != "family"
-    ]
-    names += [name for name in (START, END) if options.windows and name not in names]
-    universe = first.universe if first and isinstance(first.universe, Bits) else None
-    sketch = plan.sketch.replace("sampling", "minimum")
-    table = SketchTable(Recipe.named(sketch, replace(plan.parameters, universe=universe)))
-    keys = dict.fromkeys(names, pa.nulls(0))
-    table.groups(keys | ({"family": pa.repeat("ipv4", 0 if names else 1)} if addresses else {}))
+    """The sketches of no rows: one that is empty, or none if there are keys. Addresses without
+    another key have the one row of a family."""
+    output, model = given.plan.output, given.schema.stored.model
+    universe = output.universe or next(iter(given.universes), None)
+    if model is not None:
+        plan, universe = like(model, plan), model.universe
+    elif output.family and output.universe is None:
+        universe = FAMILIES[output.family]
+    parameters = replace(plan.parameters, universe=universe if isinstance(universe, Bits) else None)
+    table = SketchTable(Recipe.named(plan.sketch.replace("sampling", "minimum"), parameters))
+    if output.family and list(output.keys) == [FAMILY]:
+        table.groups({FAMILY: pa.array([output.family])})
+    else:
+        table.groups(dict.fromkeys(output.keys, pa.nulls(0)))
     return table

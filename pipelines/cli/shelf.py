@@ -1,37 +1,52 @@
 """Stored sketches one at a time, for the commands that need no pipeline."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli.invocation import Invocation
-from f0beam.pipelines.formats.stored import StoredReader
-from f0beam.sketches import Sketch
+from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.columns import cells
+from f0beam.pipelines.formats.file import Span
+from f0beam.pipelines.formats.scan import Log
+from f0beam.pipelines.reading.opening import Opened
+from f0beam.pipelines.reading.plan import bad_rows
+from f0beam.pipelines.reading.request import Stored
+from f0beam.pipelines.reading.stages.keys import keys_of
+from f0beam.sketches import F0Error, Sketch
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.state.keys import concatenate
 
 
 class Shelf:
-    """Iterate over it first, and ask for the `keys` afterwards."""
+    """Iterate over it first, and ask for the `keys` afterwards. The `hints` are those so far."""
 
     def __init__(self, call: Invocation) -> None:
         call.check_outputs(call.arguments.files)
-        listing, options = call.listing(call.arguments.files), call.options(sketches=True)
-        options = options.within(listing.folders)
-        self._readers = [StoredReader(file, options) for file in listing.files]
-        self._names, self.hints = self._readers[0].key_names, Hints()
-        for reader in self._readers:
-            if set(reader.key_names) != set(self._names):
-                raise reader.fail(f"its keys are {reader.key_names}, not {self._names}")
-            self.hints |= reader.hints
+        request = replace(call.request(sketches=True), stored=Stored(listed=True))
+        self._input = call.input(call.arguments.files, request)
         self._keys: list[pa.Table] = []
+        self.hints = Hints()
+        for warning in self._input.plan.notices:
+            say(f"warning: {warning}")
 
     def __iter__(self) -> Iterator[Sketch]:
-        for reader in self._readers:
-            for keys, row, sketch in reader.sketches():
-                if not row:
-                    self._keys.append(pa.table({name: keys[name] for name in self._names}))
-                yield sketch
+        for opened in map(self._input.plan.open, self._input.files):
+            try:
+                yield from self._sketches(opened)
+            except F0Error as error:
+                raise opened.scan.explain(error, Span(0, None)) from None
+
+    def _sketches(self, opened: Opened) -> Iterator[Sketch]:
+        plan = self._input.plan
+        for batch in plan.staged(opened, Span(0, None), Log()):
+            if fault := next(bad_rows(batch), None):
+                raise fault
+            if len(batch):
+                keys = keys_of(batch, plan.keys)
+                self._keys.append(pa.table({n: cells.decoded(key) for n, key in keys.items()}))
+                self.hints |= batch.hints
+                yield from plan.sketches(batch)
 
     def keys(self) -> pa.Table:
-        return concatenate(self._keys or [pa.table(dict.fromkeys(self._names, pa.nulls(0)))])
+        return concatenate(self._keys or [pa.schema(self._input.plan.output.keys).empty_table()])

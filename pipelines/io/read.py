@@ -9,19 +9,24 @@ from typing import Any, ClassVar, Self
 import apache_beam as beam
 import pyarrow as pa
 
+from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.formulas.dnf import read_weights
-from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io import reports
-from f0beam.pipelines.io.source import Source, Split
+from f0beam.pipelines.io.source import Source, splits_of
+from f0beam.pipelines.io.split import Split
+from f0beam.pipelines.reading.plan import ReadPlan
+from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.pipelines.sources.listing import find
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches import F0Error, Sketch
-from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.rows import KeyedBatch, RowBatch
 from f0beam.sketches.sketch import sketch_of
 from f0beam.sketches.state.array import SketchArray
 from f0beam.sketches.state.keys import key_values
 from f0beam.sketches.storage import codec
 from f0beam.transforms.base import Spread, Step
+from f0beam.transforms.errors import carrying
 from f0beam.transforms.keys import pair_type
 from f0beam.transforms.metrics import count
 
@@ -32,41 +37,42 @@ _DASK_LANES = 1024
 _FAILED: dict[str, tuple[int, F0Error]] = {}
 
 
-def _splits(seed: int, source: Source) -> Iterator[tuple[int, Split]]:
-    return ((split.number, split) for split in (() if seed else source.splits()))
+def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
+    if seed:
+        return
+    plan, files = source.planned()
+    _check_holds(plan, holds)
+    if not files:  # else the first split tells of them
+        _logged(plan.notices)
+    yield from ((split.number, split) for split in splits_of(plan, files))
+
+
+def _check_holds(plan: ReadPlan, asked: str) -> None:
+    """Files that are counted apart may be of both kinds."""
+    first = plan.opener.first
+    holds = "Sets" if plan.output.holds in ("sets", "formulas") else "Elements"
+    if first and asked not in (holds, "Sketches") and FILE not in plan.opener.request.selection.by:
+        raise F0Error(f"{first.file} holds {holds.lower()}, as it is read here: use Read{holds}")
 
 
 class _ReadFn(beam.DoFn):
-    def __init__(self, holds: str) -> None:
-        super().__init__()
-        self._holds = holds
-
     def process(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
-        try:
-            for item in split.read():
-                if (failed := _FAILED.get(split.run)) and failed[0] < split.number:
-                    raise type(failed[1])(*failed[1].args)
-                if isinstance(item, reports.SplitReport):
-                    counts = {
-                        "rows_read": item.rows,
-                        "nulls_read": item.nulls,
-                        "bad_rows": item.bad,
-                    }
-                    count(files=item.first, warnings=len(item.warnings), **counts)
-                elif isinstance(item, KeyedBatch):
-                    self._check(item.rows, split)
-                yield item
-        except F0Error as error:
-            if split.number < _FAILED.get(split.run, (split.count,))[0]:
-                _FAILED[split.run] = split.number, type(error)(*error.args)
-            raise
+        with carrying(Surprise):
+            try:
+                yield from self._read(split)
+            except F0Error as error:
+                if split.number < _FAILED.get(split.run, (split.count,))[0]:
+                    _FAILED[split.run] = split.number, type(error)(*error.args)
+                raise
 
-    def _check(self, rows: RowBatch, split: Split) -> None:
-        holds = "Sets" if isinstance(rows.values, SetRows) else "Elements"
-        if self._holds not in (holds, "Sketches") and "file" not in split.survey.options.by:
-            raise F0Error(
-                f"{split.file.name} holds {holds.lower()}, as it is read here: use Read{holds}"
-            )
+    def _read(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
+        for item in split.read():
+            if (failed := _FAILED.get(split.run)) and failed[0] < split.number:
+                raise type(failed[1])(*failed[1].args)
+            if isinstance(item, reports.SplitReport):
+                counts = {"rows_read": item.rows, "nulls_read": item.nulls, "bad_rows": item.bad}
+                count(files=item.first, warnings=len(item.warnings), **counts)
+            yield item
 
 
 def _only(item: Any, kind: type) -> Iterable[Any]:
@@ -93,10 +99,13 @@ def _notable(report: reports.Report) -> Iterator[tuple[int, reports.Report]]:
 
 
 def _warnings(group: tuple[int, Iterable[reports.Report]]) -> list[str]:
-    found = reports.warnings_of(group[1])
-    for warning in found:
+    return _logged(reports.warnings_of(group[1]))
+
+
+def _logged(warnings: list[str]) -> list[str]:
+    for warning in warnings:
         logging.getLogger("f0beam").warning("warning: %s", warning)
-    return found
+    return warnings
 
 
 class _Read(Step):
@@ -111,7 +120,7 @@ class _Read(Step):
         if not isinstance(options.get("weights"), Mapping | None):
             self._weights = os.fspath(options.pop("weights"))
         patterns = [path] if isinstance(path, str | os.PathLike) else path
-        self._source = Source.of([os.fspath(each) for each in patterns], ReadOptions.of(**options))
+        self._source = Source.of([os.fspath(each) for each in patterns], Request.of(**options))
 
     def with_outputs(self, *names: str) -> Self:
         """Emit a dict: the usual output as "rows", and those named, by default the first two of
@@ -127,18 +136,18 @@ class _Read(Step):
 
     def expand(self, begin: beam.pvalue.PBegin) -> Any:
         pipeline, source = begin.pipeline, self._source
-        if source.found is None:
+        if source.plan is None:
             source = replace(source, storage=Storage.of(pipeline.options))
         if self._weights:
             weights = read_weights(
-                find([self._weights], source.storage).files[0], source.options.encoding
+                find([self._weights], source.storage).files[0], source.request.dialect.encoding
             )
-            source = replace(source, options=replace(source.options, weights=weights))
+            source = replace(source, request=source.request.with_weights(weights))
         # Dask has no more partitions after a shuffle than its first step has elements.
         seeds = range(_DASK_LANES if type(pipeline.runner).__name__ == "DaskRunner" else 1)
-        splits = beam.FlatMap(_splits, source).with_output_types(tuple[int, Any])
+        splits = beam.FlatMap(_splits, source, self._holds).with_output_types(tuple[int, Any])
         items = begin | "Start" >> beam.Create(seeds, reshuffle=False) | "List" >> splits | Spread()
-        items |= "Read" >> beam.ParDo(_ReadFn(self._holds)).with_output_types(Any)
+        items |= "Read" >> beam.ParDo(_ReadFn()).with_output_types(Any)
         told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
         outputs = {"reports": told}
         if "bad_rows" in self._outputs:
@@ -172,23 +181,22 @@ class _Read(Step):
 
     def _element_type(self) -> Any:
         """Only the files tell whether there is a key, where no option names one."""
-        options = self._source.options
-        if options.by or options.window or options.format == "ip":
+        request, plan = self._source.request, self._source.plan
+        if request.selection.by or request.windowing.windows or request.dialect.format == "ip":
             return pair_type(RowBatch)
-        first = self._source.found and self._source.found.first
-        return RowBatch if self._holds == "Elements" or (first and not first.keys) else Any
+        return RowBatch if self._holds == "Elements" or (plan and not plan.output.keys) else Any
 
     def display_data(self) -> dict[str, Any]:
-        patterns, options = self._source.patterns, self._source.options
+        patterns, request = self._source.patterns, self._source.request
+        more = f" and {len(patterns) - 1:,} more" if len(patterns) > 1 else ""
         shown = {
-            name: str(getattr(options, name))
-            for name in ("format", "column", "range", "by")
-            if getattr(options, name)
+            "path": patterns[0] + more,
+            "format": request.dialect.format,
+            "column": request.selection.columns,
+            "range": tuple(map(str, request.selection.ranges)),
+            "by": request.selection.by,
         }
-        return {
-            "path": patterns[0] + f" and {len(patterns) - 1:,} more" * (len(patterns) > 1),
-            **shown,
-        }
+        return {name: str(value) for name, value in shown.items() if value}
 
 
 class ReadElements(_Read):
@@ -238,7 +246,7 @@ class ReadSketches(_Read):
             yield sketch_of(array) if keys is None else (keys[row], sketch_of(array))
 
     def _element_type(self) -> Any:
-        options = self._source.options
-        return (
-            Sketch if options.total else pair_type(Sketch) if options.by or options.window else Any
-        )
+        request = self._source.request
+        if request.selection.by or request.windowing.windows:
+            return pair_type(Sketch)
+        return Sketch if request.selection.total else Any

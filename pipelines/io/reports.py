@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from f0beam.pipelines.formats.faults import Unreadable
+from f0beam.pipelines.formats.faults import with_content
 from f0beam.pipelines.formats.sets.genome import with_prefix
 
 
@@ -50,7 +50,7 @@ class BadRow(NamedTuple):
     content: str
 
     def describe(self, unit: str = "line") -> str:
-        return f"{self.file}, {unit} {self.line}: {Unreadable(*self[1:]).describe()}"
+        return f"{self.file}, {unit} {self.line}: {with_content(self.error, self.content)}"
 
 
 def in_order(reports: Iterable[Report]) -> list[SplitReport]:
@@ -73,7 +73,7 @@ def numbered(bad: BadRows, before: dict[int, int]) -> Iterator[BadRow]:
 
 
 def warnings_of(reports: Iterable[Report]) -> list[str]:
-    """The readers' own, and those that only all the splits together show."""
+    """The splits' own, and those that only all the splits together show."""
     splits = in_order(reports)
     found = [warning for report in splits for warning in report.warnings]
     for name, alike in itertools.groupby(splits, lambda report: report.file):

@@ -67,7 +67,9 @@ class Engine:
         defaults = [f"--direct_num_workers={workers}"]
         if self.runs_one_branch and not any("--dask_partition_size" in f for f in self._flags):
             defaults.append(f"--dask_npartitions={min(max(tasks, 1), 4 * self.workers)}")
-        own = [f"--runner={self._runner}", *[f"--temp_location={scratch}"] * self.embedded]
+        own = [f"--runner={self._runner}"]
+        if self.embedded:
+            own.append(f"--temp_location={scratch}")
         try:
             return beam.Pipeline(
                 options=beam_options.PipelineOptions([*defaults, *self._flags, *own])

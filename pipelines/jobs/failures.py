@@ -9,19 +9,9 @@ from f0beam.sketches import errors
 from f0beam.sketches.errors import F0Error
 from f0beam.transforms.errors import carried
 
-_CLASSES: dict[str, type[Exception]] = {
-    cls.__name__: cls
-    for cls in (
-        F0Error,
-        *F0Error.__subclasses__(),
-        BadInput,
-        Surprise,
-        errors.Timeout,
-        errors.OutOfMemory,
-        StorageError,
-        MemoryError,
-    )
-}
+_OURS: list[type[Exception]] = [F0Error, BadInput, Surprise, errors.Timeout, errors.OutOfMemory]
+_OURS += [*F0Error.__subclasses__(), StorageError, MemoryError]
+_CLASSES = {cls.__name__: cls for cls in _OURS}
 # The line that ends a traceback, as Python writes it; Beam may add the name of the step.
 _LAST_LINE = re.compile(
     rf"^(?:.*?f0beam[\w.]*\.)?({'|'.join(_CLASSES)}): (.*?)(?: \[while running .*)?$", re.M

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import apache_beam as beam
 
-from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io.write import WriteSketches
+from f0beam.pipelines.reading.request import Request
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
 from f0beam.transforms import (
@@ -46,9 +46,9 @@ class Plan:
 
 @dataclass(frozen=True)
 class Series:
-    """What becomes of the windows that these options made."""
+    """What becomes of the windows that this request made."""
 
-    options: ReadOptions
+    request: Request
     fill: bool = False
     cumulative: bool = False
 
@@ -57,10 +57,14 @@ class Series:
 
     def over(self, sketches: Rows, shards: int) -> Rows:
         if self.fill:
-            given = {
-                name: getattr(self.options, name) for name in ("every", "timezone", "week_start")
-            }
-            sketches |= FillWindows(self.options.window, **given, shards=shards)
+            asked = self.request.windowing
+            sketches |= FillWindows(
+                asked.window,
+                every=asked.every,
+                timezone=self.request.typing.clock.zone,
+                week_start=asked.week_start,
+                shards=shards,
+            )
         return sketches | Cumulative(shards=shards) if self.cumulative else sketches
 
 

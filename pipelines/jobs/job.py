@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from f0beam.pipelines.formats.faults import BadInput, Surprise
+from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.io import reports
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.read import ReadElements, ReadSets, ReadSketches
@@ -66,7 +65,8 @@ def run(
         rows, ends = [], []
         for place, given in enumerate(inputs):
             read = _READS[given.holds](given.source, bulk=bulk).with_outputs("reports")
-            outputs = pipeline | read.label + f" {'AB'[place]}" * (len(inputs) > 1) >> read
+            label = f"{read.label} {'AB'[place]}" if len(inputs) > 1 else read.label
+            outputs = pipeline | label >> read
             rows.append(outputs["rows"])
             ends.append(outputs["reports"] | HandBack(folder, f"input{place}"))
         for place, output in enumerate(graph(*rows)):
@@ -80,11 +80,7 @@ def run(
     try:
         engine.run(build, sum(given.tasks for given in inputs), folder.path, watch)
     except BadInput as error:
-        if (
-            engine.embedded
-            and not isinstance(error, Surprise)
-            and re.search(r", \w+ \d+: ", str(error))
-        ):
+        if engine.embedded and error.line is not None:
             for place, given in enumerate(inputs):
                 _read_rest(given, {report.number for report in told(place)})
         raise

@@ -1,6 +1,5 @@
 """Tables that are folders: Hive's `day=…`, Delta's log, and the formats that are refused."""
 
-import datetime
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -150,43 +149,3 @@ def folder_values(name: str) -> dict[str, str | None]:
         for key, sign, value in pairs
         if key and sign
     }
-
-
-def _typed(texts: list[str | None]) -> pa.Array:
-    """Integers or dates, if every value is one and no two would then be the same."""
-    present = {text for text in texts if text is not None}
-    if all(re.fullmatch(r"-?\d{1,18}", text, re.ASCII) for text in present) and len(
-        set(map(int, present))
-    ) == len(present):
-        return pa.array([text and int(text) for text in texts], pa.int64())
-    if all(re.fullmatch(r"\d{4}-\d\d-\d\d", text) for text in present):
-        try:
-            return pa.array(
-                [text and datetime.date.fromisoformat(text) for text in texts], pa.date32()
-            )
-        except ValueError:
-            pass
-    return pa.array(texts, pa.string())
-
-
-def with_partitions(files: list[File]) -> tuple[list[File], dict[str, bool]]:
-    """The files with the columns that their folders give; and whether each column varies."""
-    found = [folder_values(file.name) if "=" in file.name else {} for file in files]
-    names = dict.fromkeys(name for values in found for name in values)
-    if not names:
-        return files, {}
-    texts = {name: list(dict.fromkeys(values.get(name) for values in found)) for name in names}
-    typed = {name: _typed(distinct) for name, distinct in texts.items()}
-    cells = {
-        name: {text: typed[name].take([at]) for at, text in enumerate(texts[name])}
-        for name in names
-    }
-    files = [
-        replace(
-            file,
-            partitions={name: cells[name][values.get(name)] for name in names}
-            | dict(file.partitions),
-        )
-        for file, values in zip(files, found, strict=True)
-    ]
-    return files, {name: len(texts[name]) > 1 for name in names}

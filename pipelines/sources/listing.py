@@ -9,6 +9,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import IO, NamedTuple
 
 from f0beam.pipelines.formats.file import File
@@ -63,8 +64,14 @@ def find(
     warnings = lakes.check_loose(
         loose, lambda name: _Remote(storage) if is_remote(name) else _Local(root)
     )
-    files, differing = lakes.with_partitions(list(found.values()))
-    return Listing(files, tuple(n for n in differing if differing[n] or n in below), warnings)
+    files = [_with_folders(file) for file in found.values()]
+    names = dict.fromkeys(name for file in files for name in file.folders)
+    varying = {name for name in names if len({file.folders.get(name) for file in files}) > 1}
+    return Listing(files, tuple(n for n in names if n in varying or n in below), warnings)
+
+
+def _with_folders(file: File) -> File:
+    return replace(file, folders=lakes.folder_values(file.name)) if "=" in file.name else file
 
 
 def _hidden(relative: str) -> bool:

@@ -131,7 +131,7 @@ def retried(path: str, doing: str, step: Callable[[], T]) -> T:
                 and status not in (408, 429)
                 and "Timeout" not in reason
             ):
-                raise BadInput(f"{path} cannot be {doing}: {reason}") from None
+                raise BadInput(f"{path} cannot be {doing}: {reason}", path) from None
             if pause is None:
                 raise StorageError(
                     f"{path} could not be {doing}, in {len(_PAUSES) + 1} tries: {reason}"

@@ -8,12 +8,14 @@ import pyarrow.compute as pc
 
 from f0beam.pipelines.cli import tables
 from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.cli.launcher import Launcher, nothing, table_of
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.stored import StoredReader, holds_sketches
+from f0beam.pipelines.cli.launcher import Launcher, like, nothing, table_of
+from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
+from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
-from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches, Sketch
+from f0beam.pipelines.reading.request import Request
+from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.windows import END, START
@@ -25,18 +27,21 @@ def run(call: Invocation) -> None:
     if arguments.second is None and not (arguments.a and arguments.b):
         raise F0Error("compare takes two inputs, or one with --a and --b to name two parts of it")
     call.check_outputs([arguments.first, arguments.second or arguments.first])
-    call.learning(call.options(), functools.partial(_compare, launcher))
+    call.learning(call.request(), functools.partial(_compare, launcher))
 
 
-def _compare(launcher: Launcher, options: ReadOptions) -> None:
-    call, inputs = launcher.call, _inputs(launcher.call, options)
+def _compare(launcher: Launcher, request: Request) -> None:
+    call, inputs = launcher.call, _inputs(launcher.call, request)
+    facts = [given.schema.stored for given in inputs if given.holds == "sketches"]
+    if facts:
+        launcher.warn_of_accuracy("stored sketches settle that", facts[0].model)
     a, b = (_plan(launcher, own, other) for own, other in (inputs, inputs[::-1]))
     with launcher.running(functools.partial(graphs.compare, plans=(a, b)), *inputs) as outcome:
         table = table_of(outcome)
     if table is None:
         table = _of_nothing(inputs[0], a)
     keys = tables.keys_of(table)
-    if set(keys) - {"family"} and len(table) and not pc.any(table["in_both"]).as_py():
+    if set(keys) - {FAMILY} and len(table) and not pc.any(table["in_both"]).as_py():
         stored = "--total compares them whole, and --by KEY by some of the keys"
         advice = (
             stored
@@ -51,67 +56,73 @@ def _compare(launcher: Launcher, options: ReadOptions) -> None:
     call.present(table if call.arguments.json or call.arguments.output else _a_row_a_part(table))
 
 
-def _side(call: Invocation, path: str, options: ReadOptions, conditions: list[str] | None) -> Input:
-    options = replace(options, where=(*options.where, *(conditions or ())))
-    if any(map(holds_sketches, call.listing([path]).files[:1])):
-        return call.input([path], options.of_sketches())
-    return call.input([path], options)
-
-
-def _inputs(call: Invocation, options: ReadOptions) -> tuple[Input, Input]:
-    """Both sides get the same keys, in one order; and files learn what they must share."""
+def _inputs(call: Invocation, request: Request) -> list[Input]:
+    """Both sides get the same keys, in one order."""
     arguments = call.arguments
-    sides = (arguments.first, arguments.a), (arguments.second or arguments.first, arguments.b)
-    a, b = (_side(call, path, options, conditions) for path, conditions in sides)
-    if "sketches" not in (a.holds, b.holds):
-        if arguments.second:
-            shared = call.input([arguments.first, arguments.second], options).source.options.shared
-            a, b = (given.sharing(shared) for given in (a, b))
-        return a, b
-    parted = {
-        c.column for given in (a, b) for c in given.source.options.conditions[len(options.where) :]
-    }
-    names = [
-        [name for name in _keys(given) if name not in parted or options.by] for given in (a, b)
-    ]
-    if set(names[0]) != set(names[1]):
-        raise IncompatibleSketches(
-            f"the keys differ: {names[0]} and {names[1]}; choose with --by or --total"
-        )
-    order = names[a.holds == "sketches" and b.holds != "sketches"]
-    order = [name for name in order if not options.windows or name not in (START, END)]
-    rolled = replace(options, by=tuple(order), total=not (order or options.window))
-    a, b = (
-        _side(call, side[0], rolled, side[1]) if given.holds == "sketches" else given
-        for side, given in zip(sides, (a, b), strict=True)
+    sides = []
+    for path, own in (
+        (arguments.first, arguments.a),
+        (arguments.second or arguments.first, arguments.b),
+    ):
+        stored = any(map(holds_sketches, call.listing([path]).files[:1]))
+        side = request.of_sketches() if stored else request
+        sides.append(([path], side.with_conditions(own or ())))
+    inputs = call.inputs(sides)
+    if not any(side.stored for _, side in sides):
+        return inputs
+    keys = _common_keys(request, inputs)
+    return call.inputs([(path, side.with_keys(keys)) for path, side in sides])
+
+
+def _common_keys(request: Request, inputs: list[Input]) -> list[str]:
+    """In the order of the files' keys, if one side is files."""
+    shared = len(request.filter.conditions)
+    parting = [c.column for given in inputs for c in given.request.filter.conditions[shared:]]
+    first, second = sorted(inputs, key=lambda given: given.holds == "sketches")
+    ours, theirs = (
+        _keys(given, [] if request.selection.by else parting) for given in (first, second)
     )
-    return a, b
+    if set(ours) == set(theirs) or _may_lack(second, set(ours) - set(theirs)):
+        return ours
+    if _may_lack(first, set(theirs) - set(ours)):
+        return theirs
+    a, b = (_keys(given, []) for given in inputs)
+    none = f"--by {START}" if request.windowing.windows else "--total"
+    raise IncompatibleSketches(f"the keys differ: {a} and {b}; choose with --by KEY or {none}")
 
 
-def _first_sketch(given: Input) -> Sketch | None:
-    reader = next(iter(given.readers), None)
-    found = next(reader.sketches(), None) if isinstance(reader, StoredReader) else None
-    return found[2] if found else None
+def _keys(given: Input, parting: list[str]) -> list[str]:
+    """Stored sketches lose the keys that `--a` and `--b` are `parting` them by."""
+    keys = list(given.plan.output.keys)
+    if given.holds != "sketches":
+        return keys
+    every = dict.fromkeys([*keys, FAMILY])
+    return [k for k in every if _always_kept(k, given) or (k in keys and not matches(k, parting))]
 
 
-def _keys(given: Input) -> list[str]:
-    """The two families of address are never pooled, whatever keys are asked for."""
-    names, sketch = given.readers[0].key_names if given.readers else [], _first_sketch(given)
-    fields = sketch.universe.fields if sketch and sketch.universe else ()
-    addresses = any(field.unit in ("ipv4", "ipv6") for field in fields)
-    family = ["family"] if addresses and "family" in getattr(given.readers[0], "stored", ()) else []
-    return list(
-        dict.fromkeys([*names, *family, *((START, END) if given.source.options.windows else ())])
-    )
+def _may_lack(given: Input, keys: set[str]) -> bool:
+    """A side without a single range could not tell that its ranges would be addresses."""
+    schema = given.schema
+    if given.holds == "sketches":
+        return keys == {FAMILY} and schema.stored.hollow
+    blank = not any(schema.columns[end].samples for end in schema.uses.ends)
+    return keys == {FAMILY} and bool(schema.uses.ends) and blank
+
+
+def _always_kept(key: str, given: Input) -> bool:
+    """The two families of address are never pooled, and windows that are asked for stay."""
+    if key in (START, END):
+        return given.request.windowing.windows is not None
+    facts = given.schema.stored
+    fields = facts.model.universe.fields if facts.model and facts.model.universe else ()
+    return key == FAMILY and key in facts.keys and any(f.unit in FAMILIES for f in fields)
 
 
 def _plan(launcher: Launcher, own: Input, other: Input) -> graphs.Plan:
     """Files are sketched as the stored sketches that they are compared with were."""
-    plan, stored = launcher.plan(own), _first_sketch(other)
-    if stored and own.holds != "sketches":
-        return replace(
-            plan, sketch=stored.name, parameters=replace(stored.parameters, universe=None)
-        )
+    plan, model = launcher.plan(own), other.schema.stored.model
+    if model is not None and own.holds != "sketches":
+        return like(model, plan)
     return replace(launcher.plan(other), holds=own.holds) if other.holds == "formulas" else plan
 
 

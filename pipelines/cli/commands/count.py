@@ -7,19 +7,20 @@ import pyarrow as pa
 
 from f0beam.pipelines.cli import competition
 from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.cli.launcher import Launcher, nothing, table_of
-from f0beam.pipelines.formats.formulas.cnf import CnfReader
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.sets.ip import IpReader
+from f0beam.pipelines.cli.launcher import Launcher, check_series, nothing, table_of
+from f0beam.pipelines.formats.formulas.cnf import CnfScan
+from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
 from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io import write
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
+from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import Bits, F0Error, TooCostly
 from f0beam.sketches.limits import PATIENCE
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.storage import codec
+from f0beam.sketches.table import SketchTable
 from f0beam.transforms import results
 
 
@@ -33,20 +34,16 @@ def run(call: Invocation) -> None:
     launcher.parameters()
     call.check_outputs(arguments.files)
     write.check_keys(arguments.by or () if arguments.save else ())
-    call.learning(call.options(), functools.partial(_count, launcher))
+    call.learning(call.request(), functools.partial(_count, launcher))
 
 
-def _count(launcher: Launcher, options: ReadOptions) -> None:
+def _count(launcher: Launcher, request: Request) -> None:
     call, arguments = launcher.call, launcher.call.arguments
-    given = call.input(arguments.files, options)
+    given = call.input(arguments.files, request)
     plan, task = launcher.plan(given), _task(call, given)
-    apart = len(given.files) == 1 or "file" in options.by
-    if (
-        apart
-        and not arguments.save
-        and given.readers
-        and all(isinstance(r, CnfReader) for r in given.readers)
-    ):
+    apart = len(given.files) == 1 or "file" in request.selection.by
+    only_cnf = bool(given.scans) and all(isinstance(scan, CnfScan) for scan in given.scans)
+    if apart and only_cnf and not (arguments.save or arguments.fill or arguments.cumulative):
         plan = replace(plan, sketch=arguments.sketch)
         graph = functools.partial(
             graphs.count_formulas, plan=plan, memory_limit=arguments.memory_limit
@@ -70,24 +67,15 @@ def _task(call: Invocation, given: Input) -> str | None:
     """The competition's name for this count, if its lines are asked for."""
     if not call.arguments.competition:
         return None
-    first, options = given.readers[0], given.source.options
-    if (
-        not isinstance(first.universe, Bits)
-        or options.by
-        or options.windows
-        or isinstance(first, IpReader)
-        or call.arguments.json
-    ):
+    universe = next(iter(given.universes), None)
+    if not isinstance(universe, Bits) or given.plan.output.keys or call.arguments.json:
         raise F0Error(
             "--competition prints one count of models: it goes with neither keys nor --json"
         )
-    return (
-        first.task
-        if isinstance(first, CnfReader)
-        else "mc"
-        if first.universe.weights is None
-        else "wmc"
-    )
+    first = given.schema.filled[0]
+    if isinstance(first, DimacsScan):
+        return first.task
+    return "mc" if universe.weights is None else "wmc"
 
 
 def answer(
@@ -99,7 +87,9 @@ def answer(
 ) -> None:
     """Run the job of `count` or `merge`, and show what comes of it."""
     call, arguments = launcher.call, launcher.call.arguments
-    series = graphs.Series(given.source.options, arguments.fill, arguments.cumulative)
+    series = graphs.Series(given.request, arguments.fill, arguments.cumulative)
+    if series:
+        check_series(given)
     graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=arguments.save)
     with launcher.running(graph, given, solving=solver is not None) as outcome:
         if not outcome.results:
@@ -118,6 +108,13 @@ def answer(
 def _of_nothing(call: Invocation, given: Input, plan: graphs.Plan) -> results.ResultTable:
     table = nothing(given, plan)
     if call.arguments.save:
-        stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
-        write.save(call.arguments.save, call.storage, stored.schema, [stored], table.hints)
+        _save_nothing(call, given, table)
     return results.of_table(table)
+
+
+def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:
+    """Stored sketches without a row do not tell what sketch to make, so theirs has none either."""
+    schema = pa.schema({**given.plan.output.keys, SKETCH: pa.large_binary()})
+    stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
+    unknown = given.holds == "sketches" and given.schema.stored.model is None
+    write.save(call.arguments.save, call.storage, schema, [] if unknown else [stored], table.hints)

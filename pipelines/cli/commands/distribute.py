@@ -7,32 +7,27 @@ import pyarrow as pa
 
 from f0beam.pipelines.cli.invocation import Invocation
 from f0beam.pipelines.cli.launcher import Launcher
-from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.jobs import graphs
+from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import Bits, F0Error
 from f0beam.transforms import results
 
 
 def run(call: Invocation) -> None:
     call.check_outputs(call.arguments.files)
-    call.learning(call.options(), functools.partial(_distribute, Launcher(call)))
+    call.learning(call.request(), functools.partial(_distribute, Launcher(call)))
 
 
-def _distribute(launcher: Launcher, options: ReadOptions) -> None:
+def _distribute(launcher: Launcher, request: Request) -> None:
     call, arguments = launcher.call, launcher.call.arguments
-    given = call.input(arguments.files, options)  # without a key, so that universes must agree
-    first = next((reader for reader in given.readers if not reader.empty), None)
-    if (
-        not first
-        or not isinstance(first.universe, Bits)
-        or first.key_names
-        or given.holds != "sets"
-    ):
+    given = call.input(arguments.files, request)  # without a key, so that universes must agree
+    universe = next(iter(given.universes), None)
+    if not isinstance(universe, Bits) or given.plan.output.keys or given.holds != "sets":
         raise F0Error("distributed counting takes DNF, XOR systems, BED or integer ranges")
     plan = launcher.plan(given)
-    plan = replace(plan, parameters=replace(plan.parameters, universe=first.universe))
+    plan = replace(plan, parameters=replace(plan.parameters, universe=universe))
     if not arguments.sites:
-        given = call.input(arguments.files, replace(options, by=("file",)))
+        given = call.input(arguments.files, request.with_keys(["file"]))
     short = plan.sketch == "bucketing" and not arguments.whole_sketches
     graph = functools.partial(
         graphs.distribute, plan=plan, sites=arguments.sites or len(given.files), short=short

@@ -1,18 +1,25 @@
 """`f0 merge`."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 from f0beam.pipelines.cli.commands.count import answer
 from f0beam.pipelines.cli.invocation import Invocation
 from f0beam.pipelines.cli.launcher import Launcher
+from f0beam.pipelines.reading.request import Request
 
 
 def run(call: Invocation, theta: Mapping[str, Any] | None = None) -> None:
     arguments, launcher = call.arguments, Launcher(call)
-    options = call.options(sketches=True, theta=theta)
-    options = options.keeping_windows() if arguments.fill or arguments.cumulative else options
-    whole = theta is None and not (arguments.where or arguments.cumulative)
+    request = call.request(sketches=True, theta=theta)
+    if arguments.fill or arguments.cumulative:
+        request = request.keeping_windows()
+    whole = theta is None and not (arguments.where or arguments.null or arguments.cumulative)
     call.check_outputs(arguments.files, may_replace=whole)
-    given = call.input(arguments.files, options)
+    call.learning(request, functools.partial(_merge, launcher))
+
+
+def _merge(launcher: Launcher, request: Request) -> None:
+    given = launcher.call.input(launcher.call.arguments.files, request)
     answer(launcher, given, launcher.plan(given))

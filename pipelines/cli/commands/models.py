@@ -5,11 +5,10 @@ import functools
 import pyarrow as pa
 
 from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.formats.faults import Log, Unreadable
-from f0beam.pipelines.formats.formulas.cnf import CnfReader
-from f0beam.pipelines.formats.formulas.dnf import DnfReader
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.sketches import Bits, F0Error
+from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
+from f0beam.pipelines.formats.scan import Log
+from f0beam.pipelines.reading.request import Request
+from f0beam.sketches import F0Error
 from f0beam.sketches.counting import counters
 from f0beam.transforms import results
 
@@ -24,29 +23,28 @@ _OPTIONS = ("epsilon", "delta", "seed", "profile", "family", "timeout", "memory_
 
 
 def run(call: Invocation) -> None:
-    call.learning(call.options(), functools.partial(_count, call))
+    call.learning(call.request(), functools.partial(_count, call))
 
 
-def _count(call: Invocation, options: ReadOptions) -> None:
+def _count(call: Invocation, request: Request) -> None:
     arguments, log = call.arguments, Log()
-    given = call.input([arguments.file], options)
-    reader = given.readers[0]
-    if len(given.files) > 1 or not isinstance(reader, CnfReader | DnfReader) or reader.empty:
+    given = call.input([arguments.file], request)
+    scan = given.scans[0] if len(given.files) == 1 else None
+    if not isinstance(scan, DimacsScan) or scan.universe is None:
         raise F0Error("a counter takes one DIMACS formula, CNF or DNF; `f0 count` takes unions")
-    try:
-        formula = reader.whole(log)
-    except Unreadable as fault:
-        raise reader.fail(fault.describe(), fault.line) from None
-    for warning in [*reader.warnings, *log.warnings]:
-        say(f"warning: {warning}")
-    if reader.expected and reader.expected[0] != log.rows:
-        say(
-            f"warning: {reader.file.name}: the header says {reader.expected[0]} "
-            f"{reader.expected[1]}, but there are {log.rows}"
+    formula = scan.whole(log)
+    warnings = [*given.plan.notices, *scan.warnings, *log.warnings]
+    if scan.expected and scan.expected[0] != log.records:
+        count, what = scan.expected
+        warnings.append(
+            f"{scan.file.name}: the header says {count} {what}, but there are {log.records}"
         )
-    assert isinstance(reader.universe, Bits)
+    if arguments.counter == "fm" and (arguments.epsilon, arguments.delta) != (0.8, 0.2):
+        warnings.append("--epsilon and --delta do not apply: the accuracy of fm is fixed")
+    for warning in warnings:
+        say(f"warning: {warning}")
     answer = COUNTERS[arguments.counter](
-        formula, reader.universe, **{name: call.flag(name) for name in _OPTIONS}
+        formula, scan.universe, **{name: call.flag(name) for name in _OPTIONS}
     )
     # FlajoletMartin is within a factor of 5, three times in five.
     epsilon, delta = (

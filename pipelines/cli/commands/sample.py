@@ -1,5 +1,6 @@
 """`f0 sample`."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,13 @@ from f0beam.sketches.state.keys import columns
 
 def run(call: Invocation) -> None:
     shelf, wanted, owners, points, short = Shelf(call), call.arguments.n, [], [], False
-    known = sorted(shelf.hints.names)
-    names = dict(zip(name_codes(known).tolist(), known, strict=True)) if known else {}
     for row, sketch in enumerate(shelf):
         if not isinstance(sketch, SampleSketch):
             raise F0Error(
                 "an Estimation sketch holds no members: sample a Minimum or Bucketing one"
             )
         members = sketch.sample(wanted)
+        names = _by_code(shelf.hints.names)
         short |= len(members) < wanted and not sketch.estimate().exact
         assert sketch.universe is not None
         points += [_written(point, sketch.universe, names, shelf.hints.ranges) for point in members]
@@ -34,6 +34,12 @@ def run(call: Invocation) -> None:
     if short:
         say(f"a sketch holds fewer than {wanted:,} members: a smaller epsilon keeps more")
     call.present(tables.by_key([tables.with_keys(keys, {"sample": pa.array(points, pa.string())})]))
+
+
+@functools.lru_cache(maxsize=1)
+def _by_code(names: frozenset[str]) -> dict[int, str]:
+    known = sorted(names)
+    return dict(zip(name_codes(known).tolist(), known, strict=True)) if known else {}
 
 
 def _written(point: Any, universe: Bits, names: dict[int, str], numbers: bool) -> str:

@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
-from f0beam.pipelines.formats.faults import Log, Unreadable
+from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.formulas.dimacs import INTEGER, PROJECTION, WEIGHT, DimacsReader
-from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.formulas.dimacs import INTEGER, PROJECTION, WEIGHT, DimacsScan
+from f0beam.pipelines.formats.scan import Log, Projection, Sought
+from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.sketches import Bits, Cnf, F0Error
-from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
-from f0beam.sketches.sets.dnf import LiteralRows
+from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.universe import weight
 
 _TASK = re.compile(r"\s*c\s+t\s+(mc|pmc|wmc|pwmc|wpmc|amc\S*)\b")
@@ -29,15 +30,15 @@ class _Notes:
     multiplier: Fraction = Fraction(1)
 
 
-class CnfReader(DimacsReader):
-    """The formula is read whole, by whoever needs it: the reader itself holds none of it."""
+class CnfScan(DimacsScan):
+    """The formula is read whole, by whoever needs it: the scan itself holds none of it."""
 
     kind, rows_are = "cnf", "clauses"
-    flags = frozenset({"variables", "task"})
+    skippable = False  # a clause that is skipped would add models
     has_cnf = True
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         if not self.empty:
             log = Log()
             formula, self.task = self._read(log)
@@ -45,32 +46,30 @@ class CnfReader(DimacsReader):
             self.warnings += log.warnings
             self.expected = None
 
-    def spans(self) -> list[Span]:
-        return [] if self.empty else [Span(0, None)]
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        return [Span(0, None)]
 
     def whole(self, log: Log) -> Cnf:
         return self._read(Log())[0]
 
     def _read(self, log: Log) -> tuple[Cnf, str]:
         self._notes = notes = _Notes()
-        try:  # a clause that is skipped would add models, so none is
-            clauses = LiteralRows.join(list(self.rows(Span(0, None), Log())))
-        except Unreadable as error:
-            raise self.fail(error.describe(), error.line) from None
+        try:
+            clauses = self.sound_rows(Log())
         finally:
             del self._notes
         if self.declared not in (len(clauses), rows := len(clauses) + len(notes.xors)):
             log.warn(
                 f"{self.file.name}: the header says {self.declared} clauses, but there are {rows}"
             )
-        declared = self.options.task or notes.task
+        declared = self.dialect.task or notes.task
         task = declared or ("mc" if notes.shown is None else "pmc")
         if notes.weights and not declared:
             log.warn(
                 f"{self.file.name}: it declares no task, so its weights are ignored, and the "
                 "models are counted; --task wmc or pwmc uses them"
             )
-        if notes.shown is not None and "p" not in task and not self.options.task:
+        if notes.shown is not None and "p" not in task and not self.dialect.task:
             log.warn(
                 f"{self.file.name}: its task is {task}, so its projection is ignored; --task "
                 f"p{task} uses it"
@@ -157,9 +156,7 @@ class CnfReader(DimacsReader):
             return False
         return True
 
-    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
-        assert isinstance(self.universe, Bits)
-        if (keys := self.path_keys()) is not None:
-            log.rows += 1
-            sets = self.whole(log).shares(self.universe, 1, self.options.deadline)
-            yield KeyedBatch(keys, RowBatch(SetRows(sets), self.universe))
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        assert self.universe is not None
+        sets = SetRows(self.whole(log).shares(self.universe, 1))
+        yield self.one_row(sets, Rows(0, {}), {})

@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from f0beam.pipelines.formats.faults import Faults, Log, Unreadable
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.batch import SETS, Batch, Located, SetColumn
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.text.reader import TextReader
+from f0beam.pipelines.formats.scan import Log, Sought
+from f0beam.pipelines.formats.text.blocks import Block
+from f0beam.pipelines.formats.text.scan import TextScan
 from f0beam.pipelines.formats.text.tokenisers.dimacs import read_literals
 from f0beam.sketches import Cnf, Dnf, F0Error
 from f0beam.sketches.limits import MAX_VARIABLES
+from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.dnf import LiteralRows
 
 HEADER = re.compile(r"\s*p\s+(dnf|cnf)\b", re.IGNORECASE)
@@ -23,14 +29,26 @@ PROJECTION = re.compile(
 WEIGHT = re.compile(r"\s*(?:w|c\s+p\s+weight)\s+(.*)")
 
 
-class DimacsReader(TextReader):
+@dataclass(frozen=True)
+class Parsed:
+    """The terms or clauses that end in a block, and its `bad` lines by their starts."""
+
+    rows: LiteralRows
+    block: Block
+    bad: Faults
+
+
+class DimacsScan(TextScan):
+    """A formula is one value. It has no columns, so each part of it is a batch of one row."""
+
+    holds_sets = True
+    fixed_columns = True
     kind: str
     rows_are: str
     task = "mc"  # of the model counting competition
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
-        self.offer()
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         self.declared, self.variables, self.header = 0, 0, 0
         for number, line in self.text.head():
             if line.strip() and line.lstrip()[0] not in "cC#w":
@@ -51,7 +69,7 @@ class DimacsReader(TextReader):
                 f"the header needs the numbers of variables and {self.rows_are}", number
             )
         self.header, self.declared = number, int(fields[1])
-        self.variables = self.options.variables or int(fields[0])
+        self.variables = self.dialect.variables or int(fields[0])
         self.expected = self.declared, self.rows_are
         if self.variables > MAX_VARIABLES:
             raise self.fail(
@@ -62,46 +80,68 @@ class DimacsReader(TextReader):
         """Take in a line that is more than a comment to this format."""
         raise NotImplementedError
 
-    def rows(self, span: Span, log: Log) -> Iterator[LiteralRows]:
-        pending, opened = np.empty(0, np.int64), (0, "")
-        for block in self.blocks(span, log):
+    def parsed(self, span: Span, log: Log) -> Iterator[Parsed]:
+        pending = np.empty(0, np.int64)  # the literals of a row that the last block did not end
+        last_line = 0, ""
+        for block in self.blocks(span, log, self.block_size):
             literals = np.empty(len(pending) + block.size // 2 + 1, np.int64)
             literals[: len(pending)] = pending
-            starts, others = (
-                np.empty(block.size // 2 + 2, np.int64),
-                np.empty((block.count, 2), np.int64),
-            )
+            starts = np.empty(block.size // 2 + 2, np.int64)
+            others = np.empty((block.count, 2), np.int64)
             used, rows, skipped, ended = read_literals(
                 block.data, block.size, self.variables, literals, len(pending), starts, others
             )
-            faults: Faults = {}
-            for start, inside in others[:skipped].tolist():
-                number, line = block.describe(start)
-                if fault := self._other(line, None if span.start else number):
-                    fields = line.split()
-                    # Skipping part of a row that runs over several lines would join two rows.
-                    if log.skip and (inside or (INTEGER.match(fields[0]) and fields[-1] != "0")):
-                        raise Unreadable(number, fault, line)
-                    faults[start] = fault
-            log.reject(block, faults)
-            log.rows += rows
+            bad, fatal = self._faults(block, others[:skipped].tolist(), numbered=not span.start)
+            log.records += rows
+            yield Parsed(LiteralRows(literals[: starts[rows]], starts[: rows + 1]), block, bad)
+            if fatal:
+                raise fatal
             pending = literals[starts[rows] : used].copy()
             if len(pending) > 2 * MAX_VARIABLES:
-                raise Unreadable(
-                    block.line + 1, f"no 0 has ended the last {len(pending):,} literals"
-                )
+                problem = f"no 0 has ended the last {len(pending):,} literals"
+                raise Unreadable(problem, block.line + 1)
             if len(pending):
-                lines = block.data[: block.size].tobytes().partition(b"\n%")[0].rstrip()
-                opened = block.describe(lines.rfind(b"\n") + 1)
-            yield LiteralRows(literals[: starts[rows]], starts[: rows + 1])
+                lines = block.bytes().partition(b"\n%")[0].rstrip()
+                last_line = block.describe(lines.rfind(b"\n") + 1)
             if ended:
                 break
         if len(pending):
-            raise Unreadable(
-                opened[0],
-                f"the last {self.rows_are[:-1]} has no 0: is the file cut short?",
-                opened[1],
-            )
+            problem = f"the last {self.rows_are[:-1]} has no 0: is the file cut short?"
+            raise Unreadable(problem, *last_line)
+
+    def _faults(
+        self, block: Block, others: list[list[int]], numbered: bool
+    ) -> tuple[Faults, Unreadable | None]:
+        """Of the lines that are not plain literals, each given by its start and whether it lies
+        inside a row: the bad ones, up to the first that cannot be skipped; and that one."""
+        bad: Faults = {}
+        for start, inside in others:
+            number, line = block.describe(start)
+            if fault := self._other(line, number if numbered else None):
+                words = line.split()
+                # Skipping part of a row that runs over several lines would join two rows.
+                if inside or (INTEGER.match(words[0]) and words[-1] != "0"):
+                    return bad, Unreadable(fault, number, line)
+                bad[start] = fault
+        return bad, None
+
+    def sound_rows(self, log: Log) -> LiteralRows:
+        """Of the whole file, which must have no bad line."""
+        found = []
+        try:
+            for parsed in self.parsed(Span(0, None), log):
+                if parsed.bad:
+                    start = min(parsed.bad)
+                    raise Unreadable(parsed.bad[start], *parsed.block.describe(start))
+                found.append(parsed.rows)
+        except Unreadable as error:
+            raise self.fail(str(error), error.line) from None
+        return LiteralRows.join(found)
+
+    def one_row(self, sets: SetRows, origin: Located, bad: Faults) -> Batch:
+        assert self.universe is not None
+        columns = {SETS: SetColumn(sets, self.universe)}
+        return Batch(self.file, columns, np.zeros(1, np.int64), origin, bad)
 
     def _other(self, line: str, number: int | None) -> str | None:
         """What is wrong with a line that is not plain literals."""

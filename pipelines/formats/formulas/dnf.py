@@ -6,20 +6,22 @@ from fractions import Fraction
 
 import numpy as np
 
-from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.formulas.dimacs import (
     HEADER,
     INTEGER,
     PROJECTION,
     WEIGHT,
-    DimacsReader,
+    DimacsScan,
 )
-from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.scan import Log, Projection, Sought
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches import Bits, Dnf, F0Error
 from f0beam.sketches.kernels.runs import offsets
-from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.dnf import LiteralRows
 from f0beam.sketches.sets.universe import probability
 
@@ -50,7 +52,7 @@ def read_weights(file: File, encoding: str | None) -> dict[int, Fraction]:
             if marked or (line.strip() and line.split()[0] != "c" and line.lstrip()[0] != "#"):
                 add_weight(weights, marked[1] if marked else line)
         except F0Error as error:
-            raise F0Error(f"{file.name}, line {number}: {error}") from None
+            raise BadInput.of(file.name, str(error), number) from None
     return weights
 
 
@@ -64,15 +66,14 @@ def unweighted(variables: np.ndarray, weights: frozenset[int]) -> str | None:
     )
 
 
-class DnfReader(DimacsReader):
+class DnfScan(DimacsScan):
     """`w VARIABLE WEIGHT` lines make the answer a probability. Other variables weigh 1/2."""
 
     kind, rows_are = "dnf", "terms"
-    flags = frozenset({"variables", "weights", "task"})
     block_size = 8 << 20
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         weights: dict[int, Fraction] = {}
         self._whole = False  # whether one worker must read it, to see where it ends
         for number, line in self.text.lines_with(b"w", b"%", b"p"):
@@ -87,11 +88,16 @@ class DnfReader(DimacsReader):
                     self.literals(marked[1].replace(",", " ").split()[:1])
                 except F0Error as error:
                     raise self.fail(f"{error}: {line[:60]!r}", number) from None
-        if options.task in ("pmc", "pwmc"):
+        if dialect.task in ("pmc", "pwmc"):
             raise self.fail("a DNF cannot be projected: its --task is mc or wmc")
-        given = weights or None if options.weights is None else options.weights
-        given = None if options.task == "mc" else given
-        self.task, self._weighted = "mc" if given is None else "wmc", frozenset(given or ())
+        given = weights or None if dialect.weights is None else dialect.weights
+        given = None if dialect.task == "mc" else given
+        self.task = "mc" if given is None else "wmc"
+        self._weighted = frozenset(given or ())
+        if dialect.task == "wmc" and given is None and not self.empty:
+            self.warn("--task wmc does not apply, since it has no weights: its models are counted")
+        if dialect.task == "mc" and dialect.weights is not None:
+            self.warn("--weights does not apply with --task mc: its models are counted")
         if not self.empty:
             self.universe = Bits(self.variables or 1, weights=given)
 
@@ -100,8 +106,8 @@ class DnfReader(DimacsReader):
             raise F0Error("a DNF cannot be projected: remove the other variables' literals instead")
         return bool(WEIGHT.match(line))
 
-    def spans(self) -> list[Span]:
-        return [Span(0, None)] if self._whole and not self.empty else super().spans()
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        return [Span(0, None)] if self._whole else super().spans(projection, size)
 
     def boundary(self, offset: int) -> int:
         """After the next line that ends a term, since a term may run over several."""
@@ -112,21 +118,20 @@ class DnfReader(DimacsReader):
             size *= 8
         return start + found.end()
 
-    def _terms(self, span: Span, log: Log) -> Iterator[LiteralRows]:
-        for rows in self.rows(span, log):
-            if self._weighted and (warning := unweighted(np.abs(rows.literals), self._weighted)):
-                log.warn(f"{self.file.name}: {warning}")
-            # Without variables, one that is true stands for the one empty assignment.
-            ones = np.ones(len(rows), np.int64)
-            yield rows if self.variables else LiteralRows(ones, offsets(ones))
+    def _formula(self, rows: LiteralRows, log: Log) -> Dnf:
+        if self._weighted and (warning := unweighted(np.abs(rows.literals), self._weighted)):
+            log.warn(f"{self.file.name}: {warning}")
+        if self.variables:
+            return Dnf(rows)
+        # Without variables, one that is true stands for the one empty assignment.
+        ones = np.ones(len(rows), np.int64)
+        return Dnf(LiteralRows(ones, offsets(ones)))
 
-    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
-        assert isinstance(self.universe, Bits)
-        if (keys := self.path_keys()) is not None:
-            for rows in self._terms(span, log):
-                yield KeyedBatch(
-                    keys, RowBatch(SetRows(Dnf.gather([Dnf(rows)], self.universe)), self.universe)
-                )
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        assert self.universe is not None
+        for parsed in self.parsed(span, log):
+            sets = SetRows(Dnf.gather([self._formula(parsed.rows, log)], self.universe))
+            yield self.one_row(sets, parsed.block, parsed.bad)
 
     def whole(self, log: Log) -> Dnf:
-        return Dnf(LiteralRows.join(list(self._terms(Span(0, None), log))))
+        return self._formula(self.sound_rows(log), log)

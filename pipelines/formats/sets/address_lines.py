@@ -79,9 +79,9 @@ def read_line(line: str, masks: str | None) -> Entry:
                 "an exclusion (deny) cannot be counted: list permits and denies apart, and "
                 "compare them"
             )
-        text = {"any": "0.0.0.0/0"}.get(found[2], found[2].removeprefix("host ")) * (
-            found[1] == "permit"
-        )
+        if found[1] == "deny":  # the `deny any` that ends a list
+            return Entry(None)
+        text = "0.0.0.0/0" if found[2] == "any" else found[2].removeprefix("host ")
     if text[:1] in ("!", "-") or "nomatch" in words:
         sign = "nomatch" if "nomatch" in words else text[0]
         raise Exclusion(
@@ -175,4 +175,4 @@ def _delegation(fields: list[str]) -> Entry:
         "status, tells them apart"
     )
     columns = {"registry": registry, "country": country, "status": status}
-    return Entry(members, columns, unused * (status in ("available", "reserved")))
+    return Entry(members, columns, unused if status in ("available", "reserved") else "")

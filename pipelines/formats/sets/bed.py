@@ -9,14 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells, convert
-from f0beam.pipelines.formats.faults import Faults, Log
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.batch import SETS, Batch
+from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.sets.genome import GenomeReader, Stretches, reversed_range
+from f0beam.pipelines.formats.scan import Log, Projection, Sought
+from f0beam.pipelines.formats.sets.genome import GenomeScan, Stretches, reversed_range, set_column
+from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.pipelines.formats.text.fields import Fields, lines_of
 from f0beam.pipelines.formats.text.tokenisers import bed
-from f0beam.sketches.rows import KeyedBatch
 
 _BED = (
     "chrom start end name score strand thickStart thickEnd itemRgb blockCount blockSizes "
@@ -32,27 +34,23 @@ _FIELDS = {
 _NUMBER = r"[ ]*[\d.][\d.eE+]*[ ]*"
 
 
-class BedReader(GenomeReader):
+class BedScan(GenomeScan):
     """Fields are apart by tabs, so that a name may hold a space; or else by any blanks."""
 
-    flags = GenomeReader.flags | {"blocks"}
     shape = "a BED line is a name, a start and an end, both whole numbers (a header needs a #)"
     ignored = r"^\s*(#|$|(track|browser)(\s|$))"
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        kind = next((k for k in _FIELDS if k in file.name.lower().split(".")), None)
-        kind, self._header = "bedgraph" if file.name.lower().endswith((".bg", ".bdg")) else kind, ""
-        for _, line in itertools.islice(Text(file, options.encoding).head(), 10_000):
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        kind, self._header = _kind_by_name(file.name), ""
+        for _, line in itertools.islice(Text(file, dialect.encoding).head(), 10_000):
             if found := re.match(r"\s*track\s.*\btype=(\w+)", line):
                 kind = found[1].lower()
             elif not re.match(self.ignored, line):
-                words = line.replace('"', "").split()
-                header = len(words) > 2 and all(word[0].isalpha() for word in words[:3])
-                self._header = line if header and not cells.NUMBER.fullmatch(words[1]) else ""
+                self._header = line if _is_header(line) else ""
                 break
-        self.fields = tuple(_FIELDS.get(kind or "", _BED).split())
+        self.usual = tuple(_FIELDS.get(kind, _BED).split())
         self._columns = self._header.replace('"', "").split("\t" if "\t" in self._header else None)
-        super().__init__(file, options)
+        super().__init__(file, dialect, sought)
 
     def has(self, name: str) -> bool:
         return name in self._columns or super().has(name)
@@ -78,7 +76,7 @@ class BedReader(GenomeReader):
             faults.setdefault(row, reversed_range(start[row], end[row]))
         return (
             self._exons(fields, start, end, faults)
-            if self.options.blocks
+            if self.dialect.blocks
             else Stretches(start, end)
         )
 
@@ -117,8 +115,9 @@ class BedReader(GenomeReader):
         starts, ends, owners = map(np.concatenate, parts)
         return Stretches(starts.astype(np.uint64), ends.astype(np.uint64), owners)
 
-    def check(self, fields: Fields, log: Log) -> None:
-        if self.fields[3] == "value" and "value" not in self.used and "4" not in self.used:
+    def check(self, fields: Fields, projection: Projection, log: Log) -> None:
+        asked = {self.fields[wanted.place].name for wanted in projection.columns}
+        if self.usual[3] == "value" and not asked & {"value", "4"}:
             zeros = pc.match_substring_regex(fields.column(3, {}), r"^[+-]?0*\.?0*$")
             if pc.any(zeros).as_py():
                 log.warn(
@@ -126,31 +125,41 @@ class BedReader(GenomeReader):
                     "leaves them out"
                 )
 
-    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
-        plain = not (
-            self.options.blocks or self.options.where or self.fields[3] == "value" or self.types
-        )
-        plain &= all(
-            name == "chrom" or (self.constant(name) is not None and name not in self.fields)
-            for name in self.used
-        )
-        for block in self.blocks(span, log):
-            others = block.starts if not plain else np.empty(block.count, np.int64)
-            if plain:
-                text, offsets = np.empty(block.size, np.uint8), np.empty(block.count + 1, np.int32)
-                ends = np.empty((block.count, 2), np.uint64)
-                count, left = bed.read_intervals(
-                    block.data, block.size, text, offsets, ends, others
-                )
-                others = others[:left]
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        """The tokeniser reads only the first three fields, and leaves the lines that are odd."""
+        more = any(wanted.place for wanted in projection.columns)
+        three_fields = not (more or self.dialect.blocks or self.usual[3] == "value")
+        for block in self.blocks(span, log, self.size_for(projection)):
+            plain, others = self._plain(block, projection) if three_fields else (None, block.starts)
             if len(others):
                 lines = lines_of(block).take(np.searchsorted(block.ends, others))
                 rows = ~cells.mask(pc.equal(lines, self._header.encode(errors="surrogateescape")))
-                yield from self.read_lines(block, lines.filter(pa.array(rows)), others[rows], log)
-            if plain and count:
-                buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
-                names = self.named(pa.Array.from_buffers(pa.string(), count, buffers))
-                known = {"chrom": names} if "chrom" in self.used else {}
-                keys = self.keys(self.with_constants(known, count if known else 1), {})
-                log.rows += count
-                yield self.batch(names, Stretches(ends[:count, 0], ends[:count, 1]), keys, log)
+                lines = lines.filter(pa.array(rows))
+                yield from self.of_lines(block, lines, others[rows], projection, log)
+            if plain:
+                yield plain
+
+    def _plain(self, block: Block, projection: Projection) -> tuple[Batch, np.ndarray]:
+        """(the lines that the tokeniser reads, the starts of the others)."""
+        text, offsets = np.empty(block.size, np.uint8), np.empty(block.count + 1, np.int32)
+        ends = np.empty((block.count, 2), np.uint64)
+        starts, others = np.empty((2, block.count), np.int64)
+        count, left = bed.read_intervals(
+            block.data, block.size, text, offsets, ends, starts, others
+        )
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+        sequences = self.sequences(pa.Array.from_buffers(pa.string(), count, buffers))
+        columns = {wanted.name: sequences for wanted in projection.columns}
+        columns[SETS] = set_column(sequences, Stretches(ends[:count, 0], ends[:count, 1]))
+        return Batch(self.file, columns, starts[:count], block), others[:left]
+
+
+def _kind_by_name(name: str) -> str:
+    if name.lower().endswith((".bg", ".bdg")):
+        return "bedgraph"
+    return next((kind for kind in _FIELDS if kind in name.lower().split(".")), "bed")
+
+
+def _is_header(line: str) -> bool:
+    words = line.replace('"', "").split()
+    return len(words) > 2 and all(word[0].isalpha() for word in words[:3])

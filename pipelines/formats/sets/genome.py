@@ -8,14 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells, convert
-from f0beam.pipelines.formats.faults import Faults, Log
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
+from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.fields import Fields, lines_of
-from f0beam.pipelines.formats.text.reader import TextReader
+from f0beam.pipelines.formats.text.scan import TextScan
 from f0beam.sketches.kernels.jit import ONE, Words
-from f0beam.sketches.rows import Hints, KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.intervals import Intervals
 from f0beam.sketches.sets.universe import GENOME, name_codes
 
@@ -28,37 +30,41 @@ class Stretches(NamedTuple):
     rows: np.ndarray | None = None
 
 
-class GenomeReader(TextReader):
+class GenomeScan(TextScan):
     """A base is the hash of its sequence's name, then its position: no list of names is needed.
 
-    `fields` names the columns, which may also be asked for by number.
+    `usual` names the columns, which may also be asked for by number.
     """
 
-    flags: ClassVar = frozenset({"chr_prefix", "type"})
-    fields: tuple[str, ...]
+    holds_sets = True
+    fixed_columns = True
+    usual: tuple[str, ...]
     shape: ClassVar[str]  # what a line must be
     ignored: ClassVar = r"^\s*(#|$)"
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
-        self.offer(*self.fields, *filter(self.has, self.used))
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         self.universe = GENOME
+        others = [name for name in sought.names if name not in self.usual and self.has(name)]
+        self.fields = [Field(name) for name in (*self.usual, *others)]
 
     def has(self, name: str) -> bool:
-        """Whether `column` knows this name, though it is none of `fields`."""
-        return name.isascii() and name.isdecimal() and 0 < len(name) < 6 and int(name) > 0
+        """Whether `column` knows this name, though it is none of the usual."""
+        return _is_number(name)
 
     def column(self, fields: Fields, name: str, faults: Faults) -> pa.Array:
-        return fields.column(
-            self.fields.index(name) if name in self.fields else int(name) - 1, faults
-        )
+        place = self.usual.index(name) if name in self.usual else int(name) - 1
+        return fields.column(place, faults)
 
     def stretches(self, fields: Fields, faults: Faults) -> Stretches:
         raise NotImplementedError
 
     def split(self, lines: pa.Array) -> pa.Array:
-        numbers = [int(name) for name in self.used if name.isdecimal()]
-        return pc.split_pattern(lines, "\t", max_splits=max([len(self.fields), *numbers]))
+        numbers = [int(name) for name in self.names if _is_number(name)]
+        return pc.split_pattern(lines, "\t", max_splits=max([len(self.usual), *numbers]))
+
+    def spelling(self, place: int, value: str) -> str:
+        return with_prefix(value) if place == 0 and self.dialect.chr_prefix else value
 
     def positions(self, texts: pa.Array, faults: Faults) -> Words:
         wrong: Faults = {}
@@ -87,70 +93,53 @@ class GenomeReader(TextReader):
             faults.setdefault(row, reversed_range(start[row], end[row]) if start[row] else zero)
         return Stretches(start - ONE, end)
 
-    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
-        for block in self.blocks(span, log):
-            yield from self.read_lines(block, lines_of(block), block.starts, log)
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        for block in self.blocks(span, log, self.size_for(projection)):
+            yield from self.of_lines(block, lines_of(block), block.starts, projection, log)
 
-    def read_lines(
-        self, block: Block, lines: pa.Array, starts: np.ndarray, log: Log
-    ) -> Iterator[KeyedBatch]:
-        wanted = ~cells.mask(pc.match_substring_regex(lines, self.ignored))
-        fields, faults = (
-            Fields(self.split(lines.filter(pa.array(wanted))), starts[wanted], block.ascii),
-            Faults(),
-        )
-        if not len(fields):
+    def of_lines(
+        self, block: Block, lines: pa.Array, starts: np.ndarray, projection: Projection, log: Log
+    ) -> Iterator[Batch]:
+        """Of these lines of a block, which begin at `starts`."""
+        rows = ~cells.mask(pc.match_substring_regex(lines, self.ignored))
+        if not rows.any():
             return
-        names = self.named(fields.column(0, faults))
-        for row in np.flatnonzero(cells.mask(names.is_null())).tolist():
+        fields = Fields(self.split(lines.filter(pa.array(rows))), starts[rows], block.ascii)
+        faults: Faults = {}
+        sequences = self.sequences(fields.column(0, faults))
+        for row in np.flatnonzero(cells.mask(sequences.is_null())).tolist():
             faults.setdefault(row, self.shape)
-        start, end, rows = self.stretches(fields, faults)
-        own = [name for name in self.used if name in self.fields or self.has(name)]
-        columns = {
-            name: names if name == "chrom" else self.column(fields, name, faults) for name in own
-        }
-        columns = self.with_constants(columns, len(fields))
-        keep = self.selected(columns, len(fields), faults)
-        keys = self.keys(columns, faults)
-        log.reject(block, {int(fields.positions[row]): fault for row, fault in faults.items()})
-        keep[list(faults)] = False
-        rows = np.arange(len(fields)) if rows is None else rows
-        chosen = keep[rows]
-        if keep.any():
-            log.rows += int(keep.sum())
-            self.check(fields.where(keep), log)
-            stretches = Stretches(start[chosen], end[chosen], (np.cumsum(keep) - 1)[rows[chosen]])
-            yield self.batch(
-                names.filter(pa.array(keep)),
-                stretches,
-                {name: key.filter(pa.array(keep)) for name, key in keys.items()},
-                log,
-            )
+        columns = {SETS: set_column(sequences, self.stretches(fields, faults))}
+        for wanted in projection.columns:
+            name = self.fields[wanted.place].name
+            columns[wanted.name] = self.column(fields, name, faults) if wanted.place else sequences
+        self.check(fields, projection, log)
+        yield Batch(self.file, columns, fields.positions, block).rejecting(faults)
 
-    def check(self, fields: Fields, log: Log) -> None:
+    def check(self, fields: Fields, projection: Projection, log: Log) -> None:
         """Warn of rows that count, but perhaps should not."""
 
-    def named(self, names: pa.Array) -> pa.Array:
-        """With `--chr-prefix`, as UCSC writes them."""
+    def sequences(self, names: pa.Array) -> pa.Array:
+        """As a dictionary; and with `--chr-prefix`, as UCSC writes them."""
         coded = names.dictionary_encode()
-        if not self.options.chr_prefix:
+        if not self.dialect.chr_prefix:
             return coded
         prefixed = pa.array(map(with_prefix, coded.dictionary.to_pylist()), pa.string())
         return pa.DictionaryArray.from_arrays(coded.indices, prefixed)
 
-    def batch(
-        self, names: pa.Array, stretches: Stretches, keys: dict[str, pa.Array], log: Log
-    ) -> KeyedBatch:
-        start, end, rows = stretches
-        used = frozenset(names.dictionary.take(names.indices.unique()).to_pylist())
-        log.names |= used
-        lo, hi = np.empty((2, len(start), 2), np.uint64)
-        lo[:, 0], hi[:, 0] = start, end - ONE
-        lo[:, 1] = hi[:, 1] = name_codes(names) if rows is None else name_codes(names)[rows]
-        intervals = Intervals(np.arange(len(start)) if rows is None else rows, lo, hi).where(
-            start < end
-        )
-        return KeyedBatch(keys, RowBatch(SetRows([intervals]), GENOME, hints=Hints(used)))
+
+def set_column(sequences: pa.Array, stretches: Stretches) -> SetColumn:
+    start, end, rows = stretches
+    codes = name_codes(sequences)
+    lo, hi = np.empty((2, len(start), 2), np.uint64)
+    lo[:, 0], hi[:, 0] = start, end - ONE
+    lo[:, 1] = hi[:, 1] = codes if rows is None else codes[rows]
+    intervals = Intervals(np.arange(len(start)) if rows is None else rows, lo, hi)
+    return SetColumn(SetRows([intervals.where(start < end)]), GENOME, sequences)
+
+
+def _is_number(name: str) -> bool:
+    return name.isascii() and name.isdecimal() and 0 < len(name) < 6 and int(name) > 0
 
 
 def reversed_range(start: object, end: object) -> str:

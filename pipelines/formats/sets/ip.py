@@ -1,129 +1,143 @@
 """Lists of IP addresses, CIDR blocks and ranges, as the tools that keep them write them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.columns.addresses import FAMILIES, Addresses
-from f0beam.pipelines.formats.faults import Faults, Log, Unreadable
+from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY, Addresses
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
+from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
 from f0beam.pipelines.formats.sets import address_lines
 from f0beam.pipelines.formats.sets.address_lines import COLUMNS, Entry, Exclusion, Masked
 from f0beam.pipelines.formats.text.blocks import Block
-from f0beam.pipelines.formats.text.reader import TextReader
+from f0beam.pipelines.formats.text.scan import TextScan
 from f0beam.pipelines.formats.text.tokenisers import addresses
 from f0beam.sketches import IPV4, Dnf
 from f0beam.sketches.kernels import words
-from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.intervals import Intervals
 
 
-class IpReader(TextReader):
+class IpScan(TextScan):
     """Comments start with `#`, `;` or `//`. A block's host bits are ignored. The two families are
     two universes, under the key `family`."""
 
-    flags = frozenset({"masks", "type"})
     block_size = 1 << 20
+    holds_sets = True
+    fixed_columns = True
+    implied_keys = (FAMILY,)
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
-        self.offer("family", *COLUMNS)
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         self.universe = IPV4
+        # Most lists have none of these, so a folder of the same name comes first.
+        own = [name for name in COLUMNS if not matches(name, sought.optional)]
+        self.fields = [Field(name) for name in (FAMILY, *own)]
 
-    @property
-    def key_names(self) -> list[str]:
-        return list(dict.fromkeys([*self.options.by, "family"]))
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        for block in self.blocks(span, log, self.size_for(projection)):
+            four, four_starts, others = _plain_ipv4(block)
+            six, six_starts, others = _plain_ipv6(block, others)
+            if len(others):
+                yield from self._other_lines(block, others.tolist(), projection, log)
+            if len(four_starts):
+                yield self._batch(block, "ipv4", SetRows([four]), four_starts, projection)
+            if len(six_starts):
+                yield self._batch(block, "ipv6", SetRows([six]), six_starts, projection)
 
-    def read(self, span: Span, log: Log) -> Iterator[KeyedBatch]:
-        for block in self.blocks(span, log):
-            four, others = np.empty((2, block.count, 1), np.uint64), np.empty(block.count, np.int64)
-            count, left = addresses.read_ipv4(block.data, block.size, four[0], four[1], others)
-            six = np.empty((2, left, 2), np.uint64)
-            plain = {"ipv4": four[:, :count], "ipv6": six[:, :0]}
-            if left:
-                count, left = addresses.read_ipv6(block.data, others[:left], *six)
-                plain["ipv6"] = six[:, :count]
-            entries = self._entries(block, others[:left].tolist(), log)
-            for family, ends in plain.items():
-                known = dict.fromkeys(set(self.used) & set(COLUMNS), pa.nulls(1))
-                keys = self.path_keys(family=pa.array([family]), **known) if ends.size else None
-                if keys is not None:
-                    log.rows += ends.shape[1]
-                    sets = SetRows([Intervals(np.zeros(ends.shape[1], np.int64), *ends)])
-                    yield KeyedBatch(
-                        {n: keys[n] for n in self.key_names}, RowBatch(sets, FAMILIES[family])
-                    )
-                own = {
-                    at: e
-                    for at, e in entries.items()
-                    if getattr(e.members, "family", "ipv4") == family
-                }
-                yield from self._batch(block, family, own, log) if own else ()
-
-    def _entries(self, block: Block, starts: list[int], log: Log) -> dict[int, Entry]:
-        """Of the lines that the tokenisers left, by their starts."""
-        entries, faults, data = {}, Faults(), block.bytes() if starts else b""
+    def _other_lines(
+        self, block: Block, starts: list[int], projection: Projection, log: Log
+    ) -> Iterator[Batch]:
+        """Those that the tokenisers left."""
+        by_status = any(self.fields[w.place].name == "status" for w in projection.columns)
+        entries: dict[str, dict[int, Entry]] = {family: {} for family in FAMILIES}
+        bad: Faults = {}
+        data, fatal = block.bytes(), None
         for start in starts:
             line = data[start : data.index(b"\n", start)].decode(errors="backslashreplace")
             try:
-                entry = address_lines.read_line(line, self.options.masks)
+                entry = address_lines.read_line(line, self.dialect.masks)
             except Exclusion as error:
-                log.reject(block, faults)
-                raise Unreadable(block.describe(start)[0], str(error), line) from None
+                fatal = Unreadable(str(error), block.describe(start)[0], line)
+                break
             except ValueError as error:
-                faults[start] = str(error)
+                bad[start] = str(error)
                 continue
-            if entry.warning and not (entry.columns and "status" in self.used):
+            if entry.warning and not (entry.columns and by_status):
                 log.warn(f"{self.file.name}: {entry.warning}")
             if entry.members is not None:
-                entries[start] = entry
-        log.reject(block, faults)
-        return entries
+                family = entry.members.family if isinstance(entry.members, Addresses) else "ipv4"
+                entries[family][start] = entry
+        if bad:
+            yield replace(self._of_entries(block, "ipv4", {}, projection), bad=bad)
+        if fatal:
+            raise fatal
+        for family, own in entries.items():
+            if own:
+                yield self._of_entries(block, family, own, projection)
+
+    def _of_entries(
+        self, block: Block, family: str, entries: dict[int, Entry], projection: Projection
+    ) -> Batch:
+        sets = _sets_of([entry.members for entry in entries.values()], family)
+        batch = self._batch(block, family, sets, np.array(list(entries), np.int64), projection)
+        columns = {}
+        for wanted in projection.columns:
+            name = self.fields[wanted.place].name
+            if name != FAMILY:
+                texts = [(entry.columns or {}).get(name) or None for entry in entries.values()]
+                columns[wanted.name] = pa.array(texts, pa.string())
+        return batch.with_columns(columns)
 
     def _batch(
-        self, block: Block, family: str, entries: dict[int, Entry], log: Log
-    ) -> Iterator[KeyedBatch]:
-        starts, faults = list(entries), Faults()
-        columns = {
-            name: pa.array(
-                [(e.columns or {}).get(name) or None for e in entries.values()], pa.string()
-            )
-            for name in set(self.used) & set(COLUMNS)
-        }
-        columns = self.with_constants(
-            columns | {"family": pa.repeat(family, len(starts))}, len(starts)
-        )
-        keep = self.selected(columns, len(starts), faults)
-        keys = self.keys(columns, faults) | {"family": columns["family"]}
-        log.reject(block, {starts[row]: fault for row, fault in faults.items()})
-        keep[list(faults)] = False
-        members = [
-            entry.members for entry, kept in zip(entries.values(), keep, strict=True) if kept
-        ]
-        runs = {row: m for row, m in enumerate(members) if isinstance(m, Addresses)}
-        size = words.count(FAMILIES[family].width)
-        lo, hi = (
-            words.from_ints((getattr(run, end) for run in runs.values()), size)
-            for end in ("first", "last")
-        )
-        sets = SetRows([Intervals(np.array(list(runs), np.int64), lo, hi)])
-        if masked := {row: m for row, m in enumerate(members) if isinstance(m, Masked)}:
-            terms = (
-                [
-                    v if m.value >> 32 - v & 1 else -v
-                    for v in range(1, 33)
-                    if not m.free >> 32 - v & 1
-                ]
-                for m in masked.values()
-            )
-            sets += [
-                batch.owned_by(np.array(list(masked))) for batch in Dnf.gather([Dnf(terms)], IPV4)
-            ]
-        log.rows += len(members)
-        if members:
-            yield KeyedBatch(
-                {name: key.filter(pa.array(keep)) for name, key in keys.items()},
-                RowBatch(sets, FAMILIES[family]),
-            )
+        self, block: Block, family: str, sets: SetRows, starts: np.ndarray, projection: Projection
+    ) -> Batch:
+        """Of lines that give no column but their family."""
+        columns = {SETS: SetColumn(sets, FAMILIES[family])}
+        for wanted in projection.columns:
+            value = family if self.fields[wanted.place].name == FAMILY else None
+            columns[wanted.name] = cells.constant(pa.array([value], pa.string()), len(starts))
+        return Batch(self.file, columns, starts, block)
+
+
+def _plain_ipv4(block: Block) -> tuple[Intervals, np.ndarray, np.ndarray]:
+    """(a range for each plain line, the starts of those lines, the starts of the others)."""
+    lo, hi = np.empty((2, block.count, 1), np.uint64)
+    starts, others = np.empty((2, block.count), np.int64)
+    count, left = addresses.read_ipv4(block.data, block.size, lo, hi, starts, others)
+    return Intervals(np.arange(count), lo[:count], hi[:count]), starts[:count], others[:left]
+
+
+def _plain_ipv6(block: Block, lines: np.ndarray) -> tuple[Intervals, np.ndarray, np.ndarray]:
+    """As `_plain_ipv4`, of the lines that start at `lines`."""
+    lo, hi = np.empty((2, len(lines), 2), np.uint64)
+    starts = np.empty(len(lines), np.int64)
+    count, left = addresses.read_ipv6(block.data, lines, lo, hi, starts) if len(lines) else (0, 0)
+    return Intervals(np.arange(count), lo[:count], hi[:count]), starts[:count], lines[:left]
+
+
+def _sets_of(members: Sequence[Addresses | Masked | None], family: str) -> SetRows:
+    runs = {row: each for row, each in enumerate(members) if isinstance(each, Addresses)}
+    size = words.count(FAMILIES[family].width)
+    lo = words.from_ints((run.first for run in runs.values()), size)
+    hi = words.from_ints((run.last for run in runs.values()), size)
+    sets = SetRows([Intervals(np.array(list(runs), np.int64), lo, hi)])
+    masked = {row: each for row, each in enumerate(members) if isinstance(each, Masked)}
+    if masked:
+        terms = Dnf(map(_term, masked.values()))
+        sets += [batch.owned_by(np.array(list(masked))) for batch in Dnf.gather([terms], IPV4)]
+    return sets
+
+
+def _term(masked: Masked) -> list[int]:
+    """Variable 1 is the highest bit of an address."""
+    fixed = (variable for variable in range(1, 33) if not masked.free >> (32 - variable) & 1)
+    return [variable if masked.value >> (32 - variable) & 1 else -variable for variable in fixed]

@@ -1,87 +1,99 @@
 """JSON Lines of sets: each line has a `dnf`, an `xor` or a `cnf`, and other fields may be keys."""
 
-import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from f0beam.pipelines.columns.cells import Cells
-from f0beam.pipelines.formats.faults import Faults, Log
-from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import Surprise
+from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.formulas.dnf import unweighted
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.table import Held
-from f0beam.pipelines.formats.tables.jsonl import JsonReader, parse
+from f0beam.pipelines.formats.scan import Log, Projection, Sought
+from f0beam.pipelines.formats.tables.json_columns import JsonColumns
+from f0beam.pipelines.formats.tables.json_records import parse
+from f0beam.pipelines.formats.tables.jsonl import JsonScan
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.sketches import AffineSpace, Bits, Cnf, Dnf, F0Error
 from f0beam.sketches.rows import SetRows
-from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.sets.dnf import LiteralRows
 from f0beam.sketches.sets.lowering import lower
 
 KINDS = ("dnf", "xor", "cnf")
-_SET = "\0set"  # a column name that no file has
 
 
-class SetsReader(JsonReader):
+class SetsScan(JsonScan):
     """In an `xor` list an odd number of literals is true. Beside a `cnf`, they are XOR clauses."""
 
-    flags = frozenset({"variables", "weights", "type", "time", "time_format"})
+    holds_sets = True
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        self._variables: set[int] = set()  # of the block in hand
-        super().__init__(file, options)
-        if options.variables is None:
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, replace(sought, table=True))
+        if dialect.variables is None:
             raise self.fail("say how many variables the sets have, with --variables N")
-        self.universe = Bits(options.variables, weights=options.weights)
+        self.universe: Bits = Bits(dialect.variables, weights=dialect.weights)
         self.has_cnf = any(_has_cnf(line) for _, line in itertools.islice(self.text.head(), 1000))
 
-    def value_columns(self, names: Sequence[str]) -> list[str]:
-        return []
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        columns = self.columns_for(projection)
+        for block in self.blocks(span, log, self.size_for(projection)):
+            yield self._batch(block, columns, log)
 
-    def by_arrow(self, block: Block) -> None:
-        return None
+    def _batch(self, block: Block, columns: JsonColumns, log: Log) -> Batch:
+        rows, sets, starts, bad = [], [], [], Faults()
+        variables: set[int] = set()
+        for start, line in block.lines():
+            try:
+                record = parse(line)
+                row, lists = columns.cells(record), self._lists(record)
+                sets.append(_set_of(lists))
+            except Surprise:
+                raise
+            except F0Error as error:
+                bad[start] = str(error)
+                continue
+            rows.append(row)
+            starts.append(start)
+            if self.dialect.weights:
+                for each in lists.values():
+                    variables.update(np.abs(each.literals).tolist())
+        weighted = frozenset(self.dialect.weights or ())
+        if warning := unweighted(np.array(sorted(variables)), weighted):
+            log.warn(f"{self.file.name}: {warning}")
+        absent = np.array([each is None for each in sets], bool)
+        held = SetColumn(SetRows(lower(sets, self.universe)[0]), self.universe, absent=absent)
+        found = {**columns.columns(rows), SETS: held}
+        return Batch(self.file, found, np.array(starts, np.int64), block, bad)
 
-    def cells(self, record: dict[str, Any]) -> dict[str, Any]:
-        return {**super().cells(record), _SET: self._set(record)}
-
-    def _set(self, record: dict[str, Any]) -> Dnf | AffineSpace | Cnf | None:
+    def _lists(self, record: dict[str, Any]) -> dict[str, LiteralRows]:
+        """By kind. A record whose set is null has none."""
         given = {kind: self._rows(record[kind]) for kind in KINDS if record.get(kind) is not None}
-        if not given and any(kind in record for kind in KINDS):
-            return None
-        if not given or ("dnf" in given and len(given) > 1):
+        if not any(kind in record for kind in KINDS) or ("dnf" in given and len(given) > 1):
             raise F0Error('a line needs one of "dnf", "xor" and "cnf", or "cnf" with "xor"')
-        if "cnf" not in given:
-            return Dnf(given["dnf"]) if "dnf" in given else AffineSpace.from_xors(given["xor"])
-        return Cnf(given["cnf"], given.get("xor", ()))
+        return given
 
     def _rows(self, lists: Any) -> LiteralRows:
         sound = isinstance(lists, list) and all(isinstance(row, list) for row in lists)
         if not sound or set(map(type, itertools.chain.from_iterable(lists))) - {int}:
             raise F0Error("a set is a list of lists of signed integers, such as [[1, -2], [3]]")
         rows = LiteralRows.of(lists)
-        if rows.variables > (self.options.variables or 0):
+        if rows.variables > self.universe.variables:
             raise F0Error(
-                f"variable {rows.variables} is beyond --variables {self.options.variables}"
+                f"variable {rows.variables} is beyond --variables {self.universe.variables}"
             )
-        self._variables.update(np.abs(rows.literals).tolist() if self.options.weights else ())
         return rows
 
-    def values(self, columns: dict[str, Cells], faults: Faults, log: Log) -> Iterator[Held]:
-        assert self.universe is not None
-        batches, nulls = lower(columns[_SET], self.universe)
-        log.nulls += nulls
-        used, self._variables = np.array(sorted(self._variables)), set()
-        if warning := unweighted(used, frozenset(self.options.weights or ())):
-            log.warn(f"{self.file.name}: {warning}")
-        deadline = self.options.deadline
-        timed = (
-            dataclasses.replace(b, deadline=deadline) if isinstance(b, Formulas) else b
-            for b in batches
-        )
-        yield Held(SetRows(timed), self.universe)
+
+def _set_of(lists: dict[str, LiteralRows]) -> Dnf | AffineSpace | Cnf | None:
+    if "cnf" in lists:
+        return Cnf(lists["cnf"], lists.get("xor", ()))
+    if "dnf" in lists:
+        return Dnf(lists["dnf"])
+    return AffineSpace.from_xors(lists["xor"]) if "xor" in lists else None
 
 
 def _has_cnf(line: str) -> bool:

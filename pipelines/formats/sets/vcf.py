@@ -8,17 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells
-from f0beam.pipelines.formats.faults import Faults
-from f0beam.pipelines.formats.sets.genome import GenomeReader, Stretches, attribute
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.sets.genome import GenomeScan, Stretches, attribute
 from f0beam.pipelines.formats.text.fields import Fields
 from f0beam.sketches.kernels.jit import ONE
 
 
-class VcfReader(GenomeReader):
+class VcfScan(GenomeScan):
     """A variant covers its REF, or reaches its END; without one, a symbolic deletion, duplication
     or inversion covers its SVLEN too. A field of INFO that the header declares is a column."""
 
-    fields = ("chrom", "pos", "id", "ref", "alt", "qual", "filter", "info")
+    usual = ("chrom", "pos", "id", "ref", "alt", "qual", "filter", "info")
     shape = (
         "a VCF line has eight fields or more, apart by tabs: POS is a whole number, and REF its "
         "bases"
@@ -27,10 +27,10 @@ class VcfReader(GenomeReader):
     def has(self, name: str) -> bool:
         header = itertools.takewhile(lambda line: line[1][:1] == "#", self.text.head())
         declared = (line.startswith(f"##INFO=<ID={name},") for _, line in header)
-        return super().has(name) or name.lower() in self.fields or any(declared)
+        return super().has(name) or name.lower() in self.usual or any(declared)
 
     def column(self, fields: Fields, name: str, faults: Faults) -> pa.Array:
-        if name.lower() in self.fields or name.isdecimal():
+        if name.lower() in self.usual or name.isdecimal():
             texts = super().column(fields, name.lower(), faults)
         else:
             texts = attribute(

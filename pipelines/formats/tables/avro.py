@@ -4,13 +4,14 @@ import contextlib
 import io
 import itertools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.tables.columnar import ColumnarReader
+from f0beam.pipelines.formats.scan import Projection
+from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, top_columns
 
 MAGIC = b"Obj\x01"
 _SYNC, _ROWS = 16, 1 << 14
@@ -73,7 +74,7 @@ class _Blocks(io.RawIOBase):
         return len(data)
 
 
-class AvroReader(ColumnarReader):
+class AvroScan(ColumnarScan):
     """Spans count bytes, and start after the next sync marker."""
 
     @contextlib.contextmanager
@@ -101,12 +102,8 @@ class AvroReader(ColumnarReader):
         self._schema = pa.schema([("value", of)] if self._bare else list(of))
         return self._schema
 
-    def spans(self) -> list[Span]:
-        step = max(
-            min(self.options.split_bytes // 4, self.file.size // 8),
-            self.options.split_bytes // 16,
-            1,
-        )
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        step = max(min(size // 4, self.file.size // 8), size // 16, 1)
         cuts = list(range(0, self.file.size, step))
         return list(map(Span, cuts, [*cuts[1:], None]))
 
@@ -118,7 +115,7 @@ class AvroReader(ColumnarReader):
             at += 1 << 18
         return self.file.size
 
-    def batches(self, span: Span) -> Iterator[pa.RecordBatch]:
+    def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
         import fastavro
 
         header = self.file.start(self._header_size)
@@ -129,31 +126,31 @@ class AvroReader(ColumnarReader):
                 records = fastavro.reader(
                     io.BufferedReader(_Blocks(header, stream, end - start), 1 << 20)
                 )
-            while batch := self._decoded(records):
+            while batch := self._decoded(records, paths):
                 yield batch
 
-    def _decoded(self, records: Iterator[Any]) -> pa.RecordBatch:
+    def _decoded(self, records: Iterator[Any], paths: Sequence[Path]) -> pa.RecordBatch:
         with self._decoding():
-            tops = self.tops
+            tops = top_columns(paths)
             if self._bare:
                 rows = [(record,) for record in itertools.islice(records, _ROWS)]
             else:
                 rows = [tuple(map(record.get, tops)) for record in itertools.islice(records, _ROWS)]
-            fields = [self._pruned(self._schema.field(top), ()) for top in tops]
+            fields = [_pruned(self._schema.field(top), (), paths) for top in tops]
             arrays = [
                 _array([row[place] for row in rows], f.type) for place, f in enumerate(fields)
             ]
         return pa.record_batch([*arrays, pa.nulls(len(rows))], [*tops, "\0"])
 
-    def _pruned(self, field: pa.Field, prefix: tuple[str, ...]) -> pa.Field:
-        """With only the fields inside it that are chosen."""
-        path, chosen = (*prefix, field.name), [path for path, _ in self.paths.values()]
-        if path in chosen or not pa.types.is_struct(field.type):
-            return field
-        inner = [
-            f for f in field.type if any(c[: len(path) + 1] == (*path, f.name) for c in chosen)
-        ]
-        return field.with_type(pa.struct([self._pruned(f, path) for f in inner]))
+
+def _pruned(field: pa.Field, prefix: Path, paths: Sequence[Path]) -> pa.Field:
+    """With only the fields inside it that lie on one of these paths."""
+    path = (*prefix, field.name)
+    if path in paths or not pa.types.is_struct(field.type):
+        return field
+    steps = {other[len(path)] for other in paths if other[: len(path)] == path}
+    inner = [_pruned(each, path, paths) for each in field.type if each.name in steps]
+    return field.with_type(pa.struct(inner))
 
 
 def _array(values: list[Any], of: pa.DataType) -> pa.Array:

@@ -1,38 +1,34 @@
 """What the formats that Arrow's record batches come out of share: Parquet, ORC, Arrow and Avro."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.columns import convert, shaping
-from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.columns import cells, convert
+from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.table import TABLE_FLAGS, Chunk, TableReader
+from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
 from f0beam.sketches.hashing.arrays import without_views
 
-BATCH = 1 << 17
-_POSITIONS = np.arange(BATCH)
-Path = tuple[str, ...]
+BATCH_ROWS = 1 << 17
+_POSITIONS = np.arange(BATCH_ROWS)
+Path = tuple[str, ...]  # a column, and the fields of structs that lead into it
 
 
-class Rows(NamedTuple):
-    """Names a row of a table that has no lines."""
+@dataclass(frozen=True)
+class Rows:
+    """Names a row of a table that has no lines. So many rows of the span come `before` these."""
 
-    first: int
-    columns: dict[str, pa.Array]
+    before: int
+    columns: Mapping[str, pa.Array]
 
     def describe(self, position: int) -> tuple[int, str]:
-        cells = (f"{name}={_shown(column, position)}" for name, column in self.columns.items())
-        return self.first + position + 1, ", ".join(cells)
-
-
-def _shown(column: pa.Array, position: int) -> object:
-    cell = column[position : position + 1]
-    return convert.as_text(cell, [])[0] if pa.types.is_temporal(cell.type) else cell[0]
+        shown = (f"{name}={convert.shown(c, position)}" for name, c in self.columns.items())
+        return self.before + position + 1, ", ".join(shown)
 
 
 def group_spans(sizes: Sequence[int], target: int) -> list[Span]:
@@ -44,6 +40,11 @@ def group_spans(sizes: Sequence[int], target: int) -> list[Span]:
     return list(map(Span, cuts, [*cuts[1:], len(sizes)]))
 
 
+def equal_spans(count: int, file: File, target: int) -> list[Span]:
+    """As `group_spans`, for so many parts of a file whose sizes are not known."""
+    return group_spans([file.size // max(count, 1)] * count, target)
+
+
 def _paths(fields: Iterable[pa.Field], prefix: Path = ()) -> Iterator[tuple[Path, pa.DataType]]:
     """Each column, and each field inside a struct."""
     for field in fields:
@@ -52,88 +53,63 @@ def _paths(fields: Iterable[pa.Field], prefix: Path = ()) -> Iterator[tuple[Path
             yield from _paths(field.type, (*prefix, field.name))
 
 
-def _repeats(of: pa.DataType) -> bool:
-    if pa.types.is_struct(of):
-        return any(_repeats(field.type) for field in of)
-    return bool(pa.types.is_nested(of)) and not pa.types.is_run_end_encoded(of)
-
-
-class ColumnarReader(TableReader):
-    """A struct column is a tuple, and `a.b` names a field of it."""
+class ColumnarScan(Scan):
+    """A format gives its `schema` and its `record_batches`. A struct column is a tuple, and `a.b`
+    names a field of it."""
 
     unit = "row"
-    flags = TABLE_FLAGS | {"explode"}
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
         self.empty = not file.size
+        self.paths: list[Path] = []
         if self.empty:
             return
         with file.reading():
-            paths = list(_paths(self.schema()))
-            self.choose([".".join(path) for path, _ in paths])
-            self.paths = {name: paths[place] for name, place in self.chosen.items()}
-            for name, (_, of) in self.paths.items():
-                while options.explode and shaping.is_list(of):
-                    of = of.value_type
-                if _repeats(of):
-                    advice = (
-                        "--explode counts a list's members"
-                        if shaping.is_list(of)
-                        else "it cannot be counted"
-                    )
-                    raise self.fail(f"{name!r} holds {of}: {advice}")
-            self.survey()
-        self.inspect()
+            for path, of in _paths(self.schema()):
+                self.paths.append(path)
+                self.fields.append(Field(".".join(path), of))
 
     def schema(self) -> pa.Schema:
         raise NotImplementedError
 
-    def survey(self) -> None:
-        """Learn what `spans` needs, once the columns are chosen."""
-
-    def batches(self, span: Span) -> Iterator[pa.RecordBatch]:
-        """With at least the top columns of `paths`."""
+    def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
+        """With at least the columns that these paths start at, and every row even without any."""
         raise NotImplementedError
 
-    @property
-    def tops(self) -> list[str]:
-        return list(dict.fromkeys(path[0] for path, _ in self.paths.values()))
+    def paths_of(self, projection: Projection) -> list[Path]:
+        return [self.paths[wanted.place] for wanted in projection.columns]
 
     def lines_before(self, span: Span) -> int:
+        if not span.start:
+            return 0
         with self.file.reading():
-            return sum(map(len, self.batches(Span(0, span.start)))) if span.start else 0
+            return sum(map(len, self.record_batches(Span(0, span.start), [])))
 
-    def first_chunks(self) -> Iterator[Chunk]:
-        """The schema tells the types, unless they are text."""
-        if (
-            any("string" in str(of) for _, of in self.paths.values())
-            or len(self.paths) < len(self.asked())
-            or self.file.partitions
-        ):
-            return super().first_chunks()
-        columns = {name: without_views(pa.nulls(0, of)) for name, (_, of) in self.paths.items()}
-        return iter([Chunk(columns, np.arange(0), Rows(0, columns), {})])
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        step = projection.batch_rows or BATCH_ROWS
+        with self.file.reading():
+            for whole in self.record_batches(span, self.paths_of(projection)):
+                for first in range(0, len(whole), step):
+                    part = whole.slice(first, step)
+                    yield self.next_batch(self.columns_of(part, projection), len(part), log)
 
-    def columns_of(self, batch: pa.RecordBatch) -> dict[str, pa.Array]:
+    def columns_of(self, batch: pa.RecordBatch, projection: Projection) -> dict[str, pa.Array]:
         columns = {}
-        for name, ((top, *rest), _) in self.paths.items():
-            column = pc.struct_field(batch[top], rest) if rest else batch[top]
-            named_uuid = getattr(column.type, "extension_name", "") == "arrow.uuid"
-            column = without_views(column)
-            if named_uuid and self.types.get(name) == "text":
-                column = convert.uuid_texts(column.cast(pa.binary()))
-            columns[name] = column
+        for wanted in projection.columns:
+            top, *inner = self.paths[wanted.place]
+            column = pc.struct_field(batch[top], inner) if inner else batch[top]
+            # Only its own type tells a UUID from any 16 bytes, which have another text.
+            as_uuid = wanted.converted and cells.is_uuid(column.type)
+            columns[wanted.name] = column if as_uuid else without_views(column)
         return columns
 
-    def chunks(self, span: Span, log: Log) -> Iterator[Chunk]:
-        with self.file.reading():
-            for whole in self.batches(span):
-                for batch in (whole.slice(first, BATCH) for first in range(0, len(whole), BATCH)):
-                    yield self.chunk(self.columns_of(batch), len(batch), log)
+    def next_batch(self, columns: dict[str, pa.Array], rows: int, log: Log) -> Batch:
+        origin = Rows(log.lines, columns)
+        log.first = log.lines + 1
+        log.lines += rows
+        return Batch(self.file, columns, _POSITIONS[:rows], origin)
 
-    def chunk(self, columns: dict[str, pa.Array], rows: int, log: Log) -> Chunk:
-        """Of the next rows."""
-        where = Rows(log.lines, dict(columns))
-        log.first, log.lines = log.lines + 1, log.lines + rows
-        return Chunk(columns, _POSITIONS[:rows], where, {})
+
+def top_columns(paths: Sequence[Path]) -> list[str]:
+    return list(dict.fromkeys(path[0] for path in paths))

@@ -1,175 +1,95 @@
 """CSV, TSV and their kin."""
 
-import functools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from f0beam.pipelines.columns.cells import Faults
 from f0beam.pipelines.columns.convert import NULL_WORDS
-from f0beam.pipelines.columns.names import fold, matches
-from f0beam.pipelines.formats.faults import Faults, Log, Surprise, Unreadable
+from f0beam.pipelines.columns.names import fold
+from f0beam.pipelines.formats.batch import Batch, Remarks
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import SPLIT_BYTES, Surprise, Unreadable
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.options import ReadOptions
-from f0beam.pipelines.formats.table import TABLE_FLAGS, Chunk, TableReader
+from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought, Wanted
 from f0beam.pipelines.formats.tables import layout as layouts
 from f0beam.pipelines.formats.tables.layout import Layout
+from f0beam.pipelines.formats.tables.splitting import NONE, Gathered, Split, Splitter
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
-from f0beam.pipelines.formats.text.reader import TextReader
-from f0beam.pipelines.formats.text.tokenisers import cells
+from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
 from f0beam.pipelines.formats.text.tokenisers.lines import PADDING, QUOTE
-from f0beam.sketches.errors import F0Error
 
-NONE = 0  # as a delimiter or a quote: no text holds a NUL
 _LOOK_BACK = 2 << 20
 _DUMP_NULL = "\\N"
-_ESCAPED = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"', re.DOTALL)
-_HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
+# Whether a column has a word without quotes, by file, column and word. Every split may ask.
+_BARE: dict[tuple[File, int, str], bool] = {}
 
 
-class _Split(NamedTuple):
-    """The cells of `data`, which is the block's own unless escapes were rewritten."""
-
-    data: np.ndarray
-    spans: np.ndarray
-    faults: np.ndarray
-    used: int
-
-
-class _Records(NamedTuple):
-    """Names a row, which may be several lines."""
+@dataclass(frozen=True)
+class _Records:
+    """Names a row. One that could not be split may be several lines, up to its entry in `ends`."""
 
     block: Block
     ends: dict[int, int]
 
     def describe(self, position: int) -> tuple[int, str]:
         line, text = self.block.describe(position)
-        return line, self.block.text(
-            position, self.ends[position]
-        ) if position in self.ends else text
+        if position in self.ends:
+            return line, self.block.text(position, self.ends[position])
+        return line, text
 
 
-class CsvReader(TextReader, TableReader):
+class CsvScan(TextScan):
     """Cells are text. Unquoted ones are trimmed, and an empty one is null, as is `\\N`. `""` is a
     value, except in a file that quotes every cell."""
 
-    flags = TABLE_FLAGS | {"delimiter", "header", "no_header", "no_quotes", "escape"}
     block_size = 1 << 20
 
-    def __init__(self, file: File, options: ReadOptions) -> None:
-        super().__init__(file, options)
-        self.quote = NONE if options.no_quotes else QUOTE
-        layout = self.layout()
-        self.empty = layout is None
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
+        layout = self.layout(sought)
         if layout is None:
+            self.empty = True
             return
-        self._delimiter, self._skip = ord(layout.delimiter), layout.skip
-        self._all_quoted, self._escape = layout.all_quoted, options.escape
+        self.fields = [Field(name) for name in layout.names]
         undecoded = re.search("[\udc80-\udcff]", "".join(layout.names))
-        self.choose(layout.names, f"; {ENCODING_ADVICE}" if undecoded else f" ({_HEADLESS})")
-        places = sorted(set(self.chosen.values()))
-        self._slots = np.full(len(layout.names) + 1, 1 + 2 * len(places))
-        self._slots[places] = 1 + 2 * np.arange(len(places))
-        named = [place for place, name in enumerate(layout.names) if name]
-        self._least = max([0, *named, *places]) + 1
-        self._has_header = self.quote != NONE or self._delimiter != NONE
-        self._has_header &= not options.no_header
-        if self.quote and not self._escape and any("\\" in "".join(row) for row in layout.below):
+        self.advice = f"; {ENCODING_ADVICE}" if undecoded else f" ({layouts.HEADLESS})"
+        if layout.warning:
+            self.warn(layout.warning)
+        self._delimiter = ord(layout.delimiter)
+        self._quote = NONE if dialect.no_quotes or self._delimiter == NONE else QUOTE
+        self._has_header = self._delimiter != NONE and not dialect.no_header
+        self._skip = layout.skip
+        self._all_quoted = layout.all_quoted
+        self._escape = dialect.escape
+        if self._quote and not self._escape and any("\\" in "".join(row) for row in layout.below):
             self._escape = self._first_escape()
-        self.inspect()
 
-    def layout(self) -> Layout | None:
-        options, first = self.options, self.options.shared.columns
-        try:
-            layout = layouts.find_layout(self.text, options, self.asked)
-        except F0Error as error:
-            raise (
-                error if str(error).startswith(self.file.name) else self.fail(str(error))
-            ) from None
-        if layout is None or options.no_header or options.header:
-            return layout
-        asked, known = self.asked(layout.names), set(map(fold, first))
-        if first and not known & set(map(fold, layout.names)) and (asked or len(first) == 1):
-            rows = layouts.find_layout(self.text, options.with_flag("no_header", ""), self.asked)
-            alike = (
-                rows
-                and len(rows.names) == len(first)
-                and (asked or layouts.looks_like_data(layout, asked))
-            )
-            if not alike or rows is None:
-                if asked:
-                    self.names, self.hint = layout.names, f" ({_HEADLESS})"
-                    raise self.lacks(asked[0])
-                return layout
-            self.warn(
-                "it has no header, so it is read with that of the first file (--header says that "
-                "it has one)"
-            )
-            return rows._replace(names=list(first))
-        if layouts.looks_like_data(layout, asked) and all(
-            matches(name, layout.names) for name in asked
-        ):
-            doubt = (
-                f"line {layout.skip} looks like data, not like a header: {_HEADLESS}; if it is "
-                "one, say --header"
-            )
-            if not layouts.is_numbered(layout.names) or layout.names == ["1"]:
-                raise self.fail(doubt)
-            self.warn(doubt)
-        return layout
+    def layout(self, sought: Sought) -> Layout | None:
+        """None if the file holds no row."""
+        return layouts.settled_layout(self.text, self.dialect, sought)
+
+    def _splitter(self, places: Sequence[int] = ()) -> Splitter:
+        return Splitter(self._delimiter, self._quote, self._escape, self.names, places)
 
     def _first_escape(self) -> str | None:
         """Backslashes, if the top of the file reads better with them."""
-        for block in self.text.blocks(Span(0, None), 1 << 16):
-            return (
-                "backslash"
-                if self._split(block.data, block.size, block.count).data is not block.data
-                else None
-            )
+        for block in self.text.blocks(Span(0, None), SMALL_BLOCK):
+            split = self._splitter().split(block.data, block.size, block.count)
+            return "backslash" if split.backslashes else None
         return None
 
-    def spans(self) -> list[Span]:
-        spans = super().spans()
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        spans = super().spans(projection, size)
         if len(spans) > 1 and self._skip:  # the first span must hold the whole header
-            blocks = self.text.blocks(Span(0, self.boundary(spans[1].start)), 1 << 16)
+            blocks = self.text.blocks(Span(0, self.boundary(spans[1].start)), SMALL_BLOCK)
             if not any(block.line + block.count >= self._skip for block in blocks):
                 return [Span(0, None)]
         return spans
-
-    def _split(self, data: np.ndarray, size: int, lines: int) -> _Split:
-        """By the usual rules, or with backslash escapes where those leave fewer faults."""
-        if self._escape == "backslash" and self.quote:
-            return self._tokenise(_without_escapes(data, size), size, lines)
-        split = self._tokenise(data, size, lines)
-        if (
-            (len(split.faults) or split.used < size)
-            and self.quote
-            and not self._escape
-            and b'\\"' in data[:size].tobytes()
-        ):
-            other = self._tokenise(_without_escapes(data, size), size, lines)
-            if (len(other.faults), -other.used) < (len(split.faults), -split.used):
-                return other
-        return split
-
-    def _tokenise(self, data: np.ndarray, size: int, lines: int) -> _Split:
-        spans, faults = (
-            np.empty((lines + 1, self._slots[-1] + 2), np.int64),
-            np.empty((lines, 3), np.int64),
-        )
-        if size > 1 << 18:  # a small file is not worth compiling a second kernel
-            ends = np.empty(cells.STRETCH + len(self._slots) + 80, np.int32)
-            layout = self._delimiter, self.quote, self._slots
-            # Rows that each end at a line's end, and are as many as the lines, are the lines.
-            if cells.split_plain_rows(data, size, *layout, spans, ends) == lines:
-                return _Split(data, spans[:lines], faults[:0], size)
-        rules = self._delimiter, self.quote, self._least, self._slots
-        rows, wrong, used = cells.split_rows(data, size, *rules, spans, faults)
-        return _Split(data, spans[:rows], faults[:wrong], used)
 
     def boundary(self, offset: int) -> int:
         """The start of the row that holds the first line from this byte.
@@ -179,176 +99,178 @@ class CsvReader(TextReader, TableReader):
         can mislead that, and the span before then ends inside quotes, which is noticed.
         """
         end = self.text.line_start(offset)
-        for back in (1 << 15, _LOOK_BACK) if self.quote else ():
+        if not self._quote:
+            return end
+        for back in (1 << 15, _LOOK_BACK):
             first = max(end - back, self.text.skip)
             window = self.file.part(first, end - first).replace(b"\r", b" ")
-            whole = first == self.text.skip
-            window = window if whole else window[window.find(b"\n") + 1 :]
+            if first == self.text.skip:
+                return end - self._open_row(window)[0] if b'"' in window else end
+            window = window[window.find(b"\n") + 1 :]
             if b'"' not in window:
                 continue
-            outside, inside = (self._open_row(opening + window) for opening in (b"", b'"'))
-            if whole or outside[0] == inside[0] or back == _LOOK_BACK:
-                return end - (outside if whole or outside[1] <= inside[1] else inside)[0]
+            outside, faults_outside = self._open_row(window)
+            inside, faults_inside = self._open_row(b'"' + window)
+            if outside == inside or back == _LOOK_BACK:
+                return end - (outside if faults_outside <= faults_inside else inside)
         return end
 
     def _open_row(self, text: bytes) -> tuple[int, int]:
         """(the bytes of the row that is still open at the end, the faults before it)."""
         data = np.frombuffer(bytearray(text + bytes(PADDING)), np.uint8)
-        split = self._split(data, len(text), text.count(b"\n"))
-        return len(text) - split.used, len(split.faults) + (split.used == 0)
+        split = self._splitter().split(data, len(text), text.count(b"\n"))
+        faults = len(split.faults) if split.used else 1  # it is odd for no row to end at all
+        return len(text) - split.used, faults
 
-    def first_chunks(self) -> Iterator[Chunk]:
-        return self.chunks(Span(0, None), Log(), 1 << 16)
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        splitter = self._splitter([wanted.place for wanted in projection.columns])
+        for block, split in self._splits(span, splitter, log, self.size_for(projection)):
+            yield self._batch(block, split, splitter, projection, log)
 
-    def chunks(self, span: Span, log: Log, size: int | None = None) -> Iterator[Chunk]:
+    def _splits(
+        self, span: Span, splitter: Splitter, log: Log, size: int
+    ) -> Iterator[tuple[Block, Split]]:
         for block in self.blocks(span, log, size):
-            above = 0 if span.start else min(self._skip - block.line, block.count)
-            if above > 0:  # blank out the header, and keep the lines
-                header = block.data[: block.ends[above - 1]]
-                header[header != 10] = 32 if self._delimiter != 32 else 9
-            split = self._split(block.data, block.size, block.count)
+            if not span.start:
+                self._blank_out_header(block)
+            split = splitter.split(block.data, block.size, block.count)
             block.used = split.used
-            if block.final and block.used < block.size and span.end is not None:
-                found = "a quoted cell lies across a cut between two workers, or is never closed"
-                raise Surprise.of(self.file.name, found, "split_bytes", 16 * self.file.size + 16)
-            if split.data is not block.data and not self._escape:
+            unclosed = block.final and block.used < block.size
+            if unclosed and span.end is not None:
+                raise self._cut_inside_quotes()
+            if split.backslashes and not self._escape:
                 log.warn(
                     f"{self.file.name}: further down, backslashes escape its quotes; --escape "
                     "backslash reads all of it so"
                 )
-            yield self._chunk(block, split, log)
-            if block.final and block.used < block.size:
+            yield block, split
+            if unclosed:
                 line, text = block.describe(block.used)
                 raise Unreadable(
-                    line, "a quote is never closed (--no-quotes reads it as text)", text
+                    "a quote is never closed (--no-quotes reads it as text)", line, text
                 )
 
-    def _chunk(self, block: Block, split: _Split, log: Log) -> Chunk:
-        starts, wrong = split.spans[:, 0], split.faults
-        faults = {start: self._fault(found) for start, found, _ in wrong.tolist()}
-        headers: set[int] = set()
-        found = {
-            name: self._column(block, split, name, faults, headers, log) for name in self.chosen
-        }
-        for start in sorted(headers):
-            line, text = block.describe(start)
-            row = layouts.split_lines([text.lstrip("\ufeff")], chr(self._delimiter), self.options)[
-                0
-            ][1]
-            names, own = list(map(fold, row)), list(map(fold, self.names))
-            if names != own and sorted(names) == sorted(own):
-                raise Unreadable(
-                    line,
-                    "this is a header, with the columns in another order: pass the files apart",
-                    text,
-                )
-            if names != own:
-                headers.remove(start)
-            elif len(own) == 1:
-                log.warn(
-                    f"{self.file.name}: rows that repeat its header, {row[0]!r}, are left out "
-                    "(--no-header counts them)"
-                )
-        if unsound := list(headers | faults.keys() - set(wrong[:, 0].tolist())):
-            keep = ~np.isin(starts, unsound)
-            found, starts = (
-                {name: column.filter(pa.array(keep)) for name, column in found.items()},
-                starts[keep],
-            )
-        return Chunk(found, starts, _Records(block, dict(wrong[:, ::2].tolist())), faults)
+    def _blank_out_header(self, block: Block) -> None:
+        """Its lines stay, so that those below keep their numbers."""
+        above = min(self._skip - block.line, block.count)
+        if above > 0:
+            header = block.data[: block.ends[above - 1]]
+            header[header != ord("\n")] = ord("\t" if self._delimiter == ord(" ") else " ")
 
-    def _fault(self, found: int) -> str:
-        if found == cells.STRAY_QUOTE:
-            return "text follows a closing quote (--no-quotes reads quotes as text)"
-        shown = chr(self._delimiter)
-        return f"the row has {found} cells, not {len(self._slots) - 1} (--delimiter is {shown!r})"
-
-    def _column(
-        self, block: Block, split: _Split, name: str, faults: Faults, headers: set[int], log: Log
-    ) -> pa.Array:
-        """Adds to `headers` the starts of the rows whose cell is the name of a column."""
-        spans, slot = split.spans, self._slots[self.chosen[name]]
-        text, offsets = np.empty(block.size + PADDING, np.uint8), np.empty(len(spans) + 1, np.int32)
-        valid, odd = np.empty(len(spans), np.uint8), np.empty(len(spans), np.int64)
-        words = self._words
-        nulls, count = cells.gather(
-            split.data, spans, slot, self.quote, words.table, text, offsets, valid, odd
+    def _cut_inside_quotes(self) -> Surprise:
+        size = 16 * self.file.size + 16
+        message = (
+            f"{self.file.name}: a quoted cell lies across a cut between two workers, or is never "
+            f"closed: use --split-bytes {size}"
         )
-        if self._all_quoted:
-            valid[:] = offsets[1:] > offsets[:-1]
-        buffers = [pa.py_buffer(offsets), pa.py_buffer(text)]
-        if count:
-            rows = odd[:count]
-            data = pa.Array.from_buffers(pa.binary(), len(spans), [None, *buffers]).take(rows)
-            which = pc.index_in(data, words.texts).fill_null(-1).to_numpy()
-            dumped = rows[(which == 0) & (split.data[spans[rows, slot]] != QUOTE)]
-            valid[dumped], nulls = 0, nulls + len(dumped)
-            headers.update(
-                spans[rows[which > len(NULL_WORDS)], 0].tolist() if self._has_header else ()
-            )
-            for word in (
-                NULL_WORDS[w - 1] for w in np.unique(which).tolist() if 0 < w <= len(NULL_WORDS)
-            ):
-                if (
-                    name in self.counted
-                    and word not in self.options.null
-                    and self.types.get(name, "text") == "text"
-                ):
-                    log.warn(
-                        f"{self.file.name}: {word} in {name!r} is counted as a value; --null "
-                        f"'{word}' skips it"
-                    )
-        validity = (
-            pa.py_buffer(np.packbits(valid, bitorder="little"))
-            if nulls or self._all_quoted
-            else None
-        )
-        column = pa.Array.from_buffers(pa.string(), len(spans), [validity, *buffers])
-        if not block.ascii:
-            try:
-                column.validate(full=True)
-            except pa.ArrowInvalid:
-                for start, cell in zip(
-                    spans[:, 0].tolist(), column.view(pa.binary()).to_pylist(), strict=True
-                ):
-                    if cell and cell.decode(errors="ignore").encode() != cell:
-                        faults[start] = f"the text is not UTF-8: {ENCODING_ADVICE}"
-        return column
+        return Surprise(message, self.file.name, SPLIT_BYTES, str(size))
 
-    @property
-    def _words(self) -> "_Words":
+    def _batch(
+        self, block: Block, split: Split, splitter: Splitter, projection: Projection, log: Log
+    ) -> Batch:
+        plain_words = (_DUMP_NULL, *NULL_WORDS, *filter(None, projection.null_words))
+        header_words = self._header_words()
+        words = tuple(dict.fromkeys((*plain_words, *header_words)))
+        is_name = np.array([word in header_words for word in words])
+        columns, remarks = {}, {}
+        faults: Faults = {}
+        named: set[int] = set()
+        for wanted in projection.columns:
+            gathered = splitter.gather(split, wanted.place, words)
+            columns[wanted.name] = self._column(gathered)
+            if len(gathered.rows):
+                remarks[wanted.name] = self._remarks(
+                    split, gathered, words, wanted, projection, log
+                )
+                named.update(gathered.rows[is_name[gathered.words]].tolist())
+            if not block.ascii:
+                faults |= _undecodable(columns[wanted.name])
+        bad = {start: splitter.problem(found) for start, found, _ in split.faults.tolist()}
+        origin = _Records(block, {start: end for start, _, end in split.faults.tolist()})
+        batch = Batch(self.file, columns, split.starts, origin, bad, remarks).rejecting(faults)
+        starts = split.starts[sorted(named)].tolist()
+        headers = [start for start in starts if self._repeats_header(block, start, log)]
+        return batch.where(~np.isin(batch.positions, headers)) if headers else batch
+
+    def _column(self, gathered: Gathered) -> pa.Array:
+        valid = gathered.filled if self._all_quoted else gathered.valid
+        valid[gathered.rows[(gathered.words == 0) & ~gathered.quoted]] = False  # the dump's null
+        validity = None if valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
+        return pa.Array.from_buffers(pa.string(), len(valid), [validity, *gathered.buffers])
+
+    def _remarks(
+        self,
+        split: Split,
+        gathered: Gathered,
+        words: tuple[str, ...],
+        wanted: Wanted,
+        projection: Projection,
+        log: Log,
+    ) -> Remarks:
+        found = {words[place]: place for place in np.unique(gathered.words).tolist()}
+        quoted: list[int] = []
+        for word in found.keys() & set(projection.null_words):
+            rows = gathered.rows[(gathered.words == found[word]) & gathered.quoted]
+            if len(rows) and self._quotes_make_text(wanted, word, log):
+                quoted += split.starts[rows].tolist()
+        unnamed = found.keys() & set(NULL_WORDS) - set(projection.null_words)
+        return Remarks(tuple(quoted), frozenset(unnamed))
+
+    def _quotes_make_text(self, wanted: Wanted, word: str, log: Log) -> bool:
+        """Whether a quoted cell is a value, though `--null` names its word. It is where the column
+        has the word bare too; else the writer may just quote all text."""
+        key = self.file, wanted.place, word
+        if key not in _BARE:
+            _BARE[key] = self._has_bare(wanted.place, word)
+        if _BARE[key]:
+            return True
+        if word != "NA" or self._all_quoted:
+            return False
+        log.warn(
+            f'{self.file.name}: a quoted "NA" in {wanted.name!r} is counted as a value, since R '
+            f"writes a missing one without quotes; --where '{wanted.name}!=NA' leaves it out"
+        )
+        return True
+
+    def _has_bare(self, place: int, word: str) -> bool:
+        splitter = self._splitter([place])
+        try:
+            for _, split in self._splits(Span(0, None), splitter, Log(), self.block_size):
+                if not splitter.gather(split, place, (word,)).quoted.all():
+                    return True
+        except Unreadable:
+            pass  # the span that holds the fault will name it
+        return False
+
+    def _header_words(self) -> dict[str, None]:
+        """The cells that a repeated header would have, as when files are joined end to end."""
         names = [name for name in self.names if name and self._has_header]
         marked = [f"\ufeff{quote}{name}{quote}" for name in names[:1] for quote in ("", '"')]
-        return _words((_DUMP_NULL, *NULL_WORDS, *names, *marked))
+        return dict.fromkeys([*names, *marked])
+
+    def _repeats_header(self, block: Block, start: int, log: Log) -> bool:
+        line, text = block.describe(start)
+        rows = layouts.split_lines([text.lstrip("\ufeff")], chr(self._delimiter), self.dialect)
+        row = rows[0][1] if rows else []
+        names, own = list(map(fold, row)), list(map(fold, self.names))
+        if names != own and sorted(names) == sorted(own):
+            problem = "this is a header, with the columns in another order: pass the files apart"
+            raise Unreadable(problem, line, text)
+        if names == own and len(own) == 1:
+            log.warn(
+                f"{self.file.name}: rows that repeat its header, {row[0]!r}, are left out "
+                "(--no-header counts them)"
+            )
+        return names == own
 
 
-class _Words(NamedTuple):
-    """Cells that need a second look, and the table by which the tokeniser finds their likes."""
-
-    texts: pa.Array
-    table: np.ndarray
-
-
-@functools.lru_cache(maxsize=8)
-def _words(words: tuple[str, ...]) -> _Words:
-    encoded, table = (
-        [word.encode(errors="surrogateescape") for word in words],
-        np.zeros(1 << 16, np.uint8),
-    )
-    for word in encoded:
-        table[cells.likeness(len(word), word[0], word[-1])] = 1
-    return _Words(pa.array(encoded, pa.binary()), table)
-
-
-def _without_escapes(data: np.ndarray, size: int) -> np.ndarray:
-    """A copy with each quoted cell in the usual form, and blanks after it to keep its length."""
-
-    def rewritten(cell: re.Match[bytes]) -> bytes:
-        if b"\\" not in cell[0]:
-            return cell[0]
-        inner = re.sub(rb'\\(["\\])', lambda m: b'""' if m[1] == b'"' else b"\\", cell[0][1:-1])
-        return (b'"' + inner + b'"').ljust(len(cell[0]))
-
-    return np.frombuffer(
-        bytearray(_ESCAPED.sub(rewritten, data[:size].tobytes()) + bytes(PADDING)), np.uint8
-    )
+def _undecodable(column: pa.Array) -> Faults:
+    try:
+        column.validate(full=True)
+    except pa.ArrowInvalid:
+        cells = enumerate(column.view(pa.binary()).to_pylist())
+        rows = [
+            row for row, cell in cells if cell and cell.decode(errors="ignore").encode() != cell
+        ]
+        return dict.fromkeys(rows, f"the text is not UTF-8: {ENCODING_ADVICE}")
+    return {}

@@ -1,16 +1,17 @@
 """Arrow's own format: files (Feather 2), and streams."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
 from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.tables.columnar import ColumnarReader, group_spans
+from f0beam.pipelines.formats.scan import Projection
+from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, equal_spans, top_columns
 
 MAGIC = b"ARROW1\0\0"
 
 
-class ArrowReader(ColumnarReader):
+class ArrowScan(ColumnarScan):
     """Spans count a file's record batches. A stream has no index, so one worker reads it."""
 
     def schema(self) -> pa.Schema:
@@ -21,12 +22,11 @@ class ArrowReader(ColumnarReader):
             self._tops = table.schema.names
             return table.schema
 
-    def spans(self) -> list[Span]:
-        count = 0 if self.empty else self._count
-        return group_spans([self.file.size // max(count, 1)] * count, self.options.split_bytes)
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        return equal_spans(self._count, self.file, size)
 
-    def batches(self, span: Span) -> Iterator[pa.RecordBatch]:
-        places = sorted(map(self._tops.index, self.tops)) or [0]
+    def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
+        places = sorted(map(self._tops.index, top_columns(paths))) or [0]
         options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=places)
         with self.file.open(sequential=not self._indexed) as stream:
             if self._indexed:

@@ -2,59 +2,65 @@
 
 from collections.abc import Iterator
 
-from f0beam.pipelines.formats.faults import Log, Unreadable
-from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.tables.jsonl import JsonReader
-from f0beam.pipelines.formats.text.blocks import Block
-from f0beam.pipelines.formats.text.documents import Documents
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.faults import Unreadable
+from f0beam.pipelines.formats.file import File, Span
+from f0beam.pipelines.formats.scan import Log, Projection, Sought
+from f0beam.pipelines.formats.tables.jsonl import JsonScan
+from f0beam.pipelines.formats.text.decoding import Text
+from f0beam.pipelines.formats.text.documents import Documents, Records
 
 
-class JsonArrayReader(JsonReader):
+def open_json(file: File, dialect: Dialect, sought: Sought) -> JsonScan:
+    in_array = dialect.records or Text(file, dialect.encoding).opening.startswith("[")
+    return (JsonArrayScan if in_array else JsonScan)(file, dialect, sought)
+
+
+class JsonArrayScan(JsonScan):
     """Each record becomes a line, and is read as JSON Lines are. Spans count bytes."""
 
     bare = True
 
-    def _documents(self, span: Span, size: int) -> Iterator[Block]:
-        paths = [path.removeprefix("$").strip(".") for path in self.options.records] or [""]
+    def _documents(self, span: Span, size: int) -> Iterator[Records]:
+        paths = [path.removeprefix("$").strip(".") for path in self.dialect.records] or [""]
         with self.text.stream(span) as (stream, left):
             documents = Documents(stream, left, min(size, 8 * self.file.size + 64))
             if span.start:
                 yield from documents.members(cut=span.end is not None)
-            elif span.end is not None:
-                yield from self._until_cut(documents.records(paths), span.end - self.text.skip)
-            else:
-                yield from documents.records(paths)
-                for path in (p for p in paths if p not in documents.arrays and self.text.opening):
-                    known = ", ".join(repr(each) for each in documents.arrays) or "none on the way"
-                    raise self.fail(f"--records names no array {path!r}; the arrays are {known}")
-
-    @staticmethod
-    def _until_cut(blocks: Iterator[Block], end: int) -> Iterator[Block]:
-        for block in blocks:
-            yield block
-            if getattr(block, "after", -1) == end:
                 return
+            for block in documents.records(paths):
+                yield block
+                if span.end is not None and block.after == span.end - self.text.skip:
+                    return
+        for path in paths:
+            if path not in documents.arrays and self.text.opening:
+                known = ", ".join(repr(each) for each in documents.arrays) or "none on the way"
+                raise self.fail(f"--records names no array {path!r}; the arrays are {known}")
 
-    def blocks(self, span: Span, log: Log, size: int | None = None) -> Iterator[Block]:
-        for block in self._documents(span, size or self.block_size):
-            log.first, log.lines = block.line + 1, getattr(block, "last", 0)
+    def blocks(self, span: Span, log: Log, size: int) -> Iterator[Records]:
+        for block in self._documents(span, size):
+            log.first = block.line + 1
+            log.lines = block.last
             yield block
 
-    def spans(self) -> list[Span]:
+    def spans(self, projection: Projection, size: int) -> list[Span]:
         """Nothing but a pass from the top tells where a record starts. One array is cut so."""
-        wanted = super().spans()
-        if len(wanted) < 2:
-            return wanted
-        step, cuts, closed = self.file.size // len(wanted), [0], 0
+        count = len(super().spans(projection, size))
+        if count < 2:
+            return [Span(0, None)]
+        step = self.file.size // count
+        # A small step is also the size of a block, and a block ends a little short of that.
+        least = step if step > self.block_size else step // 2
+        cuts, arrays = [0], 0
         try:
-            for block in self._documents(Span(0, None), min(step, self.block_size)):
-                after = getattr(block, "after", -1)
-                closed += after < 0
-                if after >= cuts[-1] + step // 2 + step * (step > self.block_size) // 2:
-                    cuts.append(after + self.text.skip)
+            for block in self._documents(Span(0, None), max(min(step, self.block_size), 1)):
+                if block.after < 0:
+                    arrays += 1
+                elif block.after >= cuts[-1] + least:
+                    cuts.append(block.after + self.text.skip)
         except Unreadable:
             return [Span(0, None)]  # reading the rows will name it
-        return list(map(Span, cuts, [*cuts[1:], None])) if closed == 1 else [Span(0, None)]
+        return list(map(Span, cuts, [*cuts[1:], None])) if arrays == 1 else [Span(0, None)]
 
     def lines_before(self, span: Span) -> int:
         parts = (

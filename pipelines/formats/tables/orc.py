@@ -1,19 +1,19 @@
 """ORC tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
+from pyarrow import orc
 
 from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.tables.columnar import ColumnarReader, group_spans
+from f0beam.pipelines.formats.scan import Projection
+from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, equal_spans, top_columns
 
 
-class OrcReader(ColumnarReader):
+class OrcScan(ColumnarScan):
     """Spans count stripes."""
 
     def schema(self) -> pa.Schema:
-        from pyarrow import orc
-
         with self.file.open() as stream:
             table = orc.ORCFile(stream)
             self._stripes = table.nstripes
@@ -24,14 +24,12 @@ class OrcReader(ColumnarReader):
             )
         return schema
 
-    def spans(self) -> list[Span]:
-        stripes = 0 if self.empty else self._stripes
-        return group_spans([self.file.size // max(stripes, 1)] * stripes, self.options.split_bytes)
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        return equal_spans(self._stripes, self.file, size)
 
-    def batches(self, span: Span) -> Iterator[pa.RecordBatch]:
-        from pyarrow import orc
-
+    def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
         with self.file.open() as stream:
             table = orc.ORCFile(stream)
+            names = top_columns(paths) or table.schema.names[:1]
             for stripe in range(span.start, table.nstripes if span.end is None else span.end):
-                yield table.read_stripe(stripe, self.tops or table.schema.names[:1])
+                yield table.read_stripe(stripe, names)

@@ -2,7 +2,9 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+import json
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from f0beam.pipelines.columns import cells
-from f0beam.pipelines.formats.faults import Log
+from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.table import Chunk
-from f0beam.pipelines.formats.tables.columnar import BATCH, ColumnarReader, group_spans
-from f0beam.pipelines.formats.where import Condition
+from f0beam.pipelines.formats.scan import Bounds, Log, Projection
+from f0beam.pipelines.formats.tables import int96
+from f0beam.pipelines.formats.tables.columnar import BATCH_ROWS, ColumnarScan, group_spans
 
 MAGIC = b"PAR1"
+_UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
 @functools.lru_cache(maxsize=16)
@@ -32,162 +35,137 @@ def open_table(file: File, stream: pa.NativeFile, **options: Any) -> pq.ParquetF
     return pq.ParquetFile(stream, metadata=footer(file), **layout, **options)
 
 
-def may_match(
-    group: pq.RowGroupMetaData, place: int, of: pa.DataType, test: Condition, clock: Any
-) -> bool:
-    """Whether a row group's statistics leave room for a row that meets the condition."""
-    statistics = group.column(place).statistics
-    if statistics is None or not statistics.has_min_max:
-        return (
-            statistics is None
-            or not statistics.has_null_count
-            or statistics.null_count < group.num_rows
-        )
-    of = getattr(of, "value_type", of)
+def bounds_of(group: pq.RowGroupMetaData, leaf: int, of: pa.DataType) -> Bounds | None:
+    """What a row group's statistics say of a column, or None if they say nothing that is sure."""
+    statistics = group.column(leaf).statistics
+    if statistics is None:
+        return None
+    if not statistics.has_min_max:
+        all_null = statistics.has_null_count and statistics.null_count == group.num_rows
+        return Bounds(None) if all_null else None
+    kind, of = cells.kind_of(of), cells.plain_type(of)
     try:
-        if pa.types.is_timestamp(of):
-            unit = statistics.logical_type.to_json().partition("timeUnit")[2]
-            of = pa.timestamp("ms" if "milli" in unit else "us" if "micro" in unit else "ns", of.tz)
-            ends = statistics.min_raw, statistics.max_raw
-        else:
-            ends, of = (statistics.min, statistics.max), pa.string() if cells.is_text(of) else of
-        least, most = (pa.array([end], of) for end in ends)
-    except (pa.ArrowException, ValueError, TypeError, OverflowError):
-        return True
-    return cells.is_binary(of) or test.may_hold(least, most, clock)
+        if kind == "timestamp":  # Python's times would lose the nanoseconds
+            unit = _UNITS[json.loads(statistics.logical_type.to_json())["timeUnit"]]
+            ends = [statistics.min_raw, statistics.max_raw]
+            return Bounds(pa.array(ends, pa.timestamp(unit, of.tz)))
+        ends = [statistics.min, statistics.max]
+        if kind == "float" and any(map(math.isnan, ends)):
+            return None
+        if kind in ("text", "integer", "float", "decimal", "boolean", "date"):
+            return Bounds(pa.array(ends, pa.string() if kind == "text" else of))
+    except (pa.ArrowException, ValueError, TypeError, KeyError, OverflowError):
+        return None
+    return None
 
 
-class ParquetReader(ColumnarReader):
-    """Spans count row groups. Those that no condition can match are never fetched."""
+class ParquetScan(ColumnarScan):
+    """Spans count row groups. Those whose statistics rule out a match are never fetched."""
 
     def schema(self) -> pa.Schema:
         with self.file.open() as stream:
             return open_table(self.file, stream).schema_arrow
 
-    def survey(self) -> None:
-        """Note the int96 columns, and the text best left as dictionaries."""
-        metadata, leaves = footer(self.file), self._leaves()
-        self._int96 = {leaf.path for leaf in leaves.values() if leaf.physical_type == "INT96"}
-        flat = {path[0] for path, of in self.paths.values() if len(path) == 1 and cells.is_text(of)}
-        groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
-        self._dictionaries = [
-            leaf.path
-            for place, leaf in leaves.items()
-            if leaf.path in flat
-            and sum(g.column(place).total_uncompressed_size for g in groups) < 3 * metadata.num_rows
-        ]
-
-    def _leaves(self) -> dict[int, Any]:
-        metadata, wanted = footer(self.file), [".".join(path) for path, _ in self.paths.values()]
-        return {
-            place: leaf
-            for place in range(metadata.num_columns)
-            if (leaf := metadata.schema.column(place)).path in wanted
-            or any(leaf.path.startswith(f"{name}.") for name in wanted)
-        }
-
-    def _wanted(self, groups: range) -> list[bool]:
-        metadata, places = footer(self.file), {leaf.path: p for p, leaf in self._leaves().items()}
-        tests = [
-            (places[path], self.paths[test.column][1], test, self.clock_of(test.column))
-            for test in self.options.conditions
-            if test.column in self.paths and test.column not in self.types
-            and (path := ".".join(self.paths[test.column][0])) in places and path not in self._int96
-            and not self.compares_as_time(test)
-        ]  # fmt: skip
-        return [
-            all(may_match(metadata.row_group(group), *test) for test in tests) for group in groups
-        ]
-
-    def spans(self) -> list[Span]:
-        if self.empty:
-            return []
-        metadata, leaves = footer(self.file), self._leaves()
-        groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
-        sizes = [
-            wanted
-            * (sum(g.column(place).total_uncompressed_size for place in leaves) + 4 * g.num_rows)
-            for g, wanted in zip(groups, self._wanted(range(len(groups))), strict=True)
-        ]
-        return group_spans(sizes, 2 * self.options.split_bytes)
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        metadata, leaves = footer(self.file), self._leaves(projection)
+        sizes = []
+        for number, needed in enumerate(self._needed(range(metadata.num_row_groups), projection)):
+            group = metadata.row_group(number)
+            data = sum(group.column(leaf).total_uncompressed_size for leaf in leaves.values())
+            sizes.append(data + 4 * group.num_rows if needed else 0)
+        return group_spans(sizes, 2 * size)
 
     def lines_before(self, span: Span) -> int:
-        return sum(footer(self.file).row_group(group).num_rows for group in range(span.start))
+        return self._rows_in(range(span.start))
 
-    def _batches(self, groups: list[int], unit: str) -> Iterator[pa.RecordBatch]:
-        names = list({".".join(path) for path, _ in self.paths.values()})
-        with self.file.open() as stream:
-            options = {"read_dictionary": self._dictionaries, "coerce_int96_timestamp_unit": unit}
-            yield from open_table(self.file, stream, **options).iter_batches(
-                BATCH, groups, names, use_threads=False
-            )
-
-    def chunks(self, span: Span, log: Log) -> Iterator[Chunk]:
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
         with self.file.reading():
-            metadata = footer(self.file)
-            groups = range(span.start, metadata.num_row_groups if span.end is None else span.end)
-            before = self.lines_before(span) if self.file.deleted is not None else 0
-            pairs = zip(groups, self._wanted(groups), strict=True)
-            for wanted, alike in itertools.groupby(pairs, lambda pair: pair[1]):
+            end = footer(self.file).num_row_groups if span.end is None else span.end
+            groups = range(span.start, end)
+            before = 0 if self.file.deleted is None else self.lines_before(span)
+            flagged = zip(groups, self._needed(groups, projection), strict=True)
+            for needed, alike in itertools.groupby(flagged, lambda pair: pair[1]):
                 run = [group for group, _ in alike]
-                end = log.lines + sum(metadata.row_group(group).num_rows for group in run)
-                for chunk in self._chunks(run, end, log) if wanted else ():
-                    yield self._undeleted(chunk, before + log.first - 1)
-                log.lines = end
+                if not needed:
+                    log.lines += self._rows_in(run)
+                    continue
+                for batch in self._read(run, projection, log):
+                    yield self._undeleted(batch, before + log.first - 1)
 
-    def _chunks(self, groups: list[int], end: int, log: Log) -> Iterator[Chunk]:
-        if not self.paths:  # only the path gives columns
+    def _rows_in(self, groups: Sequence[int]) -> int:
+        metadata = footer(self.file)
+        return sum(metadata.row_group(group).num_rows for group in groups)
+
+    def _leaves(self, projection: Projection) -> dict[str, int]:
+        """The number of each of Parquet's own columns that is wanted, by its path."""
+        metadata = footer(self.file)
+        names = {self.fields[wanted.place].name for wanted in projection.columns}
+        inside = tuple(f"{name}." for name in names)
+        paths = (metadata.schema.column(leaf).path for leaf in range(metadata.num_columns))
+        return {p: leaf for leaf, p in enumerate(paths) if p in names or p.startswith(inside)}
+
+    def _needed(self, groups: range, projection: Projection) -> list[bool]:
+        """Whether each of these row groups may hold a row that is asked for."""
+        if projection.may_match is None:
+            return [True] * len(groups)
+        metadata, leaves = footer(self.file), self._leaves(projection)
+        needed = []
+        for group in map(metadata.row_group, groups):
+            bounds = {}
+            for wanted in projection.columns:
+                field = self.fields[wanted.place]
+                if field.name in leaves and (
+                    found := bounds_of(group, leaves[field.name], field.type)
+                ):
+                    bounds[wanted.name] = found
+            needed.append(projection.may_match(bounds))
+        return needed
+
+    def _read(self, groups: list[int], projection: Projection, log: Log) -> Iterator[Batch]:
+        end = log.lines + self._rows_in(groups)
+        if not projection.columns:
             while log.lines < end:
-                yield self.chunk({}, min(BATCH, end - log.lines), log)
+                yield self.next_batch({}, min(BATCH_ROWS, end - log.lines), log)
             return
-        coarse = self._batches(groups, "us")
-        for batch in self._batches(groups, "ns"):
-            chunk = self.chunk(self.columns_of(batch), len(batch), log)
-            yield from (
-                self._unwrapped(chunk, self.columns_of(next(coarse))) if self._int96 else [chunk]
-            )
+        schema, leaves = footer(self.file).schema, self._leaves(projection).values()
+        has_int96 = any(schema.column(leaf).physical_type == "INT96" for leaf in leaves)
+        in_microseconds = self._decoded(groups, projection, "us")
+        for decoded in self._decoded(groups, projection, "ns"):
+            batch = self.next_batch(self.columns_of(decoded, projection), len(decoded), log)
+            if has_int96:
+                coarse = self.columns_of(next(in_microseconds), projection)
+                yield from int96.unwrapped(batch, coarse, projection)
+            else:
+                yield batch
+        if log.lines != end:
+            raise self.fail("some of its rows are missing: it is damaged")
 
-    def _undeleted(self, chunk: Chunk, first: int) -> Chunk:
+    def _decoded(
+        self, groups: list[int], projection: Projection, int96_unit: str
+    ) -> Iterator[pa.RecordBatch]:
+        names = list({self.fields[wanted.place].name for wanted in projection.columns})
+        options = {
+            "read_dictionary": self.repetitive(groups, projection),
+            "coerce_int96_timestamp_unit": int96_unit,
+        }
+        with self.file.open() as stream:
+            table = open_table(self.file, stream, **options)
+            rows = projection.batch_rows or BATCH_ROWS
+            yield from table.iter_batches(rows, groups, names, use_threads=False)
+
+    def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
+        """The columns of text that take so few bytes a row that they are best left encoded."""
+        metadata, leaves, found = footer(self.file), self._leaves(projection), []
+        for wanted in projection.columns:
+            field = self.fields[wanted.place]
+            if len(self.paths[wanted.place]) == 1 and cells.is_text(field.type):
+                chunks = (metadata.row_group(g).column(leaves[field.name]) for g in groups)
+                if sum(c.total_uncompressed_size for c in chunks) < 3 * self._rows_in(groups):
+                    found.append(field.name)
+        return found
+
+    def _undeleted(self, batch: Batch, first: int) -> Batch:
+        """`first` is the number in the file of the row at position 0."""
         if self.file.deleted is None:
-            return chunk
-        return _part(chunk, chunk.columns, ~np.isin(chunk.positions + first, self.file.deleted))
-
-    def _unwrapped(self, chunk: Chunk, coarse: dict[str, pa.Array]) -> Iterator[Chunk]:
-        """int96 has nanoseconds in years that 64 bits of them cannot reach, so rows with such a
-        year come in microseconds. It is an instant; only as a key is it left without a zone."""
-        fine: dict[str, pa.Array] = dict(chunk.columns)
-        far = np.zeros(len(chunk.positions), bool)
-        lossy = far.copy()
-        for name in (name for name, column in fine.items() if column.type != coarse[name].type):
-            for ns, us, rows in _ticks(fine[name], coarse[name], np.arange(len(far))):
-                far[rows[np.abs(us) >= 2**63 // 1000]] = True
-                lossy[rows[(ns != us * 1000) & (name != self.options.time)]] = True
-            if pa.types.is_timestamp(fine[name].type) and (
-                name not in self.options.by or name in self.types
-            ):
-                fine[name] = fine[name].cast(pa.timestamp("ns", "UTC"))
-                coarse[name] = coarse[name].cast(pa.timestamp("us", "UTC"))
-        faults = dict.fromkeys(
-            chunk.positions[far & lossy].tolist(),
-            "its int96 time has nanoseconds in a year that Arrow cannot hold them in",
-        )
-        yield _part(chunk, fine, ~far)._replace(faults=faults)
-        if far.any():
-            yield _part(chunk, coarse, far & ~lossy)
-
-
-def _part(chunk: Chunk, columns: dict[str, Any], keep: np.ndarray) -> Chunk:
-    kept = {name: cells.kept(column, keep) for name, column in columns.items()}
-    return Chunk(kept, chunk.positions[keep], chunk.where, dict(chunk.faults))
-
-
-def _ticks(fine: pa.Array, coarse: pa.Array, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """(nanoseconds, microseconds, rows) of each int96 leaf, however it is nested."""
-    if pa.types.is_struct(fine.type):
-        for ours, theirs in zip(fine.flatten(), coarse.flatten(), strict=True):
-            yield from _ticks(ours, theirs, rows) if ours.type != theirs.type else ()
-    elif pa.types.is_nested(fine.type):
-        parents = fine.value_parent_indices().to_numpy()
-        yield from _ticks(fine.flatten(), coarse.flatten(), rows[parents])
-    else:
-        yield *(a.cast(pa.int64()).fill_null(0).to_numpy() for a in (fine, coarse)), rows
+            return batch
+        return batch.where(~np.isin(batch.positions + first, self.file.deleted))

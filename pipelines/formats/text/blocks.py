@@ -84,7 +84,7 @@ def cut_blocks(stream: Stream, left: int, capacity: int) -> Iterator[Block]:
             block = Block(data, size, line, count, not beyond, final, size)
             if nuls:
                 where = block.describe(int(np.argmin(data[:size])))[0]
-                raise Unreadable(where, "there is a NUL byte: the file is damaged, or is not text")
+                raise Unreadable("there is a NUL byte: the file is damaged, or is not text", where)
             yield block
             used, quoted = block.used, block.used < size
             line += count - (int((data[used:size] == scanner.NEWLINE).sum()) if quoted else 0)
@@ -93,7 +93,7 @@ def cut_blocks(stream: Stream, left: int, capacity: int) -> Iterator[Block]:
         rest = np.concatenate([data[used:size], data[end:filled]])
         if len(rest) >= MAX_LINE:
             what = "a quote is still open after" if quoted else "the line is longer than"
-            raise Unreadable(line + 1, f"{what} {MAX_LINE >> 20} MiB, which is the limit")
+            raise Unreadable(f"{what} {MAX_LINE >> 20} MiB, which is the limit", line + 1)
         if 2 * len(rest) > capacity and capacity < MAX_LINE:
             capacity = min(4 * capacity, MAX_LINE)
             data = np.empty(capacity + scanner.PADDING, np.uint8)

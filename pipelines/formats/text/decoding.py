@@ -11,10 +11,9 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from f0beam.pipelines.formats.faults import Unreadable
+from f0beam.pipelines.formats.faults import BadInput, Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.text.blocks import Block, Stream, cut_blocks
-from f0beam.sketches.errors import F0Error
 
 ENCODING_ADVICE = "name the file's code page, such as --encoding cp1252"
 _COMPRESSIONS = {
@@ -81,7 +80,7 @@ class _Transcoder:
             except UnicodeDecodeError as error:
                 before = error.object[: error.start].decode(self._encoding, "replace").count("\n")
                 message = f"the text is not {self._encoding}: {ENCODING_ADVICE}"
-                raise Unreadable(self._lines + before + 1, message) from None
+                raise Unreadable(message, self._lines + before + 1) from None
             self._lines += text.count("\n")
             if not raw:
                 break
@@ -104,7 +103,8 @@ class Text:
         if self.encoding in ("utf-8-sig", "ascii"):
             self.encoding = "utf-8"
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise F0Error(f"{file.name} is a zip file or a workbook: unpack it, or save it as CSV")
+            advice = "unpack it, or save it as CSV"
+            raise BadInput(f"{file.name} is a zip file or a workbook: {advice}", file.name)
         self.opening = start[self.skip :].decode(self.encoding, "ignore").lstrip()[:200]
         self.seekable = self.encoding == "utf-8" and not self._compression
         self.splittable = self.seekable and (b"\n" in start or b"\r" not in start)
@@ -171,7 +171,7 @@ class Text:
                 text = block.text(0, block.size - 1, "surrogateescape")
                 yield from enumerate(text.split("\n"), block.line + 1)
         except Unreadable as error:
-            raise F0Error(f"{self.file.name}, line {error.line}: {error.message}") from None
+            raise BadInput.of(self.file.name, error.problem, error.line) from None
 
     def lines_before(self, offset: int) -> int:
         """How many lines lie before this start of a line."""
@@ -189,7 +189,7 @@ class Text:
                         at = data.find(mark, data.index(b"\n", at))
                 yield from map(block.describe, sorted(starts))
         except Unreadable as error:
-            raise F0Error(f"{self.file.name}, line {error.line}: {error.message}") from None
+            raise BadInput.of(self.file.name, error.problem, error.line) from None
 
 
 def _unmarked(start: bytes) -> str:

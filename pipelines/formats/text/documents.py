@@ -54,7 +54,7 @@ class Documents:
 
     def _fault(self, message: str) -> Unreadable:
         shown = self._data[self._at : self._at + 60].decode(errors="backslashreplace")
-        return Unreadable(int(self._state[scanner.LINE]) + 1, message, shown.partition("\n")[0])
+        return Unreadable(message, int(self._state[scanner.LINE]) + 1, shown.partition("\n")[0])
 
     def _next(self) -> bytes:
         """The next byte that is not blank, without taking it; none at the end."""
@@ -101,7 +101,8 @@ class Documents:
         members of any array on its way."""
         while found := self._next():
             if found not in (b"[", b"{") or (found == b"{" and list(paths) == [""]):
-                raise self._fault("expected a JSON array" + " or object" * (list(paths) != [""]))
+                wanted = "a JSON array" if list(paths) == [""] else "a JSON array or object"
+                raise self._fault(f"expected {wanted}")
             yield from self._value("", paths, 0)
 
     def _value(self, path: str, paths: Sequence[str], depth: int) -> Iterator[Records]:
@@ -119,11 +120,9 @@ class Documents:
         elif opening in (b"[", b"{") and on_the_way:
             closing, self._at = b"]" if opening == b"[" else b"}", self._at + 1
             while self._next() != closing:
-                inner = (
-                    path
-                    if opening == b"["
-                    else f"{path}.{self._key()}".removeprefix("." * (not path))
-                )
+                inner = path
+                if opening == b"{":
+                    inner = f"{path}.{self._key()}" if path else self._key()
                 yield from self._value(inner, paths, depth + 1)
                 if self._next() != closing:
                     self._take(b",", closing)

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells
-from f0beam.pipelines.formats.faults import Faults
+from f0beam.pipelines.columns.cells import Faults
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
 

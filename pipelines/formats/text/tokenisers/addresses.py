@@ -57,8 +57,11 @@ def _ends(data: Bytes, position: int) -> bool:
 
 
 @kernel
-def read_ipv4(data: Bytes, size: int, lo: Words2, hi: Words2, others: Ints) -> tuple[int, int]:
-    """Returns (ranges, others): the starts of lines that are neither IPv4, blank nor comments."""
+def read_ipv4(
+    data: Bytes, size: int, lo: Words2, hi: Words2, starts: Ints, others: Ints
+) -> tuple[int, int]:
+    """Write each range, and where its line `starts`. Returns (ranges, others): the starts of the
+    lines that are neither IPv4, blank nor comments."""
     count = skipped = line = 0
     for base in range(0, size, 64):
         ends = match_bytes(data, base, np.uint8(NEWLINE)) & low_bits(size - base)
@@ -74,6 +77,7 @@ def read_ipv4(data: Bytes, size: int, lo: Words2, hi: Words2, others: Ints) -> t
                 last, position = _ipv4(data, skip_blanks(data, skip_blanks(data, position) + 1))
             if 0 <= first <= last and _ends(data, position):
                 lo[np.uint64(count), 0], hi[np.uint64(count), 0] = first, last
+                starts[np.uint64(count)] = line
                 count += 1
             elif not _ends(data, line):
                 others[skipped] = line
@@ -124,8 +128,8 @@ def _ipv6(data: Bytes, position: int) -> tuple[Word, Word, int]:
 
 
 @kernel
-def read_ipv6(data: Bytes, lines: Ints, lo: Words2, hi: Words2) -> tuple[int, int]:
-    """Read these lines' addresses and blocks. Returns (ranges, others, moved to the front)."""
+def read_ipv6(data: Bytes, lines: Ints, lo: Words2, hi: Words2, starts: Ints) -> tuple[int, int]:
+    """As `read_ipv4`, for the lines that start at `lines`. The others move to its front."""
     count = skipped = 0
     for i in range(len(lines)):
         high, low, position = _ipv6(data, skip_blanks(data, lines[i]))
@@ -136,6 +140,7 @@ def read_ipv6(data: Bytes, lines: Ints, lo: Words2, hi: Words2) -> tuple[int, in
         if position >= 0 and prefix <= 128 and _ends(data, position):
             lo[count, 0], hi[count, 0] = low & ~low_bits(128 - prefix), low | low_bits(128 - prefix)
             lo[count, 1], hi[count, 1] = high & ~low_bits(64 - prefix), high | low_bits(64 - prefix)
+            starts[count] = lines[i]
             count += 1
         else:
             lines[skipped] = lines[i]

@@ -38,10 +38,11 @@ def _has_tab(data: Bytes, position: int) -> bool:
 
 @kernel
 def read_intervals(
-    data: Bytes, size: int, names: Bytes, offsets: Ints32, ends: Words2, others: Ints
+    data: Bytes, size: int, names: Bytes, offsets: Ints32, ends: Words2, starts: Ints, others: Ints
 ) -> tuple[int, int]:
-    """Write each line's name in Arrow's layout, and its (start, end). Returns (intervals, others):
-    the starts of the lines that are neither plain intervals, blank nor comments."""
+    """Write each line's name in Arrow's layout, its (start, end), and where the line `starts`.
+    Returns (intervals, others): the starts of the lines that are neither plain intervals, blank
+    nor comments."""
     count = skipped = line = used = 0
     offsets[0] = 0
     for base in range(0, size, 64):
@@ -58,6 +59,7 @@ def read_intervals(
                 if 0 <= start <= end and not spaced and at(data, line) != QUOTE:
                     used += length
                     ends[count, 0], ends[count, 1], offsets[count + 1] = start, end, used
+                    starts[count] = line
                     count += 1
                 else:
                     others[skipped] = line

@@ -41,7 +41,7 @@ def split_rows(
 
     A row has from `least` to `len(slots) - 1` cells, and may go on with empty ones. Row r starts at
     `spans[r, 0]`, and its cell c lies between `spans[r, slots[c]]` and the entry after that.
-    PointLayout that nobody wants share a slot. A fault is (start, cells found or STRAY_QUOTE, end).
+    Columns that nobody wants share a slot. A fault is (start, cells found or STRAY_QUOTE, end).
     A quote opens only at the start of a cell; a row whose quote is still open at `size` is not
     used.
     """

@@ -1,0 +1,188 @@
+"""Blocks of JSON records into columns.
+
+Arrow parses a block if it can; Python says what is wrong with one that it cannot. Both give the
+same columns.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json as pj
+
+from f0beam.pipelines.columns import convert
+from f0beam.pipelines.columns.cells import Cells, Faults, narrowest
+from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.faults import FRACTIONS, BadInput, Surprise
+from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.formats.tables.json_records import TOO_LONG, WORDS, Path, parse
+from f0beam.pipelines.formats.text.blocks import Block
+from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
+from f0beam.sketches.errors import F0Error
+
+ARROW = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
+
+
+@dataclass(frozen=True)
+class JsonField:
+    """The values at a path are of the class `cls`, inside so many `lists`. If they are `mixed`,
+    another class of single value is no fault."""
+
+    path: Path
+    cls: type
+    lists: int = 0
+    mixed: bool = False
+
+    def around(self, of: pa.DataType) -> pa.DataType:
+        for _ in range(self.lists):
+            of = pa.list_(of)
+        return of
+
+
+@dataclass(frozen=True)
+class JsonColumns:
+    """Reads these fields. With `bare`, a record may be a single value."""
+
+    file: File
+    fields: Mapping[str, JsonField]
+    bare: bool = False
+
+    def by_arrow(self, block: Block) -> Batch | None:
+        """None unless the block is plain enough for Arrow to read it as Python would."""
+        filled = block.starts < block.ends
+        starts, ends = block.starts[filled], block.ends[filled]
+        if not self.fields or not len(starts):
+            return None
+        # Lines that each start and end an object, and are as many as the objects, are the objects.
+        if (block.data[starts] != ord("{")).any() or (block.data[ends - 1] != ord("}")).any():
+            return None
+        table = self._parsed(block)
+        if table is None or len(table) != len(starts):
+            return None
+        columns = {}
+        for name, field in self.fields.items():
+            top, *inner = field.path
+            column = table[top].combine_chunks()
+            columns[name] = pc.struct_field(column, inner) if inner else column
+            if field.cls is float and _may_be_rounded(columns[name], field.lists):
+                return None
+        return Batch(self.file, columns, starts, block)
+
+    def _parsed(self, block: Block) -> pa.Table | None:
+        types = {field.path: field.around(ARROW[field.cls]) for field in self.fields.values()}
+        parsing = pj.ParseOptions(pa.schema(_nested(types)), unexpected_field_behavior="ignore")
+        try:
+            source = pa.BufferReader(pa.py_buffer(block.data[: block.size]))
+            table = pj.read_json(source, pj.ReadOptions(False, block.size + 1), parsing)
+            table.validate(full=True)
+        except pa.ArrowInvalid:
+            return None
+        return table
+
+    def by_python(self, block: Block) -> Batch:
+        rows, starts, bad = [], [], Faults()
+        for start, line in block.lines():
+            try:
+                rows.append(self.cells(parse(line, self.bare)))
+                starts.append(start)
+            except Surprise:
+                raise
+            except F0Error as error:
+                bad[start] = str(error)
+        return Batch(self.file, self.columns(rows), np.array(starts, np.int64), block, bad)
+
+    def cells(self, record: dict[str, Any]) -> dict[str, Any]:
+        """The value of each field. Raises if one is not of its field's class."""
+        found = {}
+        for name, field in self.fields.items():
+            value: Any = record
+            for step in field.path:
+                if not isinstance(value, dict | None):
+                    outer = WORDS.get(type(value), "a number")
+                    raise F0Error(f"{name!r} lies inside {outer}, not an object")
+                value = (value or {}).get(step)
+            found[name] = self._cell(name, value, field, field.lists)
+        return found
+
+    def columns(self, rows: list[dict[str, Any]]) -> dict[str, Cells]:
+        """Of what `cells` gave for each record."""
+        return {
+            name: self._array([row[name] for row in rows], field)
+            for name, field in self.fields.items()
+        }
+
+    def _cell(self, name: str, value: Any, field: JsonField, lists: int) -> Any:
+        found, cls = type(value), field.cls
+        if value is None:
+            return None
+        if lists:
+            inner = value if found is list else [value]
+            return [self._cell(name, member, field, lists - 1) for member in inner]
+        if value is TOO_LONG:
+            raise F0Error(f"a number in {name!r} is too long")
+        if found is str and not value.isascii() and value.encode(errors="ignore").decode() != value:
+            raise F0Error(
+                f"{name!r} holds half of a surrogate pair, or bytes that are not UTF-8: "
+                f"{ENCODING_ADVICE}"
+            )
+        if found is cls or (field.mixed and found in ARROW):
+            return value
+        if found is int and cls is float and abs(value) < 2**1023 and float(value) == value:
+            return float(value)
+        if found is float and cls is int and abs(value) <= 2**53 and value.is_integer():
+            return int(value)
+        if found is float and cls is int and not value.is_integer():
+            problem = f"far down, {name!r} holds {value}, and not an integer"
+            message = f"{self.file.name}: {problem}: use --type {name}=float"
+            raise Surprise(message, self.file.name, FRACTIONS, name)
+        fix = "decimal" if {found, cls} == {float, int} else "text"
+        raise F0Error(
+            f"{name!r} is {WORDS[found]} here and {WORDS[cls]} above: use --type '{name}={fix}'"
+        )
+
+    def _array(self, values: list[Any], field: JsonField) -> Cells:
+        if field.lists:
+            offsets = np.cumsum([0, *(len(value or ()) for value in values)])
+            members = [member for value in values for member in value or ()]
+            inner = self._array(members, replace(field, lists=field.lists - 1))
+            if isinstance(inner, list) and not field.mixed:
+                problem = f"{'.'.join(field.path)!r} lists integers of over 64 bits"
+                raise BadInput.of(self.file.name, f"{problem}: add --type text")
+            inner = _as_text(inner) if isinstance(inner, list) else inner
+            return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), inner)
+        if not set(map(type, values)) <= {field.cls, type(None)}:
+            return _as_text(values)
+        return narrowest(values) if field.cls is int else pa.array(values, ARROW[field.cls])
+
+
+def _as_text(values: list[Any]) -> pa.Array:
+    """Values of several classes, each as the one text that it has."""
+    floats = pa.array([value if type(value) is float else None for value in values], pa.float64())
+    others = pa.array(map(_unless_float, values), pa.string())
+    return pc.coalesce(others, convert.as_text(floats, []))
+
+
+def _unless_float(value: Any) -> str | None:
+    if value is None or type(value) is float:
+        return None
+    return value if type(value) is str else json.dumps(value)
+
+
+def _nested(types: dict[Path, pa.DataType]) -> list[pa.Field]:
+    """The fields of a struct that has these types at these paths."""
+    fields = []
+    for top in {path[0] for path in types}:
+        inner = {path[1:]: of for path, of in types.items() if path[0] == top}
+        fields.append(pa.field(top, inner[()] if () in inner else pa.struct(_nested(inner))))
+    return fields
+
+
+def _may_be_rounded(floats: pa.Array, lists: int) -> bool:
+    """Whether one is so large that it may have been an integer which a double cannot hold."""
+    for _ in range(lists):
+        floats = floats.flatten()
+    return not (pc.max(pc.abs(floats)).as_py() or 0) < 2**53

@@ -1,0 +1,149 @@
+"""Cuts blocks of delimited text into rows and cells."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f0beam.pipelines.formats.text.tokenisers import cells
+from f0beam.pipelines.formats.text.tokenisers.lines import PADDING, QUOTE
+
+NONE = 0  # as a delimiter or a quote: no text holds a NUL
+_ESCAPED = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"', re.DOTALL)
+_WORTH_A_KERNEL = 1 << 18  # a smaller block is not worth compiling the second kernel
+
+
+@dataclass(frozen=True)
+class Split:
+    """Where the cells of `data` lie, as `tokenisers.cells.split_rows` gives them. The rows take
+    up its first `used` bytes."""
+
+    data: np.ndarray
+    spans: np.ndarray
+    faults: np.ndarray
+    used: int
+    backslashes: bool = False  # whether `data` is a copy, with escapes of that kind rewritten
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.spans[:, 0]
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """One column of a split, in Arrow's layout. `rows` are those whose cell is one of the words
+    that were watched for, `words` says which, and `quoted` whether it stood in quotes."""
+
+    buffers: list[pa.Buffer]
+    valid: np.ndarray
+    filled: np.ndarray
+    rows: np.ndarray
+    words: np.ndarray
+    quoted: np.ndarray
+
+
+class Splitter:
+    """Finds the cells at `places`, in rows that have the columns `names`."""
+
+    def __init__(
+        self,
+        delimiter: int,
+        quote: int,
+        escape: str | None,
+        names: Sequence[str],
+        places: Sequence[int] = (),
+    ) -> None:
+        self._delimiter, self._quote, self._escape = delimiter, quote, escape
+        chosen = sorted(set(places))
+        self._slots = np.full(len(names) + 1, 1 + 2 * len(chosen))
+        self._slots[chosen] = 1 + 2 * np.arange(len(chosen))
+        named = [place for place, name in enumerate(names) if name]
+        self._least = max([0, *named, *chosen]) + 1
+
+    def split(self, data: np.ndarray, size: int, lines: int) -> Split:
+        """By the usual rules, or with backslash escapes where those leave fewer faults."""
+        if self._quote and self._escape == "backslash":
+            return self._tokenise(_without_escapes(data, size), size, lines, backslashes=True)
+        usual = self._tokenise(data, size, lines)
+        clean = not len(usual.faults) and usual.used == size
+        if clean or not self._quote or self._escape or b'\\"' not in data[:size].tobytes():
+            return usual
+        other = self._tokenise(_without_escapes(data, size), size, lines, backslashes=True)
+        better = (len(other.faults), -other.used) < (len(usual.faults), -usual.used)
+        return other if better else usual
+
+    def _tokenise(
+        self, data: np.ndarray, size: int, lines: int, backslashes: bool = False
+    ) -> Split:
+        spans = np.empty((lines + 1, self._slots[-1] + 2), np.int64)
+        faults = np.empty((lines, 3), np.int64)
+        if size > _WORTH_A_KERNEL:
+            ends = np.empty(cells.STRETCH + len(self._slots) + 80, np.int32)
+            layout = self._delimiter, self._quote, self._slots
+            # Rows that each end at a line's end, and are as many as the lines, are the lines.
+            if cells.split_plain_rows(data, size, *layout, spans, ends) == lines:
+                return Split(data, spans[:lines], faults[:0], size, backslashes)
+        rules = self._delimiter, self._quote, self._least, self._slots
+        rows, wrong, used = cells.split_rows(data, size, *rules, spans, faults)
+        return Split(data, spans[:rows], faults[:wrong], used, backslashes)
+
+    def problem(self, found: int) -> str:
+        """What is wrong with a row, from the second number of its fault."""
+        if found == cells.STRAY_QUOTE:
+            return "text follows a closing quote (--no-quotes reads quotes as text)"
+        shown = chr(self._delimiter)
+        return f"the row has {found} cells, not {len(self._slots) - 1} (--delimiter is {shown!r})"
+
+    def gather(self, split: Split, place: int, words: tuple[str, ...]) -> Gathered:
+        """Trimmed and unquoted. A cell is `valid` if it is `filled` or quoted."""
+        count, slot = len(split.spans), self._slots[place]
+        text, offsets = np.empty(split.used + PADDING, np.uint8), np.empty(count + 1, np.int32)
+        valid, alike = np.empty(count, np.uint8), np.empty(count, np.int64)
+        watched, table = _watched(words)
+        _, found = cells.gather(
+            split.data, split.spans, slot, self._quote, table, text, offsets, valid, alike
+        )
+        buffers = [pa.py_buffer(offsets), pa.py_buffer(text)]
+        rows = which = alike[:0]
+        if found:
+            candidates = pa.Array.from_buffers(pa.binary(), count, [None, *buffers]).take(
+                alike[:found]
+            )
+            which = pc.index_in(candidates, watched).fill_null(-1).to_numpy()
+            rows, which = alike[:found][which >= 0], which[which >= 0]
+        quoted = self._quoted(split, split.spans[rows, slot])
+        return Gathered(buffers, valid.view(bool), offsets[1:] > offsets[:-1], rows, which, quoted)
+
+    def _quoted(self, split: Split, firsts: np.ndarray) -> np.ndarray:
+        """Whether each of the cells that start here, none of which is blank, opens with a quote."""
+        while (blank := np.isin(split.data[firsts], (ord(" "), ord("\t")))).any():
+            firsts = firsts + blank
+        return np.asarray((split.data[firsts] == QUOTE) & (self._quote == QUOTE))
+
+
+@functools.lru_cache(maxsize=8)
+def _watched(words: tuple[str, ...]) -> tuple[pa.Array, np.ndarray]:
+    """The words, and the table by which the tokeniser finds the cells that are like one."""
+    encoded = [word.encode(errors="surrogateescape") for word in words]
+    table = np.zeros(1 << 16, np.uint8)
+    for word in encoded:
+        table[cells.likeness(len(word), word[0], word[-1])] = 1
+    return pa.array(encoded, pa.binary()), table
+
+
+def _without_escapes(data: np.ndarray, size: int) -> np.ndarray:
+    """A copy with each quoted cell in the usual form, and blanks after it to keep its length."""
+
+    def rewritten(cell: re.Match[bytes]) -> bytes:
+        if b"\\" not in cell[0]:
+            return cell[0]
+        inner = re.sub(rb'\\(["\\])', lambda m: b'""' if m[1] == b'"' else b"\\", cell[0][1:-1])
+        return (b'"' + inner + b'"').ljust(len(cell[0]))
+
+    return np.frombuffer(
+        bytearray(_ESCAPED.sub(rewritten, data[:size].tobytes()) + bytes(PADDING)), np.uint8
+    )

@@ -1,0 +1,46 @@
+"""What the scans of text share."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.file import File, Span
+from f0beam.pipelines.formats.scan import Log, Projection, Scan, Sought
+from f0beam.pipelines.formats.text.blocks import Block
+from f0beam.pipelines.formats.text.decoding import Text
+
+SMALL_BLOCK = 1 << 16
+
+
+class TextScan(Scan):
+    """Spans count bytes, and `blocks` gives the whole lines that start in one."""
+
+    block_size: ClassVar = 4 << 20
+    textual = True
+    typed = False
+
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
+        self.text = Text(file, dialect.encoding)
+
+    def spans(self, projection: Projection, size: int) -> list[Span]:
+        return self.text.spans(size)
+
+    def boundary(self, offset: int) -> int:
+        """Where the first row at or after this byte starts."""
+        return self.text.line_start(offset)
+
+    def size_for(self, projection: Projection) -> int:
+        """The bytes of a block."""
+        return SMALL_BLOCK if projection.batch_rows else self.block_size
+
+    def blocks(self, span: Span, log: Log, size: int) -> Iterator[Block]:
+        start = self.boundary(span.start) if span.start else 0
+        end = self.boundary(span.end) if span.end else span.end
+        for block in self.text.blocks(Span(start, end), size):
+            log.first = block.line + 1
+            log.lines = block.line + block.count
+            yield block
+
+    def lines_before(self, span: Span) -> int:
+        return self.text.lines_before(self.boundary(span.start)) if span.start else 0
