@@ -2,17 +2,27 @@
 
 import json
 import math
+import shutil
 
 import pytest
 from truth import ROOT
 
 FOLDER = ROOT / "tests" / "cases"
-CASES = json.loads((FOLDER / "expected.json").read_text())
+CASES = [
+    case
+    for name in ("expected", "combined")
+    for case in json.loads((FOLDER / f"{name}.json").read_text())
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join(case["call"]))
 def test_case(f0, monkeypatch, case):
-    monkeypatch.chdir(FOLDER)
+    if "before" in case:  # these save files
+        shutil.copytree(FOLDER / case["group"], case["group"])
+    else:
+        monkeypatch.chdir(FOLDER)
+    for call in case.get("before", ()):
+        f0.rows(*call)
     ran = f0(*case["call"], "--json")
     if "refusal" in case or (ran.status and "or_refusal" in case):
         assert ran.status == 2 and case.get("refusal", case.get("or_refusal")) in ran.err, ran
