@@ -62,6 +62,11 @@ class Command:
 
 
 @pytest.fixture
-def f0(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def f0(folder):
     return Command()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The test runs in a folder of its own."""
+    monkeypatch.chdir(tmp_path)

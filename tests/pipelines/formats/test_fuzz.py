@@ -10,8 +10,8 @@ import random
 
 import pytest
 
-from f0beam.pipelines.formats.options import ReadOptions
 from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import F0Error
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch
@@ -118,7 +118,7 @@ TWINS = {
 def counted(path, options):
     """The sum of the answers of all keys."""
     tables = {}
-    for split in Source.of([str(path)], ReadOptions.of(**options)).splits():
+    for split in Source.of([str(path)], Request.of(**options)).splits():
         for batch in (item for item in split.read() if isinstance(item, KeyedBatch)):
             recipe = Recipe("bucketing", Parameters(1, 0.9, universe=batch.rows.universe), True)
             tables.setdefault(recipe, SketchTable(recipe)).add(batch)
