@@ -1,0 +1,50 @@
+"""Seeded calls of the random tester, against its oracle."""
+
+import ast
+from dataclasses import replace
+
+import pytest
+from tester import check, scenario
+from tester.eager import eagerly
+from truth import ROOT
+
+from f0beam.pipelines.reading.stages import conditions
+
+
+def failures(seeds):
+    drawn = {seed: scenario.draw(seed) for seed in seeds}
+    failed = (seed for seed in seeds if check.failure(drawn[seed]))
+    return "\n\n".join(f"seed {seed}: {check.report(drawn[seed])}" for seed in failed)
+
+
+@pytest.mark.parametrize("first", range(0, 300, 25))
+def test_random_calls(first):
+    with eagerly():
+        found = failures(range(first, first + 25))
+    assert not found, found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(300, 400, 25))
+def test_random_calls_on_beam(first):
+    found = failures(range(first, first + 25))
+    assert not found, found
+
+
+def test_a_planted_fault_is_found_and_shrunk(monkeypatch):
+    monkeypatch.setitem(conditions._ORDERS, "<", conditions._ORDERS["<="])
+    rows = next(drawn.rows for drawn in map(scenario.draw, range(99)) if len(drawn.rows) > 20)
+    call = scenario.Call(by=("id",), where=(("size", "<", 9),), window="1w", skip_bad_rows=True)
+    large = scenario.settled(scenario.Scenario(rows, scenario.Form(parts=3), call))
+    with eagerly():
+        assert check.failure(large)
+        small = check.shrunk(large)
+    assert len(small.rows) == 1
+    assert small.call == replace(scenario.Call(), where=call.where)
+
+
+def test_the_oracle_shares_no_code_with_the_product():
+    for name in ("oracle", "scenario"):
+        tree = ast.parse((ROOT / "tests" / "tester" / f"{name}.py").read_text())
+        imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+        assert imports and "f0beam" not in "".join(map(ast.unparse, imports))

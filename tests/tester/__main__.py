@@ -1,0 +1,26 @@
+"""Tries the seeds from FIRST on, and prints each failure, shrunk."""
+
+import argparse
+import contextlib
+import sys
+
+from tester import check, scenario
+from tester.eager import eagerly
+
+parser = argparse.ArgumentParser("tester", description=__doc__)
+parser.add_argument("first", type=int)
+parser.add_argument("count", type=int)
+parser.add_argument("--on-beam", action="store_true", help="run each job on Beam, which is slow")
+parser.add_argument("--most", type=int, default=10, help="stop after so many failures")
+arguments = parser.parse_args()
+
+tried = failed = 0
+with contextlib.nullcontext() if arguments.on_beam else eagerly():
+    while tried < arguments.count and failed < arguments.most:
+        drawn = scenario.draw(arguments.first + tried)
+        if check.failure(drawn):
+            print(f"seed {arguments.first + tried}: {check.report(drawn)}\n", flush=True)
+            failed += 1
+        tried += 1
+print(f"{tried - failed} passed, {failed} failed")
+sys.exit(bool(failed))

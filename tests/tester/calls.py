@@ -1,0 +1,236 @@
+"""Spells a scenario as calls of `f0`, and reads what the last one prints."""
+
+import datetime as dt
+import json
+
+from tester import forms, oracle
+from tester.scenario import JUNK, KEYS, OF_ADDRESSES, SET_FORMATS, TARGETS
+
+_TYPES = {
+    "user": "text",
+    "shop": "text",
+    "version": "text",
+    "id": "integer",
+    "size": "integer",
+    "price": "float",
+    "day": "date",
+    "host": "ip",
+    "flag": "boolean",
+}
+_READ = {
+    "id": int,
+    "size": int,
+    "price": float,
+    "day": dt.date.fromisoformat,
+    "flag": lambda value: value in (True, "true"),
+    "window_start": dt.datetime.fromisoformat,
+    "window_end": dt.datetime.fromisoformat,
+    "cohort": dt.datetime.fromisoformat,
+}
+_SHORTER = {"1h": "30m", "2h": "1h", "1d": "6h", "2d": "1d", "3d": "1d", "1w": "1d", "1mo": "1d"}
+
+
+def prepare(scenario):
+    """Writes the files, in the current folder. Returns the calls that save sketches, and the one
+    whose answer the oracle knows."""
+    call = scenario.call
+    two_inputs = call.command == "compare" and not call.sides
+    tables = (
+        {"a": scenario.rows[0::2], "b": scenario.rows[1::2]} if two_inputs else {"a": scenario.rows}
+    )
+    if call.one_side_stored and not two_inputs:
+        tables["b"] = scenario.rows
+    saves, inputs = [], []
+    for name, rows in tables.items():
+        if not call.shards or (call.one_side_stored and name == "b"):
+            forms.write(scenario, rows, name)
+            inputs.append(name)
+            continue
+        for shard in range(call.shards):
+            forms.write(scenario, rows[shard :: call.shards], f"{name}{shard}")
+            saves.append(_save(scenario, f"{name}{shard}", f"{name}-{shard}.parquet"))
+        inputs.append(f"{name}-*.parquet")
+    command = "merge" if call.shards and call.command == "count" else call.command
+    flags = (
+        _of_stored(scenario) if call.shards and not call.one_side_stored else _of_files(scenario)
+    )
+    flags += _repeated("--where", map(_condition, _late(scenario) if call.shards else call.where))
+    for flag, condition in zip(("--a", "--b"), call.sides, strict=False):
+        flags += [flag, _condition(condition)]
+    flags += _switches(fill=call.fill, cumulative=call.cumulative)
+    flags += _valued(split_bytes=scenario.form.split_bytes)
+    return saves, [command, *inputs, *flags, "--json"]
+
+
+def _late(scenario):
+    """The conditions that are held against stored keys. The others choose what is saved."""
+    call = scenario.call
+    return [each for each in call.where if each[0] in (*KEYS, "family")]
+
+
+def _keys(scenario):
+    """A table's addresses are keyed by family only if it has both, unless the call says so."""
+    call = scenario.call
+    return oracle.key_names(call) if call.target == "addresses" else list(call.by)
+
+
+def _of_files(scenario):
+    call = scenario.call
+    names = [*scenario.counted, *call.by, *scenario.tested]
+    flags = _reading(scenario, names) + _repeated("--by", _keys(scenario))
+    if call.one_side_stored and not _keys(scenario):
+        flags += ["--by", "window_start"] if call.window else ["--total"]
+    return flags + _windows(call, call.window, call.every) + _valued(sketch=call.sketch)
+
+
+def _save(scenario, folder, path):
+    call = scenario.call
+    late = _late(scenario)
+    early = [each for each in call.where if each not in late]
+    keys = _saved_keys(scenario)
+    flags = _reading(scenario, [*scenario.counted, *keys, *scenario.tested])
+    flags += _repeated("--by", keys) + _repeated("--where", map(_condition, early))
+    flags += _windows(call, *_saved_window(call)) + _valued(sketch=call.sketch)
+    return ["count", folder, *flags, "--save", path]
+
+
+def _saved_keys(scenario):
+    call = scenario.call
+    tested = [column for column, _, _ in (*_late(scenario), *call.sides)]
+    return list(dict.fromkeys([*(["shop"] if call.finer else []), *_keys(scenario), *tested]))
+
+
+def _saved_window(call):
+    """Shorter, or sliding, where the call's windows can be made of such."""
+    if not call.finer or call.shares or (call.zone == "Europe/Oslo" and call.window == "2h"):
+        return call.window, call.every
+    if call.window in ("1w", "3d") and call.sketch:
+        return "2d", "1d"
+    return _SHORTER.get(call.every or call.window, call.every or call.window), ""
+
+
+def _of_stored(scenario):
+    """Only what the sketches do not have already."""
+    call, keys = scenario.call, oracle.key_names(scenario.call)
+    same_windows = _saved_window(call) == (call.window, call.every)
+    flags = _valued(timezone=call.zone if call.window else "")
+    if set(_saved_keys(scenario)) <= set(keys) and not call.sides:
+        return flags if same_windows else _windows(call, call.window, call.every)
+    if (
+        call.window
+        and same_windows
+        and (call.fill or call.cumulative or call.command == "retention")
+    ):
+        return flags + (_repeated("--by", keys) or ["--by", "window_start"])
+    if call.window:
+        return _repeated("--by", [*keys, "window_start"]) + _windows(call, call.window, call.every)
+    return _repeated("--by", keys) or ["--total"]
+
+
+def _reading(scenario, names):
+    call, form = scenario.call, scenario.form
+    flags = []
+    if call.target not in SET_FORMATS:
+        values, ranges = TARGETS[call.target]
+        flags += _repeated("--column", values) + _repeated("--range", map(":".join, ranges))
+    flags += _repeated(
+        "--type", (f"{n}={_TYPES[n]}" for n in dict.fromkeys(names) if _typed(scenario, n))
+    )
+    if form.null_words and set(names) & {"user", "shop", "version", "size"}:
+        flags += ["--null", forms.NULL_WORD, f"--null={forms.NULL_NUMBER}"]
+    if call.window and not call.shares:
+        flags += ["--time", "at"]
+        flags += {"ms": ["--resolution", "ms"], "pattern": ["--time-format", forms.PATTERN]}.get(
+            form.times, []
+        )
+    flags += _valued(variables=4 if call.target == "sets" else 0)
+    return flags + _switches(
+        explode=call.target == "tags",
+        half_open=call.half_open,
+        ignore_case=call.ignore_case,
+        skip_bad_rows=call.skip_bad_rows,
+    )
+
+
+def _typed(scenario, name):
+    """Whether a column gets a `--type`: it must where its files or shards would differ in type."""
+    call, form = scenario.call, scenario.form
+    if name not in _TYPES:
+        return False
+    cells = [row[name] for row in scenario.rows]
+    if (
+        form.typed
+        or JUNK in cells
+        or (name == "id" and max(filter(None, cells), default=0) >= 2**63)
+    ):
+        return True
+    untyped = name in form.folders or {"csv", "tsv", "w3c"} & set(form.formats)
+    if (name == "version" and untyped) or (name == "id" and name in form.folders):
+        return True
+    only_tested = name not in (*scenario.counted, *call.by) and not call.shards
+    return len(set(form.formats)) > 1 and not only_tested
+
+
+def _windows(call, window, every):
+    if not window:
+        return []
+    week_start = call.week_start if window.endswith("w") else ""
+    return _valued(window=window, every=every, timezone=call.zone, week_start=week_start)
+
+
+def _condition(condition):
+    column, sign, value = condition
+    if isinstance(value, dt.timedelta):
+        return f"{column}{sign}{value.seconds}s"
+    if isinstance(value, dt.date):
+        return f"{column}{sign}{value.isoformat()}"
+    if isinstance(value, float):
+        return f"{column}{sign}{value:g}"
+    return f"{column}{sign}{json.dumps(value) if isinstance(value, bool) else value}"
+
+
+def _repeated(flag, values):
+    return [word for value in values for word in (flag, value)]
+
+
+def _switches(**flags):
+    return [f"--{name.replace('_', '-')}" for name, on in flags.items() if on]
+
+
+def _valued(**flags):
+    given = {f"--{name.replace('_', '-')}": str(value) for name, value in flags.items() if value}
+    return [word for pair in given.items() for word in pair]
+
+
+def read(scenario, output):
+    """In the form of the oracle's answer."""
+    call, found = scenario.call, {}
+    windows = (
+        ["cohort", "window_start"]
+        if call.command == "retention"
+        else ["window_start", "window_end"]
+    )
+    names = [*oracle.key_names(call), *(windows if call.window else [])]
+    for row in map(json.loads, output.splitlines()):
+        parts = (
+            [row[n] for n in ("union", "intersection", "only_a", "only_b")]
+            if call.command == "compare"
+            else [row]
+        )
+        assert all(part["exact"] for part in parts), f"not exact: {row}"
+        counts = tuple(part["estimate"] for part in parts)
+        no_family = set(row["key"]) <= {"family"} or "family" not in row["key"]
+        if no_family and not any(counts) and call.target in OF_ADDRESSES:
+            continue  # an input without addresses has no family, and a row all the same
+        assert sorted(row["key"]) == sorted(names), f"other keys than {names}: {row}"
+        key = tuple(_key(name, row["key"][name]) for name in names)
+        assert key not in found, f"a key twice: {row}"
+        found[key] = counts if call.command == "compare" else counts[0]
+    return found
+
+
+def _key(name, value):
+    if value is None:
+        return None
+    value = _READ.get(name, str)(value)
+    return value.astimezone(dt.UTC) if isinstance(value, dt.datetime) else value

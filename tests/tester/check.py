@@ -1,0 +1,106 @@
+"""Runs a scenario, and shrinks one that fails."""
+
+import contextlib
+import dataclasses
+import io
+import shlex
+import tempfile
+import traceback
+from pathlib import Path
+
+from f0beam.pipelines.cli import main
+from tester import calls, oracle
+from tester.scenario import OF_ADDRESSES, settled
+
+
+def _f0(words):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        status = main(words)
+    return status, out.getvalue(), err.getvalue()
+
+
+def failure(scenario, with_files=False):
+    """What is wrong, with the calls that show it; or None."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        saves, last = calls.prepare(scenario)
+        files = _listing() if with_files else []
+        try:
+            _check(scenario, saves, last)
+        except AssertionError as error:
+            problem = str(error) or traceback.format_exc(-4)
+        except Exception:  # noqa: BLE001  (any crash is a finding)
+            problem = traceback.format_exc(-8)
+        else:
+            return None
+    return "\n".join([*files, *(f"$ f0 {shlex.join(words)}" for words in (*saves, last)), problem])
+
+
+def _check(scenario, saves, last):
+    for words in saves:
+        status, _, err = _f0(words)
+        assert status == 0, err
+    expected = oracle.answer(scenario)
+    status, out, err = _f0(last)
+    if expected == oracle.REFUSED:
+        assert status == 2 and "'junk' in 'size'" in err, f"a bad row went by: {out}{err}"
+        return
+    assert status == 0, err
+    if scenario.call.target in OF_ADDRESSES:  # as `calls.read` does
+        expected = {k: n for k, n in expected.items() if len(k) > 1 or n not in (0, (0, 0, 0, 0))}
+    found = calls.read(scenario, out)
+    wrong = {
+        k: (found.get(k), expected.get(k))
+        for k in {*found, *expected}
+        if found.get(k) != expected.get(k)
+    }
+    assert not wrong, f"(found, expected): {wrong}\n{err}"
+    if scenario.tested:
+        assert _f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
+
+
+def _listing():
+    shown = []
+    for path in sorted(path for path in Path().rglob("*") if path.is_file()):
+        data = path.read_bytes()
+        readable = data.isascii() and 0 not in data
+        shown.append(f"{path}: {data.decode()!r}" if readable else str(path))
+    return shown
+
+
+def _simpler(scenario):
+    """Each scenario that is one step simpler."""
+    rows = scenario.rows
+    for size in (len(rows) // 2, 1) if rows else ():
+        for first in range(0, len(rows), max(size, 1)):
+            yield dataclasses.replace(scenario, rows=rows[:first] + rows[first + size :])
+    for part in ("call", "form"):
+        settings = getattr(scenario, part)
+        for field in dataclasses.fields(settings):
+            value, options = getattr(settings, field.name), [field.default]
+            if isinstance(value, tuple):
+                options += [value[:at] + value[at + 1 :] for at in range(len(value))]
+            for option in options:
+                changed = dataclasses.replace(settings, **{field.name: option})
+                yield dataclasses.replace(scenario, **{part: changed})
+
+
+def shrunk(scenario):
+    """A failing scenario from which nothing more can be taken."""
+    tried = {repr(scenario)}
+    while True:
+        for simpler in map(settled, _simpler(scenario)):
+            if repr(simpler) not in tried:
+                tried.add(repr(simpler))
+                if failure(simpler):
+                    scenario = simpler
+                    break
+        else:
+            return scenario
+
+
+def report(scenario):
+    """Of a failure, once it is shrunk."""
+    scenario = shrunk(scenario)
+    rows = [{name: row[name] for name in scenario.columns} for row in scenario.rows]
+    return f"{rows}\n{failure(scenario, with_files=True)}"
