@@ -39,11 +39,11 @@ def idle_flags(
     reasons |= dict(_of_times(request, schema, space, conditions))
     if set(schema.uses.names) <= {key for scan in schema.filled for key in scan.implied_keys}:
         reasons["null"] = "no column is read"
-    plain_sets = any(scan.holds_sets and not scan.typed for scan in schema.filled)
+    fixed_columns = any(scan.fixed_columns for scan in schema.filled)
     found = {}
     for option, why in reasons.items():
         if option in request.given:
-            refused = plain_sets and option in ("null", "time_format")
+            refused = fixed_columns and option in ("null", "time_format")
             found[flag_of(option)] = Idle(f"{flag_of(option)} does not apply: {why}", refused)
     return found | dict(_of_types(request, schema))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches, missing
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.detect import detect
@@ -158,7 +159,7 @@ class Opener:
         """Raises unless the file fits in with the others."""
         if scan.empty or (self.request.stored and not self._sketches_count(scan)):
             return Opened(scan, None, tuple(scan.warnings))
-        self._check_universe(scan)
+        self.check_universe(scan)
         found = projection_of(scan, self.uses.names, self.request, self.uses, self.fractions)
         projection = Projection(found.columns, found.null_words, self.may_match)
         return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
@@ -180,7 +181,7 @@ class Opener:
                 found.append(f"--by {name} means that of --window, and not its column of that name")
         return [f"{scan.file.name}: {warning}" for warning in found]
 
-    def _check_universe(self, scan: Scan) -> None:
+    def check_universe(self, scan: Scan) -> None:
         first, own = self.first, Likeness.of(scan)
         if first is None or own.digest == first.digest or FILE in self.request.selection.by:
             return
@@ -192,32 +193,31 @@ class Opener:
         )
 
     def _sketches_count(self, scan: Scan) -> bool:
-        """An input without rows cannot always tell what keys or what sketch its rows would have
-        had. So a file of only empty sketches is passed over, where it does not fit in."""
-        assert self.request.stored is not None
-        misfit = self._key_misfit(scan)
-        merged = not self.request.stored.listed
-        alone = not scan.fields and not self.uses.keys
-        if merged and self.first and (misfit or (alone and self.first.model)):
+        """An input without rows cannot always tell what sketch its rows would have had, or that
+        they would have been keyed by their family. So a file of only empty sketches is passed
+        over, where it differs from the others in that way."""
+        assert self.request.stored is not None and self.first is not None
+        odd = self._odd_keys(scan)
+        keyless = not (odd or scan.fields or self.uses.keys)
+        if not self.request.stored.listed and (odd == [FAMILY] or (keyless and self.first.model)):
             contents = stored.contents_of(scan, self.request)
-            unlike = stored.signature(contents.model) != self.first.model
-            if contents.hollow and (misfit or unlike):
+            if contents.hollow and (odd or stored.signature(contents.model) != self.first.model):
                 return False
-        if misfit:
-            raise misfit
-        return True
-
-    def _key_misfit(self, scan: Scan) -> F0Error | None:
+        if not odd:
+            return True
         selection = self.request.selection
-        own = stored.keys_with_folders(scan, self.folders)
-        if (
-            self.first
-            and not (selection.by or selection.total)
-            and set(own) != set(self.first.keys)
-        ):
-            return IncompatibleSketches(
-                f"{self.first.file} has the keys {list(self.first.keys)} and {scan.file.name} has "
-                f"{list(own)}: choose with --by or --total"
-            )
-        lacking = self._lacking(scan)
-        return lacks(scan, lacking[0]) if lacking else None
+        if selection.by or selection.total or odd[0] not in (*self.first.keys, *scan.names):
+            raise lacks(scan, odd[0])
+        raise IncompatibleSketches(
+            f"{self.first.file} has the keys {list(self.first.keys)} and {scan.file.name} has "
+            f"{list(stored.keys_with_folders(scan, self.folders))}: choose with --by or --total"
+        )
+
+    def _odd_keys(self, scan: Scan) -> list[str]:
+        """Those that the call needs and the file lacks; and where all are kept, those that only
+        one of this file and the first has."""
+        assert self.first is not None
+        if self.request.selection.by or self.request.selection.total:
+            return self._lacking(scan)
+        own = set(stored.keys_with_folders(scan, self.folders))
+        return list(dict.fromkeys([*sorted(own ^ set(self.first.keys)), *self._lacking(scan)]))

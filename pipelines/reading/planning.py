@@ -54,6 +54,7 @@ def plan_together(calls: Sequence[tuple[Request, Listing]]) -> list[Planned]:
         pruned = files if request.filter.pruning else FileFilter()
         plan = replace(plan, files=pruned, warnings=(*listing.warnings, *plan.warnings))
         planned.append(Planned(plan, schema))
+    _check_universes([each for each in planned if not each.plan.opener.request.stored])
     idle = set.intersection(*(set(each.plan.idle) for each in planned))
     return [_idle_only(each, idle) for each in planned]
 
@@ -64,6 +65,12 @@ def plan_for(plan: ReadPlan, file: File) -> ReadPlan:
         return plan
     own = plan_one(plan.opener.request, Listing([file], (), [])).plan
     return replace(own, files=plan.files)
+
+
+def _check_universes(sides: Sequence[Planned]) -> None:
+    for side in sides[1:]:
+        if side.schema.filled:
+            sides[0].plan.opener.check_universe(side.schema.filled[0])
 
 
 def _has_times(request: Request) -> bool:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from f0beam.pipelines.cli import competition
 from f0beam.pipelines.cli.invocation import Invocation, say
 from f0beam.pipelines.cli.launcher import Launcher, check_series, nothing, table_of
+from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.formats.formulas.cnf import CnfScan
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
 from f0beam.pipelines.formats.stored import SKETCH
@@ -68,7 +69,10 @@ def _task(call: Invocation, given: Input) -> str | None:
     if not call.arguments.competition:
         return None
     universe = next(iter(given.universes), None)
-    if not isinstance(universe, Bits) or given.plan.output.keys or call.arguments.json:
+    keys = set(given.plan.output.keys)
+    if len(given.schema.families.seen) == 1 and not given.request.selection.by:
+        keys.discard(FAMILY)  # there is still just one row
+    if not isinstance(universe, Bits) or keys or call.arguments.json:
         raise F0Error(
             "--competition prints one count of models: it goes with neither keys nor --json"
         )
@@ -116,5 +120,6 @@ def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:
     """Stored sketches without a row do not tell what sketch to make, so theirs has none either."""
     schema = pa.schema({**given.plan.output.keys, SKETCH: pa.large_binary()})
     stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
-    unknown = given.holds == "sketches" and given.schema.stored.model is None
+    asked = given.request.stored
+    unknown = asked is not None and asked.theta is None and given.schema.stored.model is None
     write.save(call.arguments.save, call.storage, schema, [] if unknown else [stored], table.hints)
