@@ -53,10 +53,8 @@ def plain(column: Any) -> list[Any]:
         texts = np.datetime_as_string(times, unit, "UTC" if zone else "naive")  # type: ignore[call-overload]
         return [None if text == "NaT" else text for text in texts.tolist()]
     if types.is_temporal(of):
-        return [
-            text and text + f" {of.unit}" * types.is_duration(of)
-            for text in column.cast(pa.string()).to_pylist()
-        ]
+        suffix = f" {of.unit}" if types.is_duration(of) else ""
+        return [text and text + suffix for text in column.cast(pa.string()).to_pylist()]
     values = column.to_pylist()
     if types.is_floating(of):
         return [v if v is None or math.isfinite(v) else str(v) for v in values]

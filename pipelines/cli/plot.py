@@ -112,9 +112,9 @@ def _series(axes: Any, table: pa.Table) -> str:
         axes.set_ylim(bottom=0)
     if len(shown) > 1:
         axes.legend(lines, shown[:_SERIES], frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return "Estimates by window" + f", for the {_SERIES} largest of {len(shown):,} keys" * (
-        len(shown) > _SERIES
-    )
+    if len(shown) > _SERIES:
+        return f"Estimates by window, for the {_SERIES} largest of {len(shown):,} keys"
+    return "Estimates by window"
 
 
 def _triangle(axes: Any, table: pa.Table) -> str:
@@ -143,6 +143,5 @@ def _triangle(axes: Any, table: pa.Table) -> str:
     ticks = range(0, len(starts), -(-len(starts) // 16))
     axes.set_yticks(ticks, [names[tick][: 10 if days else 16] for tick in ticks])
     axes.set(xticks=ticks, xlabel="windows since the first", ylabel="cohort")
-    return "Retention" + f" of {largest}, the largest of {len(set(labels))} keys" * (
-        len(set(labels)) > 1
-    )
+    keys = len(set(labels))
+    return f"Retention of {largest}, the largest of {keys} keys" if keys > 1 else "Retention"

@@ -74,7 +74,7 @@ def _is_w3c(text: Text) -> bool:
 
 
 def _formula_kind(text: Text) -> str | None:
-    """ "dnf" or "cnf", if a DIMACS header follows the comments and weights at the top."""
+    """The format that a DIMACS header names, if one follows the comments and weights at the top."""
     for _, line in itertools.islice(text.head(), 10**6):
         if line.strip() and line.lstrip()[0] not in "cw":
             header = dimacs.HEADER.match(line)

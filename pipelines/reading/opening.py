@@ -127,7 +127,8 @@ class Likeness:
     def of(scan: Scan) -> "Likeness":
         description = scan.universe.description if scan.universe else ""
         digest = hashlib.sha256(description.encode()).hexdigest()
-        return Likeness(scan.file.name, repr(scan.universe or "elements"), digest)
+        shown = repr(scan.universe) if scan.universe else "elements"
+        return Likeness(scan.file.name, shown, digest)
 
 
 @dataclass(frozen=True)

@@ -105,8 +105,8 @@ def _may_be_number(request: Request, end: str) -> bool:
 
 
 def _types(request: Request, values: Sequence[str], ends: Sequence[str]) -> dict[str, str]:
-    """A `--type` that names no column is for what is counted. A `--time-format` that serves nothing
-    else says that the ranges are times."""
+    """A `--type` that names no column is for what is counted. Without any, and without `--time`, a
+    `--time-format` says that the ranges are times."""
     typing = request.typing
     if typing.clock.format and not request.windowing.time and not typing.types:
         return dict.fromkeys(ends, "date" if typing.clock.days_only else "timestamp")

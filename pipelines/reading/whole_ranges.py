@@ -27,7 +27,7 @@ class Ends(NamedTuple):
 
 
 def kind_of(column: pa.Array) -> str | None:
-    """ "ip" or "integer", if most cells are such ranges; None if none says."""
+    """What most cells hold: "ip", "integer" or "text". It is None if no cell says."""
     votes = {"ip": 0, "integer": 0, "text": 0}
     for cell in column.drop_null()[:2000].to_pylist():
         part = cell.partition(",")[0].strip()

@@ -94,7 +94,8 @@ class BedScan(GenomeScan):
             pa.float64()
         )
         sound = (counts[0] == counts[1]) & (counts[0] == declared.to_numpy(zero_copy_only=False))
-        rows, wrong = np.repeat(np.arange(len(fields)), counts[0] * sound), Faults()
+        rows = np.repeat(np.arange(len(fields)), np.where(sound, counts[0], 0))
+        wrong: Faults = {}
         sizes, offsets = (
             self.positions(each.filter(pa.array(sound)).flatten(), wrong) for each in lists
         )

@@ -23,7 +23,7 @@ class Stream(Protocol):
 class Block:
     """`data[:size]` is `count` lines of UTF-8, each ended by LF, after `line` others of its span.
 
-    The next block overwrites it. A reader lowers `used` to have the rest again in that block.
+    The next block overwrites it. A scan lowers `used` to have the rest again in that block.
     """
 
     data: Bytes

@@ -165,7 +165,7 @@ class Text:
             yield source, 1 << 62 if span.end is None else span.end - start
 
     def head(self) -> Iterator[tuple[int, str]]:
-        """(number, text) of the lines from the top, for a reader to learn the layout."""
+        """(number, text) of the lines from the top, for a scan to learn the layout."""
         try:
             for block in self.blocks(Span(0, None), 1 << 16):
                 text = block.text(0, block.size - 1, "surrogateescape")

@@ -132,8 +132,9 @@ class ExpandRanges:
             )
         sides = self._without_any(sides)
         assert sides.family is not None
-        # A row without a box has no family to be keyed by.
-        empty = np.setdiff1d(np.arange(0 if self.keyed_by_family else len(batch)), sides.owner)
+        empty = np.setdiff1d(np.arange(len(batch)), sides.owner)
+        if self.keyed_by_family:  # a row without a box has no family to be keyed by
+            empty = np.empty(0, np.int64)
         family = np.concatenate([sides.family, np.repeat(self.families.present[0], len(empty))])
         batch = batch.without_columns([SIDES]).take(np.concatenate([sides.owner, empty]))
         names = pa.DictionaryArray.from_arrays(

@@ -30,10 +30,8 @@ class ShareSpans:
         batch = batch.rejecting(dict.fromkeys(long, problem))
         sides: Sides = batch.columns[SIDES]
         first, counts = self._crossed(sides)
-        sides, numbers = (
-            sides.take(np.repeat(np.arange(len(counts)), counts)),
-            runs_from(first, counts),
-        )
+        sides = sides.take(np.repeat(np.arange(len(counts)), counts))
+        numbers = runs_from(first, counts)
         opens, closes = self._on_the_axis.edges(numbers)
         inside = np.flatnonzero((self._seconds(sides.lo[self.place]) < closes) & (opens < closes))
         sides = self._cut(sides.take(inside), opens[inside], closes[inside])
@@ -72,9 +70,8 @@ class ShareSpans:
         least, end = (edge.astype("M8[s]").astype(f"M8[{self.unit}]") for edge in (opens, closes))
         most = end if self.half_open else end - self._tick
         lo, hi = list(sides.lo), list(sides.hi)
-        sound = (
-            lo[self.place] <= hi[self.place]
-        )  # a reversed span is left for its fault to be named
+        # A reversed span is left as it is, so that its fault is named.
+        sound = lo[self.place] <= hi[self.place]
         lo[self.place] = np.where(sound, np.maximum(lo[self.place], least), lo[self.place])
         hi[self.place] = np.where(sound, np.minimum(hi[self.place], most), hi[self.place])
         return replace(sides, lo=tuple(lo), hi=tuple(hi))
