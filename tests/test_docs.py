@@ -1,14 +1,18 @@
 """The commands and the code in the README and docs/ run, and what they point at exists."""
 
+import json
 import re
 import shlex
 import shutil
+import textwrap
+from pathlib import Path
 
 import pytest
 from truth import ROOT
 
 from f0beam.pipelines.cli.arguments import COMMANDS
-from f0beam.pipelines.formats.catalog import FORMATS
+from f0beam.pipelines.formats import tables
+from f0beam.pipelines.formats.catalog import FORMATS, Format
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -55,3 +59,29 @@ def test_every_flag_and_format_is_documented(f0):
     }
     assert not [flag for flag in flags if flag not in manual]
     assert not [name for name in FORMATS if f"`{name}`" not in manual]
+
+
+def test_the_recipe_for_a_format_works(f0, monkeypatch):
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    module, entry = map(textwrap.dedent, re.findall(r"```py\n(.*?) *```", page, re.S))
+    Path("ltsv.py").write_text(module)
+    monkeypatch.setattr(tables, "__path__", [*tables.__path__, str(Path.cwd())])
+    monkeypatch.setitem(FORMATS, "ltsv", eval(f"{{{entry}}}", {"Format": Format})["ltsv"])
+
+    lines = [f"user:u{n % 7}\tsize:{n}\tat:2026-03-0{1 + n % 2}T10:00" for n in range(40)]
+    Path("logs/site=a").mkdir(parents=True)
+    Path("logs/site=a/one.ltsv").write_text("\n".join([*lines, "size:3", "", "no label"]))
+    Path("logs/site=a/empty.ltsv").touch()
+    call = ["count", "logs", "--column", "user", "--by", "site", "--where", "size<10"]
+    call += ["--time", "at", "--window", "1d", "--null", "u0", "--split-bytes", "200"]
+    assert "one.ltsv, line 43: each field must be label:value" in f0(*call).err
+
+    ran = f0(*call, "--skip-bad-rows", "--format", "ltsv", "--json")
+    rows = map(json.loads, ran.out.splitlines())
+    counts = {(row["key"]["site"], row["key"]["window_start"]): row["estimate"] for row in rows}
+    assert counts == {
+        ("a", "2026-03-01T00:00:00Z"): 4,
+        ("a", "2026-03-02T00:00:00Z"): 4,
+        ("a", None): 0,
+    }
+    assert "--delimiter does not apply to ltsv" in f0(*call, "--delimiter", ";").err

@@ -6,7 +6,7 @@ A `Request` has been checked against itself. `bind` checks it against the files.
 import dataclasses
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -35,9 +35,9 @@ _SWITCHES = (
     *("header", "no_header", "no_quotes", "blocks", "chr_prefix", "total", "explode"),
     *("ignore_case", "half_open", "no_pruning", "sketches", "skip_bad_rows"),
 )
-_CHOICES = {
-    "format": tuple(FORMATS),
-    "resolution": tuple(TICKS),
+_CHOICES: dict[str, Collection[str]] = {
+    "format": FORMATS,
+    "resolution": TICKS,
     "masks": ("netmask", "wildcard", "none"),
     "escape": ("quote", "backslash"),
     "task": ("mc", "pmc", "wmc", "pwmc"),
