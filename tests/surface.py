@@ -21,7 +21,7 @@ from f0beam import sketches as s
 from f0beam.pipelines.cli import main
 
 HERE = Path(__file__).parent
-COMMANDS = "count merge inspect compare sample export import models distribute"
+COMMANDS = "count merge inspect compare retention sample export import models distribute"
 # In this order: the later calls read what the earlier ones save.
 CALLS = [
     "count visits.csv --column user --by country --time time --window 1w --save weeks.parquet",
@@ -34,6 +34,8 @@ CALLS = [
     "count colouring.cnf --sketch bucketing",
     "merge weeks.parquet --by country --save countries.parquet",
     "merge weeks.parquet --total",
+    "merge weeks.parquet --where country!=NO --cumulative --fill",
+    "retention weeks.parquet --by window_start",
     "inspect countries.parquet",
     "compare a.parquet b.parquet",
     "sample peaks.parquet -n 2",
@@ -91,7 +93,7 @@ def _members(path, value):
 def names():
     """Each exported name and public member, with its parameters if it has any."""
     found = {}
-    for layer in ("sketches", "transforms"):
+    for layer in ("sketches", "transforms", "pipelines"):
         module = importlib.import_module(f"f0beam.{layer}")
         for name in module.__all__:
             for path, parameters in _members(f"{layer}.{name}", getattr(module, name)):

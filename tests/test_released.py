@@ -11,9 +11,8 @@ from truth import ROOT, filled, stored, within
 
 from f0beam.sketches import Bits, Minimum, Range
 
-RELEASES = pytest.mark.parametrize(
-    "release", sorted((ROOT / "tests" / "released").iterdir()), ids=lambda path: path.name
-)
+FOLDERS = sorted((ROOT / "tests" / "released").iterdir())
+RELEASES = pytest.mark.parametrize("release", FOLDERS, ids=lambda path: path.name)
 
 
 def pinned(release, part):
@@ -50,15 +49,15 @@ def test_every_command_has_the_flags_that_it_had(release):
         assert all(set(choices) <= set(new[flag]) for flag, choices in old.items()), command
 
 
-@RELEASES
-def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0, release):
+def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0):
     new = surface.answers()
-    for call, rows in pinned(release, "answers").items():
-        kept = [{field: row[field] for field in rows[0]} for row in new[call]]
-        assert list(map(settled, kept)) == list(map(settled, rows)), call
-    for old in release.glob("*.parquet"):
-        assert stored(old.name) == stored(old)
-        assert f0.rows("merge", old, old.name) == f0.rows("merge", old.name) != []
+    for release in FOLDERS:
+        for call, rows in pinned(release, "answers").items():
+            kept = [{field: row[field] for field in rows[0]} for row in new[call]]
+            assert list(map(settled, kept)) == list(map(settled, rows)), (release.name, call)
+        for old in release.glob("*.parquet"):
+            assert stored(old.name) == stored(old)
+            assert f0.rows("merge", old, old.name) == f0.rows("merge", old.name) != []
 
 
 @RELEASES
