@@ -162,13 +162,16 @@ class _Call:
             stages.append(Conditions(self.on_cells, tuple(spent)))
         stages += assembly.type_stages(request, uses, [n for n in later if n not in uses.tested])
         if uses.time:
-            clock = assembly.clock_of(request, uses, uses.time, self.schema.columns[uses.time])
-            stages.append(window_stages.RowTimes(uses.time, clock))
+            stages.append(self._row_times(uses.time))
         if uses.types or uses.tested or uses.time or (request.stored and edges):
             stages.append(reject_doubts)
         if request.stored:
             return [*stages, DecodeSketches(request.stored.theta)]
         return [*stages, *self._range_stages(), NoteNulls(self.values)]
+
+    def _row_times(self, time: str) -> window_stages.RowTimes:
+        clock = assembly.clock_of(self.request, self.schema.uses, time, self.schema.columns[time])
+        return window_stages.RowTimes(time, clock)
 
     def _range_stages(self) -> list[Stage]:
         space, families = self.space, self.schema.families
@@ -256,6 +259,18 @@ class _Call:
         return present[0]
 
     def warnings(self) -> list[str]:
+        return [*self._time_warnings(), *self._range_warnings()]
+
+    def _time_warnings(self) -> list[str]:
+        """A condition on misread times may leave no row for the stage that would warn of them."""
+        time = self.schema.uses.time
+        if time is None or time not in self.schema.uses.tested:
+            return []
+        stage, samples = self._row_times(time), self.schema.columns[time].samples
+        warnings = (stage.warning(file, values) for file, values in samples.items())
+        return [warning for warning in warnings if warning]
+
+    def _range_warnings(self) -> list[str]:
         """Of ranges whose other reading is likely too."""
         if self.space is None:
             return []

@@ -187,6 +187,8 @@ def _telling(sampler: Sampler, columns: dict[str, Column], ends: list[str]) -> l
     time = uses.time
     if time and time not in uses.types and "text" in columns[time].kinds:
         names.append(time)
+    if time and time in uses.tested and not columns[time].kinds <= {"date", "timestamp"}:
+        names.append(time)  # to see whether its numbers look like seconds
     for condition in request.filter.conditions:
         name = condition.column
         if name not in columns or name in uses.types:

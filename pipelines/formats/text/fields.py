@@ -27,9 +27,6 @@ class Fields:
     def __len__(self) -> int:
         return len(self.positions)
 
-    def where(self, keep: np.ndarray) -> "Fields":
-        return Fields(self._lists.filter(pa.array(keep)), self.positions[keep], self._ascii)
-
     def column(self, place: int, faults: Faults) -> pa.Array:
         """As text; null where a line is too short, or the field is empty."""
         firsts = self._lists.offsets.to_numpy()[:-1]

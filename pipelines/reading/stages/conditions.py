@@ -12,7 +12,7 @@ from f0beam.pipelines.columns import cells, convert
 from f0beam.pipelines.columns.cells import Cells, Faults
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.scan import Bounds
-from f0beam.pipelines.reading.comparisons import Comparison, Numbers
+from f0beam.pipelines.reading.comparisons import Comparison, Instants, Numbers
 from f0beam.pipelines.reading.request import Condition
 
 _ORDERS: dict[str, Callable[[Any, Any], Any]] = {
@@ -78,9 +78,12 @@ class BoundCondition:
         faults = {}
         for row in np.flatnonzero(wrong).tolist():
             cell = convert.shown(values, row)
-            advice = f"--type {name}=text compares text"
             if cell in convert.NULL_WORDS:
                 advice = f"--null {cell} skips it"
+            elif isinstance(self.comparison, Instants):
+                advice = "--time-format names the form of its times"
+            else:
+                advice = f"--type {name}=text compares text"
             faults[row] = (
                 f"{repr(cell)[:60]} in {name!r} cannot be compared with {value} ({advice})"
             )

@@ -31,12 +31,21 @@ class RowTimes:
         faults: Faults = {}
         values = batch.columns[self.column]
         instants = _instants(values, self.column, faults, self.clock)
-        temporal = not isinstance(values, list) and pa.types.is_temporal(
-            cells.plain_type(values.type)
-        )
-        if self.clock.epochs == "s" and not temporal and (warning := times.lookalike(instants)):
-            batch = batch.warning(f"{batch.file.name}: {self.column!r} {warning}")
+        if warning := self._warning(batch.file.name, values, instants):
+            batch = batch.warning(warning)
         return batch.with_columns({INSTANT: instants}).doubting(self.column, faults)
+
+    def warning(self, file: str, values: cells.Cells) -> str | None:
+        """If these are numbers that are taken as seconds, and look like something else."""
+        return self._warning(file, values, _instants(values, self.column, {}, self.clock))
+
+    def _warning(self, file: str, values: cells.Cells, instants: pa.Array) -> str | None:
+        if self.clock.epochs != "s":
+            return None
+        if not isinstance(values, list) and pa.types.is_temporal(cells.plain_type(values.type)):
+            return None
+        lookalike = times.lookalike(instants)
+        return f"{file}: {self.column!r} {lookalike}" if lookalike else None
 
 
 @dataclass(frozen=True)

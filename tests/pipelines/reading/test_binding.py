@@ -148,3 +148,21 @@ def test_files_may_write_their_times_in_different_ways():
     file("b.csv", "user,n,at\nb,1,1767225600\n")
     found = read(["a.csv", "b.csv"], column="user", time="at", window="1d", where="at>=2026-01-01")
     assert list(found.counts.values()) == [2]
+
+
+@pytest.mark.parametrize("name", ["serial.csv", "serial.parquet", "serial.jsonl"])
+def test_misread_times_get_their_warning_though_a_condition_leaves_no_row(name):
+    file("serial.csv", "user,at\na,46084\n")
+    file("serial.jsonl", '{"user": "a", "at": 46084}\n')
+    pq.write_table(pa.table({"user": ["a"], "at": [46084]}), "serial.parquet")
+    call = {"column": "user", "time": "at", "window": "1d", "where": "at>=2026-01-01"}
+    found = read(name, **call)
+    assert found.counts == {} and found.warnings.count("--time-format excel") == 1
+    assert read(name, **call, time_format="excel").count == 1
+    assert read(name, **call, time_format="s").warnings == ""
+
+
+def test_times_in_an_unknown_form_are_not_to_be_compared_as_text():
+    file("b.csv", "user,at\na,02/03/2026\n")
+    assert "--time-format" in error("b.csv", column="user", where="at>=2026-03-01")
+    assert read("b.csv", column="user", where="at>=2026-03-01", time_format="%d/%m/%Y").count == 1
