@@ -164,14 +164,19 @@ def as_text(values: pa.Array, wrong: list[int]) -> pa.Array:
     if types.is_timestamp(of) or types.is_duration(of):
         ticks = values.cast(pa.int64()).fill_null(0).to_numpy()
         if types.is_duration(of):
-            parts = ((t < 0, *divmod(abs(t) * TICKS[of.unit], 10**9)) for t in ticks.tolist())
-            texts = [f"{'-' * below}{seconds}.{rest:09}" for below, seconds, rest in parts]
+            texts = [_in_seconds(tick * TICKS[of.unit]) for tick in ticks.tolist()]
         else:
             texts = np.datetime_as_string(ticks.view(f"M8[{of.unit}]")).tolist()
         short = _without_zeros(pa.array(texts, pa.string(), mask=cells.nulls(values)))
         return pc.binary_join_element_wise(short, "s" if types.is_duration(of) else "Z", "")
     texts = values.cast(pa.string())
     return _without_zeros(texts) if types.is_time(of) else texts
+
+
+def _in_seconds(nanoseconds: int) -> str:
+    sign = "-" if nanoseconds < 0 else ""
+    seconds, rest = divmod(abs(nanoseconds), 10**9)
+    return f"{sign}{seconds}.{rest:09}"
 
 
 def _widened(halves: pa.Array) -> pa.Array:

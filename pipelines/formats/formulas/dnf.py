@@ -90,8 +90,11 @@ class DnfScan(DimacsScan):
                     raise self.fail(f"{error}: {line[:60]!r}", number) from None
         if dialect.task in ("pmc", "pwmc"):
             raise self.fail("a DNF cannot be projected: its --task is mc or wmc")
-        given = weights or None if dialect.weights is None else dialect.weights
-        given = None if dialect.task == "mc" else given
+        given = dialect.weights
+        if given is None and weights:
+            given = weights
+        if dialect.task == "mc":
+            given = None
         self.task = "mc" if given is None else "wmc"
         self._weighted = frozenset(given or ())
         if dialect.task == "wmc" and given is None and not self.empty:

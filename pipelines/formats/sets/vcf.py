@@ -52,9 +52,8 @@ class VcfScan(GenomeScan):
         symbolic = cells.mask(
             pc.match_substring_regex(fields.column(4, faults), "^<(DEL|DUP|INV|CNV)")
         )
-        elsewhere = cells.mask(
-            pc.match_substring_regex(info, "SVTYPE=(BND|TRA)")
-        )  # END is its mate's
+        # The END of a breakend is its mate's.
+        elsewhere = cells.mask(pc.match_substring_regex(info, "SVTYPE=(BND|TRA)"))
         end = np.where(symbolic & (length > 0), position + length, position + bases - ONE)
         end = np.where((stated >= position) & (stated > 0) & ~elsewhere, stated, end)
         return Stretches(np.maximum(position, ONE) - ONE, end)  # position 0 is a telomere

@@ -37,9 +37,8 @@ def unwrapped(
             far[ticks.rows[np.abs(ticks.microseconds) >= 2**63 // 1000]] = True
             if not wanted.instant:
                 lossy[ticks.rows[ticks.nanoseconds != ticks.microseconds * 1000]] = True
-        if pa.types.is_timestamp(
-            fine[name].type
-        ):  # an int96 is an instant, though no zone is named
+        # An int96 is an instant, though no zone is named.
+        if pa.types.is_timestamp(fine[name].type):
             fine[name] = fine[name].cast(pa.timestamp("ns", "UTC"))
             coarse[name] = coarse[name].cast(pa.timestamp("us", "UTC"))
             remarks[name] = Remarks(zoneless=True)
