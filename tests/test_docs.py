@@ -22,6 +22,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+@pytest.mark.long
 def test_console_blocks_print_what_they_show(f0, page):
     shutil.copytree(ROOT / "examples", "examples")
     for block in blocks(page, "console"):

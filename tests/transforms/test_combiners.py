@@ -40,6 +40,7 @@ def test_rows_batches_and_sketches_give_the_local_sketch(fn, workers):
 
 
 @FNS
+@pytest.mark.long
 def test_fanout_and_tuple_combiners(fn):
     expected = filled(fn.method(), range(9000)).estimate()
     assert collect(range(9000), beam.CombineGlobally(fn()).with_fanout(3)) == [expected]

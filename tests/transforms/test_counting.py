@@ -68,6 +68,7 @@ def test_the_direct_runner_works():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.long
 def test_keyed_arrow_tables(workers):
     rng = np.random.default_rng(0)
     table = pa.table(

@@ -64,6 +64,7 @@ def test_update_takes_frames_and_missing_values():
             Minimum().update(wrong)
 
 
+@pytest.mark.long
 def test_one_huge_expansion_is_spread_and_gives_the_box_s_sketch():
     universe, box = Bits({"x": 24, "y": 24, "z": 24}), Box([(1, 2**24 - 2)] * 3)
     chunks = collect([box], ExpandToDnf(universe, limit=None))

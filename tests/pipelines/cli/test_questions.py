@@ -189,6 +189,7 @@ def test_retention_of_sets(f0):
     ]
 
 
+@pytest.mark.long
 def test_retention_s_intervals_hold_and_name_the_epsilon_that_resolves_them(f0):
     truth, misses, cells = cohorts(users(events(f0, 4000), lambda row: row[0])), 0, 0
     for seed in range(12):

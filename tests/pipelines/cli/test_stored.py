@@ -28,6 +28,7 @@ def shards(count=8):
 
 
 @pytest.mark.parametrize("method", SKETCHES)
+@pytest.mark.long
 def test_8_shards_merge_to_the_bytes_of_one_run(f0, method):
     flags = (
         "--column",

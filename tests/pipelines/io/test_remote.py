@@ -69,6 +69,7 @@ def test_count_save_output_and_merge(f0, s3):
     assert "s3://nowhere/a.csv" in f0.error("count", "s3://nowhere/a.csv", *s3.flags)
 
 
+@pytest.mark.long
 def test_a_remote_path_selects_the_files_that_a_local_one_does(f0, s3):
     for name in ("a", "x[1]", "x1", "_old", ".hid", "sub/b", "sub/deep/c", "_tmp/d", "k=1/e"):
         Path("t", name).parent.mkdir(parents=True, exist_ok=True)
@@ -113,6 +114,7 @@ def test_only_the_wanted_column_and_days_are_fetched(f0, s3, proxy):
 
 
 @pytest.mark.parametrize("fault", ["503", "reset", "short"])
+@pytest.mark.long
 def test_passing_faults_change_nothing(f0, s3, proxy, fault):
     f0.file("t/a.csv", "v\n" + "".join(f"{n}\n" if n % 5000 else "bad\n" for n in range(1, 30_000)))
     pq.write_table(pa.table({"v": range(25_000, 40_000)}), "t/b.parquet", row_group_size=5000)

@@ -170,6 +170,7 @@ def test_the_graph_does_not_grow_with_the_input(f0, graphs):
     assert max(large) < max(small) + 500 < 200_000
 
 
+@pytest.mark.long
 def test_beam_s_runtime_type_check_changes_nothing(f0, visits):
     daily = visits, "--column", "user", "--time", "day", "--window", "1d"
     f0.file("a.dnf", "p dnf 20 2\n1 2 0\n3 0\n")

@@ -72,6 +72,7 @@ def test_a_first_run_on_a_tiny_file_compiles_nothing(tmp_path):
     assert ran.stderr == b"" and json.loads(ran.stdout.splitlines()[0])["exact"]
 
 
+@pytest.mark.long
 def test_a_damaged_cache_is_rebuilt(tmp_path):
     code = """
 from f0beam.sketches.kernels import bits
