@@ -5,6 +5,8 @@ import re
 from fractions import Fraction
 from typing import NamedTuple
 
+from f0beam.sketches.sets.universe import TICKS
+
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
 _CLOCK = r"(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:[.,](?P<f>\d{1,12}))?)?(?: ?(?P<p>[ap]m))?"
@@ -28,7 +30,7 @@ _FORMS = [
 ]
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SECOND = datetime.timedelta(seconds=1)
-_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
+_NANOSECONDS = {**TICKS, "m": 60 * 10**9, "h": 3600 * 10**9}
 _NANOSECONDS |= {"min": _NANOSECONDS["m"], "d": 86400 * 10**9, "w": 7 * 86400 * 10**9}
 _WITH_UNIT = re.compile(
     rf"([+-]?\d{{1,30}}(?:\.\d{{1,30}})?) ?({'|'.join(_NANOSECONDS)})", re.ASCII

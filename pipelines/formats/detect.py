@@ -40,7 +40,11 @@ def detect(file: File, dialect: Dialect, table: bool) -> Detected:
         return Detected("sets")
     if by_name is not None and by_name not in _LOOSE_ENDINGS:
         return Detected(by_name)
-    text = Text(file, dialect.encoding)
+    return _by_first_lines(Text(file, dialect.encoding), by_name, dialect, table)
+
+
+def _by_first_lines(text: Text, by_name: str | None, dialect: Dialect, table: bool) -> Detected:
+    """For a file whose name says nothing, or names a format that others are often saved as."""
     if table and _is_w3c(text):
         return Detected("w3c")
     if by_name is None and (dialect.records or _JSON.match(text.opening)):

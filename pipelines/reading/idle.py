@@ -10,8 +10,9 @@ from f0beam.pipelines.reading import assembly
 from f0beam.pipelines.reading.comparisons import Instants
 from f0beam.pipelines.reading.request import DIALECT, Request, flag_of
 from f0beam.pipelines.reading.schema import Schema
-from f0beam.pipelines.reading.space import Space
+from f0beam.pipelines.reading.space import Dimension, Space
 from f0beam.pipelines.reading.stages.conditions import BoundCondition
+from f0beam.pipelines.reading.uses import Uses
 from f0beam.sketches.windows import END, START
 
 _TIMES = {"date", "timestamp"}
@@ -98,14 +99,7 @@ def _of_times(
     uses = schema.uses
     dimensions = [each for each in space.dimensions if each.kind in _TIMES] if space else []
     tested = [each.column for each in conditions if isinstance(each.comparison, Instants)]
-    as_times = {
-        uses.time,
-        *tested,
-        *(name for name, kind in uses.types.items() if kind in _TIMES),
-        *(end for each in dimensions for end in (each.lo, each.hi, *each.whole)),
-        *((START, END) if request.stored else ()),
-    }
-    names = [name for name in uses.names if name in as_times]
+    names = _read_as_times(request, uses, dimensions, tested)
     named_nulls = request.typing.nulls and any(_kinds(schema, n) & _TIMES for n in uses.names)
     if not names and not named_nulls:
         yield "timezone", "there is no window, and no column is read as times"
@@ -114,6 +108,18 @@ def _of_times(
         yield "time_format", "no column of text or numbers is read as times"
     if not _may_have_epochs(request, schema) and "timestamp" not in (d.kind for d in dimensions):
         yield "resolution", "no range holds timestamps, and no --time holds plain numbers"
+
+
+def _read_as_times(
+    request: Request, uses: Uses, dimensions: Sequence[Dimension], tested: Sequence[str]
+) -> list[str]:
+    """The columns that `--time`, a `--type`, these ranges or these conditions take as times."""
+    found = {uses.time, *tested}
+    found.update(name for name, kind in uses.types.items() if kind in _TIMES)
+    if request.stored:
+        found.update((START, END))
+    ends = [end for each in dimensions for end in (each.lo, each.hi, *each.whole)]
+    return [name for name in uses.names if name in found or name in ends]
 
 
 def _are_times(kinds: set[str]) -> bool:

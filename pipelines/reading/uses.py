@@ -60,13 +60,9 @@ def uses_of(
     """`scans` are the files that were looked at, and `stored` the keys that sketches keep."""
     selection = request.selection
     known = [*path_names, *(name for scan in scans for name in scan.names)]
-
-    def is_column(name: str) -> bool:
-        return not _may_be_number(request, name) or bool(matches(name, known))
-
-    ends = tuple(end for each in selection.ranges for end in each.ends if is_column(end))
-    steps = tuple(each.step for each in selection.ranges if each.step and is_column(each.step))
-    keys = [*selection.by, *stored, *(key for scan in scans for key in scan.implied_keys)]
+    ends = _columns_among(request, [end for each in selection.ranges for end in each.ends], known)
+    steps = _columns_among(request, [each.step for each in selection.ranges if each.step], known)
+    keys = _keys(request, scans, stored)
     tested = [condition.column for condition in request.filter.conditions]
     asks_family = (
         bool(selection.ranges) and FAMILY in (*keys, *tested) and not matches(FAMILY, known)
@@ -74,22 +70,42 @@ def uses_of(
     if asks_family:
         keys = [name for name in keys if name != FAMILY]
         tested = [name for name in tested if name != FAMILY]
-    if request.windowing.windows:
-        keys = [*keys, START, END] if request.stored else [k for k in keys if k not in (START, END)]
-    tables = [scan for scan in scans if not scan.holds_sets and not scan.empty]
-    sole = bool(tables) and not (selection.columns or selection.ranges or request.stored)
-    values = (sole_column(tables[0]),) if sole else selection.columns
+    sole = _sole_value(request, scans)
+    values = selection.columns if sole is None else (sole,)
     return Uses(
-        values,
-        sole,
-        ends,
-        steps,
-        tuple(dict.fromkeys(keys)),
-        tuple(dict.fromkeys(tested)),
-        request.windowing.time,
-        _types(request, values, ends),
-        asks_family,
+        values=values,
+        sole=sole is not None,
+        ends=ends,
+        steps=steps,
+        keys=tuple(dict.fromkeys(keys)),
+        tested=tuple(dict.fromkeys(tested)),
+        time=request.windowing.time,
+        types=_types(request, values, ends),
+        asks_family=asks_family,
     )
+
+
+def _columns_among(request: Request, parts: list[str], known: list[str]) -> tuple[str, ...]:
+    """A part of a range is a number if it looks like one, and no column has that name."""
+    return tuple(p for p in parts if not _may_be_number(request, p) or matches(p, known))
+
+
+def _keys(request: Request, scans: Sequence[Scan], stored: Sequence[str]) -> list[str]:
+    """With `--window`, the edges are read from stored sketches, and are made for any other rows."""
+    keys = [*request.selection.by, *stored, *(key for scan in scans for key in scan.implied_keys)]
+    if request.windowing.windows is None:
+        return keys
+    if request.stored:
+        return [*keys, START, END]
+    return [key for key in keys if key not in (START, END)]
+
+
+def _sole_value(request: Request, scans: Sequence[Scan]) -> str | None:
+    """The one column of the first table, if no flag says what to count."""
+    if request.selection.columns or request.selection.ranges or request.stored:
+        return None
+    tables = [scan for scan in scans if not scan.holds_sets and not scan.empty]
+    return sole_column(tables[0]) if tables else None
 
 
 def sole_column(scan: Scan) -> str:

@@ -12,7 +12,7 @@ import zoneinfo
 from tester.scenario import JUNK, OF_ADDRESSES, SET_FORMATS, TARGETS
 
 REFUSED = "refused"
-_SIGNS = {
+SIGNS = {
     "=": operator.eq,
     "!=": operator.ne,
     "<": operator.lt,
@@ -106,7 +106,7 @@ def _meets(row, condition):
         return None
     if column == "host":
         cell, value = (ipaddress.get_mixed_type_key(ipaddress.ip_address(v)) for v in (cell, value))
-    return _SIGNS[sign](cell, value)
+    return SIGNS[sign](cell, value)
 
 
 def _members(scenario, row):

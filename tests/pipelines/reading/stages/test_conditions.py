@@ -1,13 +1,13 @@
 """A condition's value in its column's type, and the rows that meet it."""
 
 import datetime as dt
-import operator
 import uuid
 from decimal import Decimal
 
 import pyarrow as pa
 import pytest
 from reads import batch, values
+from tester.oracle import SIGNS
 
 from f0beam.pipelines.columns.times import UTC, Clock
 from f0beam.pipelines.formats.scan import Bounds
@@ -18,14 +18,6 @@ from f0beam.pipelines.reading.stages.conditions import BoundCondition, Condition
 from f0beam.pipelines.reading.stages.types import Conversion, Types, reject_doubts
 from f0beam.sketches import F0Error
 
-SIGNS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 DAYS = [dt.date(2026, 3, day) for day in (9, 10, 11)]
 # Three cells in rising order, the value that spells the middle one, and what flags say.
 RISING = [
