@@ -161,10 +161,17 @@ def _lookalike(condition: Condition) -> Comparison | None:
 def _is_verbatim(value: str, texts: list[str], typed: bool) -> bool:
     """Whether `=` wants the value as it is written, so that 1.10 is not 1.1.
 
-    What a format stored as text is text; but a whole number may be sought among numbers that all
-    have a point. Other cells are numbers, unless some are codes like 1.2.3.
+    What a format stored as text is text; but a whole number may be sought among floats, which
+    would write it with a point. Other cells are numbers, unless some are codes like 1.2.3.
     """
     if not typed:
         return any(re.search(r"\d", text) and cells.number(text.strip()) is None for text in texts)
-    floats = all("." in text and cells.number(text.strip()) is not None for text in texts)
-    return "." in value or not texts or not floats
+    return "." in value or value in texts or not _are_floats(texts)
+
+
+def _are_floats(texts: list[str]) -> bool:
+    """Some writers leave the point off a whole one, but none gives it a leading zero."""
+    pointed = [text for text in texts if "." in text]
+    numbers = all(cells.number(text.strip()) is not None for text in pointed)
+    plain = all(re.fullmatch(r"-?(0|[1-9]\d*)", text) for text in texts if "." not in text)
+    return bool(pointed) and numbers and plain

@@ -33,7 +33,8 @@ class _PathTest:
     def leaves(self, file: File) -> bool:
         if not matches(self.column, path_names(file)):
             return True  # the file itself may have the column
-        return len(assembly.run(self.stages, _one_row(file))) > 0
+        batch = assembly.run(self.stages, _one_row(file))
+        return len(batch) > 0 or bool(batch.warnings)  # reading the file will give the warning
 
 
 @dataclass(frozen=True)

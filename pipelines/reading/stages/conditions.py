@@ -111,7 +111,7 @@ class BoundCondition:
             return True
         if ends[0].equals(ends[1]):
             verdict = self.verdict(ends)
-            return bool(verdict.holds.any() or verdict.faults)
+            return bool(verdict.holds.any() or verdict.faults or verdict.doubtful)
         kinds = self.comparison.kinds
         if sign == "!=" or (kinds and cells.kind_of(ends.type) not in (*kinds, "text")):
             return True

@@ -78,3 +78,13 @@ def test_a_folder_never_rules_out_a_file_that_has_the_column_itself():
     file("other/day=2/part.csv", "user\nd\n")
     file("loose.csv", "user,day\ne,2\nf,3\n")
     assert read(["other", "loose.csv"], column="user", where="day=2").count == 2
+
+
+def test_a_part_that_nearly_matches_still_gives_its_warning():
+    file("lake/v=1.10/a.csv", "user\na\n")
+    file("lake/v=1.2/a.csv", "user\nb\n")
+    table = pa.table({"v": ["1.10", "1.2"], "user": ["a", "b"]})
+    pq.write_table(table, "a.parquet", row_group_size=1)
+    for path in ("lake", "a.parquet"):
+        found = read(path, column="user", where="v=1.1")
+        assert found.count == 0 and "'1.10' is not 1.1" in found.warnings
