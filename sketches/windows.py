@@ -218,12 +218,17 @@ def _fitted(edges: Ints2, zone: str | None) -> Windows | None:
     ticks = to_local(edges.ravel(), zone)
     monthly = bool((_months(ticks).astype("M8[M]") == ticks.astype("M8[s]")).all())
     starts, ends = (_months(ticks) if monthly else ticks).reshape(-1, 2).T
-    sizes, counts = np.unique(ends - starts, return_counts=True)
-    size = int(sizes[np.argmax(counts)])
-    starts = starts[ends - starts == size]  # a change of the clocks moves the others' edges
+    # An edge at which the clocks jump ahead may stand for any of the times that they skip.
+    sure = (ticks - to_local(edges.ravel() - 1, zone) <= 1).reshape(-1, 2)
+    whole = np.flatnonzero(sure.all(axis=1))
+    if len(whole):
+        size = int(ends[whole[0]] - starts[whole[0]])
+    else:  # they lie on either side of one jump
+        size = int(ends[-1] - starts[0]) // len(edges)
+    starts = np.union1d(starts[sure[:, 0]], ends[sure[:, 1]] - size)
     gaps = np.diff(starts)
     every = math.gcd(*gaps.tolist()) if (gaps < size).any() else size
-    if every < 1 or size > _MOST_OVERLAP * every:
+    if not len(starts) or every < 1 or size > _MOST_OVERLAP * every:
         return None
     windows = Windows(size, every, int(starts[0]) % every, monthly, zone)
     remade = np.stack(windows.edges(windows.last(edges[:, 0])), axis=1)

@@ -1,6 +1,7 @@
 """Windows across changes of the clocks, and what stored edges tell of their windows."""
 
 import datetime as dt
+import itertools
 
 import numpy as np
 import pyarrow as pa
@@ -53,6 +54,17 @@ def test_edges_with_a_gap_tell_the_windows_between_them(zone, size):
     seconds = around(CHANGES[0][1], 24 * 70, 1800)
     inferred = Windows.inferred(edges_of(windows, seconds[[0, -1]]), zone)
     assert edges_of(inferred, seconds).tolist() == edges_of(windows, seconds).tolist()
+
+
+@pytest.mark.parametrize(("zone", "change"), CHANGES)
+@pytest.mark.parametrize("size", [("80m",), ("2h",), ("3h",), ("1d",), ("5h", "2h")])
+@pytest.mark.long
+def test_two_instants_by_a_change_of_the_clocks_tell_the_windows_between(zone, change, size):
+    windows, seconds = Windows.parse(*size, zone=zone), around(change, 4, 1800)
+    for first, last in itertools.combinations(seconds.tolist(), 2):
+        between = np.arange(first, last + 1, 300)
+        inferred = Windows.inferred(edges_of(windows, between[[0, -1]]), zone)
+        assert edges_of(inferred, between).tolist() == edges_of(windows, between).tolist()
 
 
 def test_edges_that_fit_no_windows_tell_nothing():
