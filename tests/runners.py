@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from truth import random_terms
+from truth import pigeonhole, random_terms
 
 from f0beam.sketches import Cnf, Dnf
 
@@ -37,7 +37,5 @@ def make_files(f0):
 
 
 def hard_formula(f0):
-    pigeons = [[p * 13 + h + 1 for h in range(13)] for p in range(14)]
-    apart = [[-a[h], -b[h]] for i, a in enumerate(pigeons) for b in pigeons[:i] for h in range(13)]
     f0.count(f0.file("easy.cnf", "p cnf 2 1\n1 2 0\n"), "--save", "easy.parquet")  # compiles
-    return f0.file("hard.cnf", Cnf(pigeons + apart).to_dimacs())
+    return f0.file("hard.cnf", Cnf(pigeonhole(13)).to_dimacs())

@@ -144,6 +144,13 @@ def random_terms(rng, n, count, width):
     ]
 
 
+def pigeonhole(holes):
+    """Clauses that put one pigeon too many in the holes, which no solver refutes soon."""
+    pigeons = [[p * holes + h + 1 for h in range(holes)] for p in range(holes + 1)]
+    pairs = itertools.combinations(pigeons, 2)
+    return pigeons + [[-a[h], -b[h]] for a, b in pairs for h in range(holes)]
+
+
 def within(value, truth, epsilon=0.05):
     factor = 1 + Fraction(epsilon)
     return Fraction(truth) / factor <= Fraction(value) <= Fraction(truth) * factor

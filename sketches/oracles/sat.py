@@ -2,9 +2,9 @@
 
 import _thread
 import ctypes
+import os
 import signal
 import threading
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,6 +51,12 @@ class _KeepSigint:
 _KEEP_SIGINT = _KeepSigint()
 
 
+def _solvers_clock() -> float:
+    """The solver holds its time limit against the user time of all threads together, so a slice
+    may be over when its own thread has hardly run."""
+    return os.times().user
+
+
 class Solver:
     """One incremental solver, whose calls can be interrupted and heed the limits."""
 
@@ -88,11 +94,11 @@ class Solver:
             with _KEEP_SIGINT:
                 if conflicts is not None:
                     return self._solver.solve(assumptions, confl_limit=conflicts)
-                started = time.thread_time()
+                started = _solvers_clock()
                 satisfiable, model = self._solver.solve(assumptions, time_limit=_SLICE)
             if satisfiable is not None:
                 return satisfiable, model
-            if time.thread_time() - started < 0.4 * _SLICE:  # the solver took a Ctrl-C for itself
+            if _solvers_clock() - started < 0.9 * _SLICE:  # the solver took a Ctrl-C for itself
                 _thread.interrupt_main()
 
 

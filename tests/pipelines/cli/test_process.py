@@ -84,7 +84,10 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_ends_a_solve(f0):
     os.close(theirs)
     shown = b""
     while b"split" not in shown:
-        shown += os.read(ours, 4096)
+        try:
+            shown += os.read(ours, 4096)
+        except OSError:
+            pytest.fail(f"f0 ended before its progress bar, and said: {shown!r}")
     process.send_signal(signal.SIGINT)
     assert process.communicate(timeout=20)[0] == b""
     assert process.returncode == 130 and not Path("s.parquet").exists()

@@ -1,7 +1,7 @@
 import random
 
 import pytest
-from truth import cnf_points, dnf_points, filled, random_terms, within
+from truth import cnf_points, dnf_points, filled, pigeonhole, random_terms, within
 
 from f0beam.sketches import (
     Bits,
@@ -91,13 +91,8 @@ def test_an_independent_support_keeps_the_count(seed):
 
 
 def test_a_hard_formula_times_out():
-    holes = 12
-    pigeons = [[p * holes + h + 1 for h in range(holes)] for p in range(holes + 1)]
-    apart = [
-        [-a[h], -b[h]] for i, a in enumerate(pigeons) for b in pigeons[:i] for h in range(holes)
-    ]
     with pytest.raises(Timeout):
-        approx_mc2(Cnf(pigeons + apart), timeout=0.3)
+        approx_mc2(Cnf(pigeonhole(12)), timeout=0.3)
 
 
 def test_a_paper_sized_request_that_cannot_finish_is_refused_with_its_cost():
