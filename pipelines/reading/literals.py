@@ -30,6 +30,7 @@ _EXAMPLES = {
 }
 # Patterns whose digits, read as one number, are in the order of their times.
 _SORTED_PATTERN = re.compile(r"%Y(%m(%d(%H(%M(%S)?)?)?)?)?")
+_WHOLE = re.compile(r"-?(0|[1-9]\d*)")  # with a leading zero, it would be a code
 
 
 def comparison_for(
@@ -166,12 +167,12 @@ def _is_verbatim(value: str, texts: list[str], typed: bool) -> bool:
     """
     if not typed:
         return any(re.search(r"\d", text) and cells.number(text.strip()) is None for text in texts)
-    return "." in value or value in texts or not _are_floats(texts)
+    return not _WHOLE.fullmatch(value) or value in texts or not _are_floats(texts)
 
 
 def _are_floats(texts: list[str]) -> bool:
-    """Some writers leave the point off a whole one, but none gives it a leading zero."""
+    """Some writers leave the point off a whole one."""
     pointed = [text for text in texts if "." in text]
     numbers = all(cells.number(text.strip()) is not None for text in pointed)
-    plain = all(re.fullmatch(r"-?(0|[1-9]\d*)", text) for text in texts if "." not in text)
+    plain = all(_WHOLE.fullmatch(text) for text in texts if "." not in text)
     return bool(pointed) and numbers and plain
