@@ -40,10 +40,14 @@ class Gathered:
 
     buffers: list[pa.Buffer]
     valid: np.ndarray
-    filled: np.ndarray
     rows: np.ndarray
     words: np.ndarray
     quoted: np.ndarray
+
+    @property
+    def filled(self) -> np.ndarray:
+        offsets = np.frombuffer(self.buffers[0], np.int32)
+        return offsets[1:] > offsets[:-1]
 
 
 class Splitter:
@@ -108,21 +112,23 @@ class Splitter:
             split.data, split.spans, slot, self._quote, table, text, offsets, valid, alike
         )
         buffers = [pa.py_buffer(offsets), pa.py_buffer(text)]
-        rows = which = alike[:0]
-        if found:
-            candidates = pa.Array.from_buffers(pa.binary(), count, [None, *buffers]).take(
-                alike[:found]
-            )
-            which = pc.index_in(candidates, watched).fill_null(-1).to_numpy()
-            rows, which = alike[:found][which >= 0], which[which >= 0]
+        rows = alike[:found]
+        if not found:
+            return Gathered(buffers, valid.view(bool), rows, words=rows, quoted=np.zeros(0, bool))
+        candidates = pa.Array.from_buffers(pa.binary(), count, [None, *buffers]).take(rows)
+        which = pc.index_in(candidates, watched).fill_null(-1).to_numpy()
+        rows, which = rows[which >= 0], which[which >= 0]
         quoted = self._quoted(split, split.spans[rows, slot])
-        return Gathered(buffers, valid.view(bool), offsets[1:] > offsets[:-1], rows, which, quoted)
+        return Gathered(buffers, valid.view(bool), rows, which, quoted)
 
     def _quoted(self, split: Split, firsts: np.ndarray) -> np.ndarray:
         """Whether each of the cells that start here, none of which is blank, opens with a quote."""
-        while (blank := np.isin(split.data[firsts], (ord(" "), ord("\t")))).any():
+        while True:
+            opening = split.data[firsts]
+            blank = (opening == ord(" ")) | (opening == ord("\t"))
+            if not blank.any():
+                return np.asarray((opening == QUOTE) & (self._quote == QUOTE))
             firsts = firsts + blank
-        return np.asarray((split.data[firsts] == QUOTE) & (self._quote == QUOTE))
 
 
 @functools.lru_cache(maxsize=8)
