@@ -56,33 +56,44 @@ def spelled(text: str) -> Moment | None:
     if found is None:
         return None
     parts = {name: part for name, part in found.groupdict().items() if part}
-    month = _MONTH.get(parts["b"], 0) if "b" in parts else int(parts["m"])
-    hour, minute, second = (int(parts.get(name, 0)) for name in "HMS")
-    if "p" in parts:
-        hour = hour % 12 + 12 * (parts["p"] == "pm") if 1 <= hour <= 12 else -1
-    next_day = (hour, minute, second) == (24, 0, 0)
-    try:  # a leap second is counted in the second before it
-        time = datetime.datetime(
-            int(parts["Y"]),
-            month,
-            int(parts["d"]),
-            0 if next_day else hour,
-            minute,
-            second - (second == 60),
-        )
-    except ValueError:
+    seconds, offset = _wall_seconds(parts), _offset(parts.get("z", "+0"))
+    if seconds is None or offset is None:
         return None
-    digits = parts.get("z", "+0")[1:].replace(":", "")
-    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
-    if int(hours) > 23 or int(minutes) > 59:
-        return None
-    offset = (3600 * int(hours) + 60 * int(minutes)) * (-1 if parts.get("z", "+")[0] == "-" else 1)
     zoned = "z" in parts or "u" in parts
     if not zoned and text.endswith(("]", ")")):  # a zone by name alone is not read
         return None
     nanoseconds = int(parts.get("f", "0").ljust(9, "0")[:9])
-    seconds = (time - _EPOCH) // _SECOND + 86400 * next_day - offset
-    return Moment(seconds, nanoseconds, zoned, "H" not in parts)
+    return Moment(seconds - offset, nanoseconds, zoned, "H" not in parts)
+
+
+def _wall_seconds(parts: dict[str, str]) -> int | None:
+    """Since 1970, by the clock that wrote these groups of a form; None if there is no such time."""
+    month = _MONTH.get(parts["b"], 0) if "b" in parts else int(parts["m"])
+    hour, minute, second = (int(parts.get(name, 0)) for name in "HMS")
+    if "p" in parts:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (parts["p"] == "pm")
+    next_day = (hour, minute, second) == (24, 0, 0)
+    if next_day:
+        hour = 0
+    if second == 60:  # a leap second is counted in the second before it
+        second = 59
+    try:
+        time = datetime.datetime(int(parts["Y"]), month, int(parts["d"]), hour, minute, second)
+    except ValueError:
+        return None
+    return (time - _EPOCH) // _SECOND + 86400 * next_day
+
+
+def _offset(zone: str) -> int | None:
+    """The seconds of an offset like +2, -0530 or +05:30; None if it is out of range."""
+    digits = zone[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
+    if int(hours) > 23 or int(minutes) > 59:
+        return None
+    seconds = 3600 * int(hours) + 60 * int(minutes)
+    return -seconds if zone[0] == "-" else seconds
 
 
 def by_pattern(text: str, pattern: str) -> Moment | None:

@@ -71,20 +71,25 @@ def _of_files(request: Request, schema: Schema, space: Space | None) -> _Reasons
         yield "escape", "with --no-quotes nothing is quoted"
     if not any(scan.skippable for scan in scans):
         yield "skip_bad_rows", "a clause that is left out would add models"
-    lists = (
-        cells.is_list(scan.fields[place].type)
-        for scan in scans
-        for name in uses.names
-        for place in matches(name, scan.names)
-    )
-    if not any(lists):
+    if not any(_holds_lists(schema, name) for name in uses.names):
         yield "explode", "no column that is read holds lists"
-    if not any(
-        _kinds(schema, name) & {"text", "ip"} or not _kinds(schema, name) for name in uses.values
-    ):
+    if not any(_may_hold_text(schema, name) for name in uses.values):
         yield "ignore_case", "no --column holds text"
     if space and not any(each.kind == "integer" for each in space.dimensions):
         yield "bits", "no range holds integers"
+
+
+def _holds_lists(schema: Schema, name: str) -> bool:
+    return any(
+        cells.is_list(scan.fields[place].type)
+        for scan in schema.filled
+        for place in matches(name, scan.names)
+    )
+
+
+def _may_hold_text(schema: Schema, name: str) -> bool:
+    kinds = _kinds(schema, name)
+    return not kinds or bool(kinds & {"text", "ip"})
 
 
 def _kinds(schema: Schema, name: str) -> set[str]:
