@@ -69,12 +69,16 @@ def hard(variables, seed=0):
     return random_terms(random.Random(seed), variables, 3 * variables, 3)
 
 
+MODELS_OF_HARD_40 = 60_666  # as a SAT solver lists them, one by one
+
+
 @given(FORMULAS)
 def test_small_formulas_are_exact(formula):
     estimate = count_models(formula, 7).estimate
     assert estimate.exact and math.isclose(estimate.value, brute_force(formula), rel_tol=1e-12)
 
 
+@pytest.mark.long
 @needs_ganak
 @given(FORMULAS)
 def test_ganak_gets_the_task_right(formula):
@@ -131,15 +135,36 @@ def test_independent_parts_share_the_error(monkeypatch):
 
 
 @needs_ganak
-def test_tiny_weights_keep_their_digits():
-    clauses, weights = hard(40), {s * v: Fraction(1, 10**30) for v in range(1, 41) for s in (1, -1)}
-    count = count_models(Cnf(clauses), 40).estimate
+def test_ganak_keeps_the_digits_of_tiny_weights():
     skewed = Cnf([[v, v + 1] for v in range(1, 40)], weights=dict.fromkeys(range(1, 41), "1e-40"))
     counter = ganak.Ganak(skewed, range(1, 41))
     assert abs(counter.result(60) * 10**800 / 21 - 1) < 1e-12  # the least covers of a path
     counter.stop()
-    found = count_models(Cnf(clauses, weights=weights)).estimate
-    assert count.exact and found.exact and abs(found.value * 10**1200 / count.value - 1) < 1e-12
+
+
+def with_tiny_weights(clauses):
+    """Each model of the 40 variables weighs 1e-1200."""
+    weights = {s * v: Fraction(1, 10**30) for v in range(1, 41) for s in (1, -1)}
+    return Cnf(clauses, weights=weights)
+
+
+@needs_ganak
+def test_ganak_in_time_replaces_an_estimate(monkeypatch):
+    monkeypatch.setattr("f0beam.sketches.counting.models._GRACE", 60)  # however slow the machine
+    count = count_models(Cnf(hard(40)), 40)
+    found = count_models(with_tiny_weights(hard(40)))
+    assert count.method == found.method == "ganak"
+    assert count.estimate.exact and found.estimate.exact
+    assert count.estimate.value == MODELS_OF_HARD_40
+    assert abs(found.estimate.value * 10**1200 / MODELS_OF_HARD_40 - 1) < 1e-12
+
+
+@needs_ganak
+def test_ganak_too_late_leaves_an_estimate(monkeypatch):
+    monkeypatch.setattr(ganak.Ganak, "result", lambda counter, seconds=0: None)
+    found = count_models(with_tiny_weights(hard(40)))
+    assert found.method == "minimum" and not found.estimate.exact
+    assert found.estimate.lower * 10**1200 <= MODELS_OF_HARD_40 <= found.estimate.upper * 10**1200
 
 
 def test_limits_stop_every_solver_with_bounds():
