@@ -122,8 +122,24 @@ def decoded(values: Cells) -> pa.Array:
 
 def trimmed(texts: pa.Array) -> pa.Array:
     """Without blanks around each cell; one of nothing else is null."""
-    texts = pc.utf8_trim_whitespace(texts.cast(pa.string()))
+    texts = texts.cast(pa.string())
+    if _ends_are_visible(texts):
+        return texts
+    texts = pc.utf8_trim_whitespace(texts)
     return pc.if_else(pc.equal(texts, ""), None, texts)
+
+
+def _ends_are_visible(texts: pa.StringArray) -> bool:
+    """Whether every cell starts and ends with an ASCII character that is no blank."""
+    if not len(texts):
+        return True
+    _, offsets, data = texts.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    starts, ends = edges[:-1], edges[1:]
+    if (starts == ends).any():
+        return False
+    signed = np.frombuffer(data, np.int8)  # so a byte that is not ASCII is negative
+    return bool(min(signed.take(starts).min(), signed.take(ends - 1).min()) > ord(" "))
 
 
 def mask(flags: pa.Array) -> np.ndarray:
