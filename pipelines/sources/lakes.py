@@ -4,17 +4,15 @@ import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Protocol
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.sources.remote import Storage
+from f0beam.pipelines.sources.trees import MARKERS, Tree
 from f0beam.sketches.errors import F0Error
 
-MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 _ICEBERG = re.compile(r"(?:^|(.*)/)metadata/[^/]*\.metadata\.json(\.gz)?")
 _NULL = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
 _S3_OPTIONS = {
@@ -24,20 +22,6 @@ _S3_OPTIONS = {
     "session_token": "AWS_SESSION_TOKEN",
     "region_name": "AWS_REGION",
 }
-
-
-class Tree(Protocol):
-    """Files and folders, by the names that the user knows them by."""
-
-    storage: Storage
-
-    def path(self, name: str) -> str: ...
-
-    def is_folder(self, name: str) -> bool: ...
-
-    def walk(self, folder: str) -> list[str]: ...
-
-    def file(self, name: str) -> File: ...
 
 
 def markers(name: str) -> Iterator[tuple[str, str]]:
