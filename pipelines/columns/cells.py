@@ -16,6 +16,23 @@ T = TypeVar("T")
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
+class _Uuid(pa.ExtensionType):
+    """Arrow's own type of UUIDs, for pyarrow before 18."""
+
+    def __init__(self) -> None:
+        super().__init__(pa.binary(16), "arrow.uuid")
+
+    def __arrow_ext_serialize__(self) -> bytes:
+        return b""
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage_type: pa.DataType, serialized: bytes) -> "_Uuid":
+        return cls()
+
+
+UUID = pa.uuid() if hasattr(pa, "uuid") else _Uuid()
+
+
 def is_text(of: pa.DataType) -> bool:
     return bool(
         pa.types.is_string(of) or pa.types.is_large_string(of) or pa.types.is_string_view(of)
@@ -32,6 +49,11 @@ def is_list(of: pa.DataType) -> bool:
 
 def is_uuid(of: pa.DataType) -> bool:
     return getattr(of, "extension_name", "") == "arrow.uuid"
+
+
+def as_uuids(data: pa.Array) -> pa.Array:
+    """Values of 16 bytes, in the type that tells them from any others."""
+    return pa.ExtensionArray.from_storage(UUID, decoded(data).cast(pa.binary(16)))
 
 
 def plain_type(of: pa.DataType) -> pa.DataType:

@@ -9,7 +9,7 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas import dimacs
-from f0beam.pipelines.formats.tables import avro, ipc, parquet, w3c
+from f0beam.pipelines.formats.tables import ipc, parquet, w3c
 from f0beam.pipelines.formats.text.decoding import Text
 
 _BY_OPENING = {"##fileformat=VCF": "vcf", "##gff-version": "gff", "@HD\t": "interval_list"}
@@ -66,9 +66,9 @@ def _by_magic(file: File, by_name: str | None) -> str | None:
         return "parquet"
     if start[:3] == b"ORC" and file.part(file.size - 4, 3) == b"ORC":
         return "orc"
-    if start[:8] == ipc.MAGIC or (start[:4] == b"\xff" * 4 and by_name is None):
+    if start[:8] == ipc.MAGIC or (by_name is None and ipc.is_stream(file, start)):
         return "arrow"
-    return "avro" if start[:4] == avro.MAGIC else None
+    return "avro" if start[:4] == b"Obj\x01" else None
 
 
 def _is_w3c(text: Text) -> bool:

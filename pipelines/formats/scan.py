@@ -38,6 +38,7 @@ class Field:
     name: str
     type: pa.DataType = field(default_factory=pa.string)
     holds: str = ""
+    mixed: bool = False  # its values are of several kinds, so it is text, and needs a `--type`
 
 
 @dataclass(frozen=True)

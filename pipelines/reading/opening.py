@@ -77,6 +77,8 @@ def projection_of(
                 scan, name, scan.fields[place], request.selection.explode, name in uses.keys
             )
             converted, instant = name in uses.types, name == uses.time
+            if scan.fields[place].mixed and not converted:
+                raise scan.fail(_mixed(name, scan.fields[place]))
             columns.append(Wanted(name, place, converted, name in fractions, instant))
     return Projection(tuple(columns), request.typing.nulls)
 
@@ -99,6 +101,12 @@ def _check_type(scan: Scan, name: str, field: Field, explode: bool, is_key: bool
         raise scan.fail(f"{name!r} holds {holds}, which cannot be counted: name single values")
     if is_key and pa.types.is_struct(of):
         raise scan.fail(f"{name!r} cannot be a key as it is: name a field inside it")
+
+
+def _mixed(name: str, field: Field) -> str:
+    if pa.types.is_struct(member_type(field.type)):
+        return f"{name!r} holds {field.holds} of several types: name a field inside it"
+    return f"{name!r} holds {field.holds} of several types: give it one, as in --type {name}=text"
 
 
 def member_type(of: pa.DataType) -> pa.DataType:

@@ -1,158 +1,112 @@
 """Avro's container files, decoded by fastavro."""
 
-import contextlib
-import io
+import functools
 import itertools
-import zlib
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
-from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.scan import Projection
-from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, top_columns
+from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.file import File, Span
+from f0beam.pipelines.formats.scan import Log, Projection, Sought, Wanted
+from f0beam.pipelines.formats.tables import avro_blocks, avro_types
+from f0beam.pipelines.formats.tables.avro_types import Node, Record, Records
+from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path
+from f0beam.sketches.errors import F0Error
+from f0beam.sketches.hashing.arrays import without_views
 
-MAGIC = b"Obj\x01"
-_SYNC, _ROWS = 16, 1 << 14
-_PLAIN = {
-    "null": pa.null(),
-    "boolean": pa.bool_(),
-    "int": pa.int64(),
-    "long": pa.int64(),
-    "float": pa.float64(),
-    "double": pa.float64(),
-    "bytes": pa.binary(),
-    "fixed": pa.binary(),
-    "string": pa.string(),
-    "enum": pa.string(),
-}
-_UNITS = {"millis": "ms", "micros": "us", "nanos": "ns"}
-_UNCOUNTABLE = pa.map_(pa.string(), pa.null())  # stands for maps, unions and recursive records
+_ROWS = 1 << 14
+_MISFITS = (ValueError, LookupError, OverflowError, EOFError, pa.ArrowException)
 
 
-def _arrow_type(schema: Any, named: dict[str, pa.DataType]) -> pa.DataType:
-    if isinstance(schema, list):
-        choices = {_arrow_type(choice, named) for choice in schema} - {pa.null()}
-        return _UNCOUNTABLE if len(choices) > 1 else next(iter(choices), pa.null())
-    if isinstance(schema, str):
-        return _PLAIN.get(schema) or named.get(schema.rpartition(".")[2], _UNCOUNTABLE)
-    kind, logical = schema["type"], schema.get("logicalType", "")
-    unit = _UNITS.get(logical.rpartition("-")[2])
-    if kind == "record":
-        of = pa.struct([(f["name"], _arrow_type(f["type"], named)) for f in schema["fields"]])
-    elif kind == "array":
-        of = pa.list_(_arrow_type(schema["items"], named))
-    elif logical == "decimal":
-        of = pa.decimal256(schema["precision"], schema.get("scale", 0))
-    elif unit and "timestamp" in logical:
-        of = pa.timestamp(unit, None if logical.startswith("local") else "UTC")
-    elif unit or logical == "date":
-        of = pa.time64("us") if unit else pa.date32()
-    elif logical == "uuid" and kind == "string":
-        of = pa.binary(16)
-    else:
-        of = _arrow_type(kind, named)
-    named[schema.get("name", "").rpartition(".")[2]] = of
-    return of
+@dataclass(frozen=True)
+class _Schema:
+    """A file whose values are not records is `bare`: each is the one column, `value`."""
+
+    root: Record
+    raw: Any
+    bare: bool
+
+    def node_at(self, path: Path) -> Node:
+        node: Node = self.root
+        for name in path:
+            assert isinstance(node, Record)
+            node = node.fields[name]
+        return node
+
+    def values_at(self, path: Path, records: list[Any]) -> list[Any]:
+        values = [{"value": record} for record in records] if self.bare else records
+        for depth, name in enumerate(path):
+            if isinstance(self.node_at(path[:depth]), Records):
+                values = Records.merged(values)
+            values = avro_types.inside(values, name)
+        return values
 
 
-class _Blocks(io.RawIOBase):
-    """The header, and then the blocks from one byte to another: an Avro file of its own."""
-
-    def __init__(self, header: bytes, stream: pa.NativeFile, size: int) -> None:
-        self._header, self._stream, self._left = io.BytesIO(header), stream, size
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if size := self._header.readinto(buffer):
-            return size
-        data = self._stream.read(min(len(buffer), self._left))
-        buffer[: len(data)], self._left = data, self._left - len(data)
-        return len(data)
+@functools.lru_cache(maxsize=16)
+def _schema_of(text: bytes) -> _Schema:
+    try:
+        typed = avro_types.Translator().translate(json.loads(text))
+    except F0Error:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise F0Error(f"its schema is not one of Avro's: {error!r}") from None
+    if isinstance(typed.node, Record):
+        return _Schema(typed.node, typed.raw, bare=False)
+    return _Schema(Record({"value": typed.node}), typed.raw, bare=True)
 
 
 class AvroScan(ColumnarScan):
     """Spans count bytes, and start after the next sync marker."""
 
-    @contextlib.contextmanager
-    def _decoding(self) -> Iterator[None]:
-        """fastavro raises whatever the damage leads to."""
-        try:
-            yield
-        except (
-            ValueError,
-            LookupError,
-            OverflowError,
-            StopIteration,
-            TypeError,
-            zlib.error,
-        ) as error:
-            raise self.fail(f"it is not Avro, or is damaged: {error!r}") from None
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
+        for place, path in enumerate(self.paths):
+            if self._schema.node_at(path).mixed:
+                self.fields[place] = replace(self.fields[place], holds="a union", mixed=True)
+
+    @property
+    def _schema(self) -> _Schema:
+        return _schema_of(self._header.schema)
 
     def schema(self) -> pa.Schema:
-        import fastavro
-
-        with self._decoding(), self.file.open(sequential=True) as stream:
-            of = _arrow_type(fastavro.reader(stream).writer_schema, {})
-            self._header_size = stream.tell()
-        self._bare = not pa.types.is_struct(of)
-        self._schema = pa.schema([("value", of)] if self._bare else list(of))
-        return self._schema
+        self._header = avro_blocks.header_of(self.file)
+        return pa.schema(list(self._schema.root.type))
 
     def spans(self, projection: Projection, size: int) -> list[Span]:
         step = max(min(size // 4, self.file.size // 8), size // 16, 1)
         cuts = list(range(0, self.file.size, step))
         return list(map(Span, cuts, [*cuts[1:], None]))
 
-    def _boundary(self, offset: int | None, sync: bytes) -> int:
-        at = self.file.size if offset is None else max(offset, self._header_size) - _SYNC
-        while at < self.file.size:
-            if (found := self.file.part(at, (1 << 18) + _SYNC).find(sync)) >= 0:
-                return at + found + _SYNC
-            at += 1 << 18
-        return self.file.size
+    def lines_before(self, span: Span) -> int:
+        return avro_blocks.count_records(self.file, Span(0, span.start)) if span.start else 0
 
-    def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
-        import fastavro
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        decoded = avro_blocks.records(self.file, self._header, span, self._schema.raw)
+        while records := list(
+            itertools.islice(decoded, min(projection.batch_rows or _ROWS, _ROWS))
+        ):
+            faults: Faults = {}
+            columns = {w.name: self._column(w, records, faults) for w in projection.columns}
+            yield self.next_batch(columns, len(records), log).rejecting(faults)
 
-        header = self.file.start(self._header_size)
-        start, end = (self._boundary(offset, header[-_SYNC:]) for offset in span)
-        with self.file.open() as stream:
-            stream.seek(start)
-            with self._decoding():
-                records = fastavro.reader(
-                    io.BufferedReader(_Blocks(header, stream, end - start), 1 << 20)
-                )
-            while batch := self._decoded(records, paths):
-                yield batch
-
-    def _decoded(self, records: Iterator[Any], paths: Sequence[Path]) -> pa.RecordBatch:
-        with self._decoding():
-            tops = top_columns(paths)
-            if self._bare:
-                rows = [(record,) for record in itertools.islice(records, _ROWS)]
-            else:
-                rows = [tuple(map(record.get, tops)) for record in itertools.islice(records, _ROWS)]
-            fields = [_pruned(self._schema.field(top), (), paths) for top in tops]
-            arrays = [
-                _array([row[place] for row in rows], f.type) for place, f in enumerate(fields)
-            ]
-        return pa.record_batch([*arrays, pa.nulls(len(rows))], [*tops, "\0"])
-
-
-def _pruned(field: pa.Field, prefix: Path, paths: Sequence[Path]) -> pa.Field:
-    """With only the fields inside it that lie on one of these paths."""
-    path = (*prefix, field.name)
-    if path in paths or not pa.types.is_struct(field.type):
-        return field
-    steps = {other[len(path)] for other in paths if other[: len(path)] == path}
-    inner = [_pruned(each, path, paths) for each in field.type if each.name in steps]
-    return field.with_type(pa.struct(inner))
-
-
-def _array(values: list[Any], of: pa.DataType) -> pa.Array:
-    uuids = of == pa.binary(16)
-    return pa.array([value and value.bytes for value in values] if uuids else values, of)
+    def _column(self, wanted: Wanted, records: list[Any], faults: Faults) -> pa.Array:
+        path = self.paths[wanted.place]
+        node, values = self._schema.node_at(path), self._schema.values_at(path, records)
+        try:
+            column = node.array(values)
+        except _MISFITS:
+            for row, value in enumerate(values):
+                try:
+                    node.array([value])
+                except _MISFITS as error:
+                    problem = f"{repr(value)[:60]} in {wanted.name!r} is not {node.type} ({error})"
+                    faults.setdefault(row, problem)
+            column = node.array([None if row in faults else v for row, v in enumerate(values)])
+        return column if wanted.converted and cells.is_uuid(column.type) else without_views(column)

@@ -16,6 +16,8 @@ from f0beam.sketches.hashing.arrays import without_views
 
 BATCH_ROWS = 1 << 17
 _POSITIONS = np.arange(BATCH_ROWS)
+FIELD_ID = b"PARQUET:field_id"  # the key of a field's number, in its metadata
+UNCOUNTABLE = pa.map_(pa.string(), pa.null())  # stands for any type whose values cannot be counted
 Path = tuple[str, ...]  # a column, and the fields of structs that lead into it
 
 
@@ -27,7 +29,8 @@ class Rows:
     columns: Mapping[str, pa.Array]
 
     def describe(self, position: int) -> tuple[int, str]:
-        shown = (f"{name}={convert.shown(c, position)}" for name, c in self.columns.items())
+        named = {name: column for name, column in self.columns.items() if name[:1] != "\0"}
+        shown = (f"{name}={convert.shown(column, position)}" for name, column in named.items())
         return self.before + position + 1, ", ".join(shown)
 
 
@@ -63,12 +66,14 @@ class ColumnarScan(Scan):
         super().__init__(file, dialect, sought)
         self.empty = not file.size
         self.paths: list[Path] = []
+        self.tops: list[pa.Field] = []
         if self.empty:
             return
         with file.reading():
-            for path, of in _paths(self.schema()):
-                self.paths.append(path)
-                self.fields.append(Field(".".join(path), of))
+            self.tops = list(self.schema())
+        for path, of in _paths(self.tops):
+            self.paths.append(path)
+            self.fields.append(Field(".".join(path), of))
 
     def schema(self) -> pa.Schema:
         raise NotImplementedError

@@ -15,13 +15,13 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
+from f0beam.pipelines.formats.tables.columnar import UNCOUNTABLE
 from f0beam.pipelines.formats.tables.json_columns import ARROW, JsonColumns, JsonField
 from f0beam.pipelines.formats.tables.json_records import WORDS, Path, leaves, members, parse
 from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
 from f0beam.sketches.errors import F0Error
 
 _SNIFFED_LINES = 1000
-_UNCOUNTABLE = pa.map_(pa.string(), pa.null())  # stands for an object, or too long a number
 Samples = dict[Path, list[Any]]  # the values that each field was seen with, but for nulls
 
 
@@ -43,7 +43,7 @@ class JsonScan(TextScan):
     def _add_field(self, path: Path, samples: list[Any]) -> None:
         values, lists = members(samples)
         field = JsonField(path, _class_of(values), lists)
-        of = ARROW.get(field.cls, _UNCOUNTABLE) if values else pa.null()
+        of = ARROW.get(field.cls, UNCOUNTABLE) if values else pa.null()
         holds = WORDS.get(list if lists else field.cls, "too long a number")
         self._fields.append(field)
         self.fields.append(Field(".".join(path), field.around(of), holds))
