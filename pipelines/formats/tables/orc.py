@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 from pyarrow import orc
 
+from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.file import Span
-from f0beam.pipelines.formats.scan import Projection
+from f0beam.pipelines.formats.scan import Log, Projection
+from f0beam.pipelines.formats.tables import far_times, orc_times
 from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, equal_spans, top_columns
 
 
@@ -28,8 +30,32 @@ class OrcScan(ColumnarScan):
         return equal_spans(self._stripes, self.file, size)
 
     def record_batches(self, span: Span, paths: Sequence[Path]) -> Iterator[pa.RecordBatch]:
+        if not paths:  # Arrow would give no row
+            with orc_times.opened(self.file, []) as stripes:
+                for stripe in self._stripes_in(span):
+                    yield pa.record_batch({"": pa.nulls(stripes.rows_in(stripe))})
+            return
         with self.file.open() as stream:
             table = orc.ORCFile(stream)
-            names = top_columns(paths) or table.schema.names[:1]
-            for stripe in range(span.start, table.nstripes if span.end is None else span.end):
-                yield table.read_stripe(stripe, names)
+            for stripe in self._stripes_in(span):
+                yield table.read_stripe(stripe, top_columns(paths))
+
+    def _stripes_in(self, span: Span) -> range:
+        return range(span.start, self._stripes if span.end is None else span.end)
+
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        """Arrow reads times only in nanoseconds, so a stripe with far years is read another way."""
+        tops = [top for top in self.tops if top.name in top_columns(self.paths_of(projection))]
+        if not any(far_times.has_times(top.type) for top in tops):
+            yield from super().batches(span, projection, log)
+            return
+        with self.file.reading(), orc_times.opened(self.file, tops) as stripes:
+            for stripe in self._stripes_in(span):
+                if not stripes.may_be_far(stripe):
+                    yield from super().batches(Span(stripe, stripe + 1), projection, log)
+                    continue
+                for fine, coarse in stripes.read(stripe):
+                    batch = self.next_batch(self.columns_of(fine, projection), len(fine), log)
+                    yield from far_times.unwrapped(
+                        batch, self.columns_of(coarse, projection), projection
+                    )

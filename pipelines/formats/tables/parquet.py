@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from f0beam.pipelines.columns import cells
-from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Bounds, Log, Projection
-from f0beam.pipelines.formats.tables import int96
+from f0beam.pipelines.formats.tables import far_times
 from f0beam.pipelines.formats.tables.columnar import BATCH_ROWS, ColumnarScan, group_spans
 
 MAGIC = b"PAR1"
@@ -134,7 +135,9 @@ class ParquetScan(ColumnarScan):
             batch = self.next_batch(self.columns_of(decoded, projection), len(decoded), log)
             if has_int96:
                 coarse = self.columns_of(next(in_microseconds), projection)
-                yield from int96.unwrapped(batch, coarse, projection)
+                int96 = [n for n, c in coarse.items() if c.type != batch.columns[n].type]
+                for part in far_times.unwrapped(batch, coarse, projection):
+                    yield _as_instants(part, int96)
             else:
                 yield batch
         if log.lines != end:

@@ -1,15 +1,15 @@
-"""Parquet, ORC, Arrow and Avro."""
+"""Parquet, ORC and Arrow."""
 
 import datetime as dt
 
-import fastavro
 import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 import pyarrow.orc
 import pyarrow.parquet as pq
+import pyorc
 import pytest
-from reads import error, read, scan_of, scanned
+from reads import error, file, read, scan_of, scanned
 from truth import filled
 
 from f0beam.pipelines.formats.file import Span
@@ -32,13 +32,6 @@ def test_spans_hold_each_row_once(write):
     write(pa.table({"n": range(3000), "s": [{"a": str(n)} for n in range(3000)]}), "table")
     assert len(scan_of("table").spans(Projection((Wanted("n", 0),)), 500)) > 1
     assert scanned("table", "s.a", "n", split_bytes=500).rows == [(str(n), n) for n in range(3000)]
-
-
-def test_avro_splits_at_its_blocks():
-    schema = {"type": "record", "name": "r", "fields": [{"name": "v", "type": ["null", "long"]}]}
-    with open("a.avro", "wb") as file:
-        fastavro.writer(file, schema, ({"v": n} for n in range(2000)), "snappy", sync_interval=100)
-    assert scanned("a.avro", "v", split_bytes=500).rows == [(n,) for n in range(2000)]
 
 
 def test_a_row_group_that_cannot_match_is_counted_and_not_read():
@@ -87,3 +80,33 @@ def test_nested_parquet():
     assert read("a.parquet", column="s.a", by="s.b").counts == {("x",): 1, ("y",): 1, (None,): 0}
     assert "'l' holds list" in error("a.parquet", column="l")
     assert "name a field inside it" in error("a.parquet", column="s.a", by="s")
+
+
+def test_orc_times_beyond_the_reach_of_nanoseconds():
+    times = [dt.datetime(9999, 12, 31), dt.datetime(1, 1, 2), dt.datetime(2020, 1, 1), None]
+    zoned = [time and time.replace(tzinfo=dt.UTC) for time in times]
+    with open("a.orc", "wb") as out:
+        schema = "struct<t:timestamp,s:struct<n:int,t:array<timestamp>,m:map<int,int>>>"
+        with pyorc.Writer(out, schema) as writer:
+            writer.writerows((time, (n, [time], {})) for n, time in enumerate(zoned))
+    assert read("a.orc", column="t").sketch == filled(Minimum(), times).to_bytes()
+    assert read("a.orc", column="s.t", explode=True).count == 3
+    assert read("a.orc", column="s.n", where="t<2020-01-02").count == 2
+    assert read("a.orc", column="file").count == 1
+
+
+def stream_of(legacy=False, **columns):
+    table, sink = pa.table(columns), pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(use_legacy_format=legacy)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+def test_arrow_streams_one_after_another(legacy):
+    first = stream_of(legacy, n=[1, 2], s=["a", "b"])
+    second = stream_of(legacy, other=[0], n=pa.array([3], pa.int8()))
+    assert read(file("part-0", first + second + first), column="n").count == 3
+    assert "a second stream follows" in error("part-0", column="s")
+    assert "part-0 cannot be read" in error(file("part-0", first + b"trailing text"), column="n")

@@ -1,4 +1,4 @@
-"""Parquet's old timestamps, which have nanoseconds in years that 64 bits of them cannot reach."""
+"""Times in years that 64 bits of nanoseconds cannot reach: ORC's, and Parquet's int96."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.formats.batch import Batch, Remarks
+from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.scan import Projection
 
-_LOSSY = "its int96 time has nanoseconds in a year that Arrow cannot hold them in"
+_LOSSY = "its time has nanoseconds in a year that Arrow cannot hold them in"
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class _Ticks:
     rows: np.ndarray
 
 
+def has_times(of: pa.DataType) -> bool:
+    inside = (of.field(place).type for place in range(of.num_fields))
+    return bool(pa.types.is_timestamp(of)) or any(map(has_times, inside))
+
+
 def unwrapped(
     batch: Batch, coarse: Mapping[str, pa.Array], projection: Projection
 ) -> Iterator[Batch]:
@@ -28,7 +33,7 @@ def unwrapped(
     columns in microseconds. Rows with such a year come from those, in a batch of their own."""
     far = np.zeros(len(batch), bool)
     lossy = np.zeros(len(batch), bool)
-    fine, coarse, remarks = dict(batch.columns), dict(coarse), {}
+    fine = batch.columns
     for wanted in projection.columns:
         name = wanted.name
         if fine[name].type == coarse[name].type:
@@ -37,19 +42,14 @@ def unwrapped(
             far[ticks.rows[np.abs(ticks.microseconds) >= 2**63 // 1000]] = True
             if not wanted.instant:
                 lossy[ticks.rows[ticks.nanoseconds != ticks.microseconds * 1000]] = True
-        # An int96 is an instant, though no zone is named.
-        if pa.types.is_timestamp(fine[name].type):
-            fine[name] = fine[name].cast(pa.timestamp("ns", "UTC"))
-            coarse[name] = coarse[name].cast(pa.timestamp("us", "UTC"))
-            remarks[name] = Remarks(zoneless=True)
-    yield replace(batch, columns=fine, remarks=remarks).where(~far)
+    yield batch.where(~far)
     if far.any():
-        rest = replace(batch, columns=coarse, remarks=remarks).where(far)
+        rest = replace(batch, columns=coarse).where(far)
         yield rest.rejecting(dict.fromkeys(np.flatnonzero(lossy[far]).tolist(), _LOSSY))
 
 
 def _ticks(fine: pa.Array, coarse: pa.Array, rows: np.ndarray) -> Iterator[_Ticks]:
-    """Of each int96 leaf, however it is nested."""
+    """Of each leaf of times, however it is nested."""
     if pa.types.is_struct(fine.type):
         for ours, theirs in zip(fine.flatten(), coarse.flatten(), strict=True):
             if ours.type != theirs.type:
