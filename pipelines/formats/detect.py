@@ -30,6 +30,8 @@ def ending_of(name: str) -> str:
 
 def detect(file: File, dialect: Dialect, table: bool) -> Detected:
     """`table` says that the call names columns to count, so that plain text must be delimited."""
+    if file.lake:
+        return Detected(file.lake.format)
     if dialect.format:
         return Detected(dialect.format)
     ending = ending_of(file.name)

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.formats.faults import BadInput
+from f0beam.pipelines.formats.lake import LakeEntry
 
 _LASTING = (errno.ENOENT, errno.EACCES, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.EINVAL)
 
@@ -31,8 +31,7 @@ class File:
     """`name` is what the user knows it by; a pipe is read from a copy at another `path`.
 
     `version` changes when the content does. `folders` are the values in its path, such as
-    `day=…`, as they are written. `partitions` are the columns that its table's log gives it, each
-    an array of one value, and `deleted` the rows that such a log removes.
+    `day=…`, as they are written. `lake` is what its table's log says of it, if it has one.
     """
 
     name: str
@@ -40,8 +39,11 @@ class File:
     size: int
     version: str = ""
     folders: Mapping[str, str | None] = field(default_factory=dict, compare=False)
-    partitions: Mapping[str, pa.Array] = field(default_factory=dict, compare=False)
-    deleted: np.ndarray | None = field(default=None, compare=False)
+    lake: LakeEntry | None = field(default=None, compare=False)
+
+    @property
+    def partitions(self) -> Mapping[str, pa.Array]:
+        return self.lake.partitions if self.lake else {}
 
     def open(self, sequential: bool = False) -> pa.NativeFile:
         """`sequential` says that it will be read from start to end, a little at a time."""

@@ -20,6 +20,7 @@ from f0beam.pipelines.formats.tables import parquet
 from f0beam.pipelines.formats.tables.columnar import Rows, group_spans
 from f0beam.pipelines.formats.tables.delimited import CsvScan
 from f0beam.pipelines.formats.tables.json_array import open_json
+from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches.limits import MAX_SKETCH_BYTES
 from f0beam.sketches.rows import Hints
@@ -130,10 +131,13 @@ class _ParquetTable(_Table):
     """Each field of a struct is a key of its own."""
 
     def __init__(self, file: File, dialect: Dialect, column: str | None) -> None:
-        table = _SketchParquet(file, dialect, Sought())
+        written = _SketchParquet(file, dialect, Sought())
+        table: _SketchParquet | LakeScan = LakeScan(written, file.lake) if file.lake else written
         with file.reading(), file.open() as stream:
             stored = parquet.open_table(file, stream)
-            name = _sketch_column(stored.schema_arrow, column)
+            tops = zip(table.paths, table.fields, strict=True)
+            schema = pa.schema([(field.name, field.type) for path, field in tops if len(path) == 1])
+            name = _sketch_column(schema, column)
             if name is None:
                 raise table.fail(
                     "there is no one binary column of sketches, such as `f0 count --save` writes"
@@ -175,8 +179,7 @@ class _ParquetTable(_Table):
                 for column in batch.columns.values():
                     column.validate(full=True)
             whole = {name: batch.columns[name].cast(pa.int64(), safe=False) for name in floated}
-            origin = Rows(log.first - 1, batch.without_columns([SKETCHES]).columns)
-            yield replace(batch.with_columns(whole), origin=origin, hints=self.hints)
+            yield replace(batch.with_columns(whole), hints=self.hints)
 
 
 class _TextTable(_Table):

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,6 +16,7 @@ from f0beam.pipelines.formats.faults import BadInput, Unreadable
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.scan import Bounds, Field, Projection, Scan, Sought, Wanted
 from f0beam.pipelines.formats.stored import open_stored
+from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.reading import stored
 from f0beam.pipelines.reading.request import Request, flag_of
 from f0beam.pipelines.reading.stages.path_columns import FILE
@@ -41,12 +43,16 @@ def open_scan(file: File, request: Request, sought: Sought) -> Scan:
 def _by_format(file: File, request: Request, sought: Sought) -> Scan:
     detected = detect(file, request.dialect, sought.table)
     name, format = detected.format, FORMATS[detected.format]
+    if request.dialect.format not in (None, name):
+        raise F0Error(f"--format {request.dialect.format} does not apply: its table says {name}")
     foreign = [o for o in request.dialect.given if o not in (*format.options, "format", "encoding")]
     if not format.table:
         foreign += [option for option in _OF_TABLES if option in request.given]
     if file.size and foreign:
         raise F0Error(f"{flag_of(foreign[0])} does not apply to {name} files")
-    scan: Scan = format.load()(file, request.dialect, sought)
+    scan: Any = format.load()(file, request.dialect, sought)
+    if file.lake:
+        scan = LakeScan(scan, file.lake)
     if file.size and request.selection.explode and not scan.typed:
         raise F0Error(f"--explode does not apply to {name} files")
     if detected.overruled:

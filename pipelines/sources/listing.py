@@ -7,12 +7,16 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import IO, NamedTuple
+from urllib.parse import unquote
 
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.sources import lakes
-from f0beam.pipelines.sources.remote import Storage, is_remote
-from f0beam.pipelines.sources.trees import WILDCARD, LocalTree, RemoteTree, Tree, is_hidden
+from f0beam.pipelines.sources.lakes import tables
+from f0beam.pipelines.sources.lakes.places import Table
+from f0beam.pipelines.sources.remote import Storage
+from f0beam.pipelines.sources.trees import WILDCARD, LocalTree, Tree, is_hidden
 from f0beam.sketches.errors import F0Error
+
+_NULL = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
 
 
 class Listing(NamedTuple):
@@ -33,60 +37,104 @@ def find(
     """Each file once. A name that exists is taken as it is, and otherwise as a glob. Files in a
     folder whose names start with "." or "_" are left out, as Hadoop's markers are. `pipes` are the
     copies that `copy_pipes` made, and `root` the folder that relative names start from."""
-    found: dict[str, File] = {}
-    below, loose = dict[str, None](), list[File]()
+    finder = _Finder(LocalTree(root, storage))
     for pattern in patterns:
         if pipes and pattern in pipes:
-            found.setdefault(pipes[pattern].path, pipes[pattern])
-            continue
-        tree = RemoteTree(storage, pattern) if is_remote(pattern) else LocalTree(root)
-        files, literal = [], tree.exists(pattern)
+            finder.keep(pipes[pattern])
+        else:
+            finder.add(pattern)
+    return finder.listing()
+
+
+class _Finder:
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self._files: dict[tuple[str, str], File] = {}  # by path, and by the table that names it
+        self._loose: list[File] = []  # those that no table's log gave
+        self._below: set[str] = set()  # the columns of folders below what a pattern names
+        self._snapshots: dict[str, str | None] = {}  # each table's metadata file, if one is named
+        self._warnings: list[str] = []
+
+    def keep(self, file: File) -> None:
+        """Two tables may share a file, as a clone does, and delete different rows of it."""
+        self._files.setdefault((file.path, file.lake.table if file.lake else ""), file)
+
+    def add(self, pattern: str) -> None:
+        tree = self._tree.for_name(pattern)
+        literal = tree.exists(pattern)
+        files, any_table = [], False
         for name in [pattern] if literal else tree.glob(pattern):
-            if not tree.is_folder(name):
-                files.append(tree.file(name))
-                loose.append(files[-1])
-            elif literal and not tree.walk(name) and lakes.format_at(tree, name) is None:
-                continue
-            else:
-                files += _inside(tree, name, loose)
-        if not files and not (literal and lakes.format_at(tree, pattern)):
+            own, has_table = self._named(tree, name)
+            files += own
+            any_table = any_table or has_table
+        if not files and not any_table:  # only a table's log can say that there is no row
             raise F0Error(f"no file matches {pattern}")
         depth = (pattern.rstrip("/") + "/" if literal else WILDCARD.split(pattern)[0]).count("/")
         for file in files:
-            found.setdefault(file.path, file)
-            if "=" in file.name:
-                below |= dict.fromkeys(lakes.folder_values("/".join(file.name.split("/")[depth:])))
-    warnings = lakes.check_loose(
-        loose, lambda name: RemoteTree(storage) if is_remote(name) else LocalTree(root)
-    )
-    files = [_with_folders(file) for file in found.values()]
-    names = dict.fromkeys(name for file in files for name in file.folders)
-    varying = {name for name in names if len({file.folders.get(name) for file in files}) > 1}
-    return Listing(files, tuple(n for n in names if n in varying or n in below), warnings)
+            self.keep(file)
+            self._below.update(_folder_values("/".join(_folders_of(file).split("/")[depth:])))
+
+    def _named(self, tree: Tree, name: str) -> tuple[list[File], bool]:
+        """The files that a name stands for, and whether any table was among them."""
+        if tree.is_folder(name):
+            return self._inside(tree, name)
+        if table := tables.table_of_metadata(tree, name):
+            return self._of_table(table, name), True
+        self._loose.append(tree.file(name))
+        return self._loose[-1:], False
+
+    def _inside(self, tree: Tree, folder: str) -> tuple[list[File], bool]:
+        start = folder.rstrip("/") + "/"
+        names = [start + name for name in tree.walk(folder)]
+        every_table = tables.tables_among(tree, names)
+        shown = [t for t in every_table if not is_hidden(f"{t.root}/"[len(start) :])]
+        of_tables = [file for table in shown for file in self._of_table(table)]
+        roots = tuple("" if table.root == "." else f"{table.root}/" for table in every_table)
+        plain = [
+            tree.file(name)
+            for name in names
+            if not is_hidden(name.removeprefix(start)) and not name.startswith(roots)
+        ]
+        self._loose += plain
+        return of_tables + plain, bool(shown)
+
+    def _of_table(self, table: Table, metadata_file: str | None = None) -> list[File]:
+        other = self._snapshots.setdefault(table.root, metadata_file)
+        if other != metadata_file:
+            raise table.fail("is named at several versions, whose union has deleted rows: name one")
+        return tables.data_files(table, self._warnings, metadata_file)
+
+    def listing(self) -> Listing:
+        strays = tables.uncommitted(list(dict.fromkeys(self._loose)), self._tree, self._warnings)
+        files = [_with_folders(file) for file in self._files.values() if file not in strays]
+        if self._files and not files:
+            raise F0Error(f"no file that is named was committed: {self._warnings[-1]}")
+        folders = dict.fromkeys(name for file in files for name in file.folders)
+        varying = {name for name in folders if len({file.folders.get(name) for file in files}) > 1}
+        keys = [name for name in folders if name in varying or name in self._below]
+        keys += [name for file in files for name in file.partitions]
+        return Listing(files, tuple(dict.fromkeys(keys)), list(dict.fromkeys(self._warnings)))
+
+
+def _folders_of(file: File) -> str:
+    """The part of its path whose folders are columns. Inside a table, only its log gives any."""
+    return f"{file.lake.table}/" if file.lake else file.name
 
 
 def _with_folders(file: File) -> File:
-    return replace(file, folders=lakes.folder_values(file.name)) if "=" in file.name else file
+    folders = _folder_values(_folders_of(file))
+    return replace(file, folders=folders) if folders else file
 
 
-def _inside(tree: Tree, folder: str, loose: list[File]) -> list[File]:
-    """The files of a folder. Those of a table with a log are the ones that the log names."""
-    names, start = tree.walk(folder), folder.rstrip("/") + "/" if folder != "/" else folder
-    tables = {root: kind for name in names for root, kind in lakes.markers(start + name)}
-    files = [
-        f
-        for root, kind in sorted(tables.items())
-        if not is_hidden(root.removeprefix(start)) or root + "/" == start
-        for f in lakes.table_files(tree, root, kind)
-    ]
-    inside = tuple(f"{root}/" for root in tables)
-    plain = [
-        tree.file(start + name)
-        for name in names
-        if not is_hidden(name) and not (start + name).startswith(inside)
-    ]
-    loose += plain
-    return files + plain
+def _folder_values(name: str) -> dict[str, str | None]:
+    if "=" not in name:
+        return {}
+    pairs = (part.partition("=") for part in name.split("/")[:-1])
+    return {
+        unquote(key): None if value in _NULL else unquote(value)
+        for key, sign, value in pairs
+        if key and sign
+    }
 
 
 def copy_pipes(patterns: Sequence[str], folder: str) -> dict[str, File]:

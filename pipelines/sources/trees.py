@@ -1,5 +1,6 @@
 """Files and folders, on this machine or in a store, behind one interface."""
 
+import bisect
 import fnmatch
 import glob
 import os
@@ -8,23 +9,32 @@ import stat
 from typing import Protocol
 
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.sources.remote import Storage
+from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
 
-MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
+MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi", "_spark_metadata": "Spark"}
 WILDCARD = re.compile(r"[*?\[]")
+_LAST_CHARACTER = "\U0010ffff"
 
 
 class Tree(Protocol):
     """Files and folders, by the names that the user knows them by."""
 
-    storage: Storage
+    def for_name(self, name: str) -> "Tree":
+        """The tree that has this name: this one, or that of the other kind."""
 
     def path(self, name: str) -> str: ...
 
+    def exists(self, name: str) -> bool: ...
+
+    def is_file(self, name: str) -> bool: ...
+
     def is_folder(self, name: str) -> bool: ...
 
-    def walk(self, folder: str) -> list[str]: ...
+    def glob(self, pattern: str) -> list[str]: ...
+
+    def walk(self, folder: str) -> list[str]:
+        """The files at any depth, by their names within the folder, in order."""
 
     def file(self, name: str) -> File: ...
 
@@ -36,16 +46,23 @@ def is_hidden(relative: str) -> bool:
 
 
 class LocalTree:
-    storage = Storage()
+    """Relative names start from `root`."""
 
-    def __init__(self, root: str) -> None:
+    def __init__(self, root: str, storage: Storage) -> None:
         self._root = root
+        self._remote = RemoteTree(storage, self)
+
+    def for_name(self, name: str) -> Tree:
+        return self._remote if is_remote(name) else self
 
     def path(self, name: str) -> str:
         return os.path.join(self._root, name)
 
     def exists(self, name: str) -> bool:
         return os.path.exists(self.path(name))
+
+    def is_file(self, name: str) -> bool:
+        return os.path.isfile(self.path(name))
 
     def is_folder(self, name: str) -> bool:
         return os.path.isdir(self.path(name))
@@ -83,44 +100,53 @@ class LocalTree:
 
 
 class RemoteTree:
-    """An object store has no folders, so they are read off the paths under the pattern's start."""
+    """An object store has no folders, so they are read off the paths. A prefix is listed once."""
 
-    def __init__(self, storage: Storage, pattern: str | None = None) -> None:
-        self.storage, self._start = (
-            storage,
-            WILDCARD.split(pattern)[0].rstrip("/") if pattern else None,
-        )
-        if pattern and self._start and self._start.count("/") == 2:
-            self._start += "/"
-        self._files = (
-            {f.path: f for f in storage.system(pattern).files(self._start)}
-            if pattern and self._start
-            else {}
-        )
+    def __init__(self, storage: Storage, local: Tree) -> None:
+        self._storage, self._local = storage, local
+        self._files: dict[str, File] = {}
+        self._listed: dict[str, list[str]] = {}  # by prefix, the paths in order
+
+    def for_name(self, name: str) -> Tree:
+        return self if is_remote(name) else self._local
 
     def path(self, name: str) -> str:
         return name
 
+    def _list(self, prefix: str) -> list[str]:
+        files = {file.path: file for file in self._storage.system(prefix).files(prefix)}
+        self._files |= files
+        self._listed[prefix] = list(files)
+        return self._listed[prefix]
+
     def _under(self, prefix: str) -> list[str]:
-        if self._start is None or not prefix.startswith(self._start):
-            return [file.path for file in self.storage.system(prefix).files(prefix)]
-        return [path for path in self._files if path.startswith(prefix)]
+        known = next((other for other in list(self._listed) if prefix.startswith(other)), None)
+        if known is None:
+            return self._list(prefix)
+        paths = self._listed[known]
+        first = bisect.bisect_left(paths, prefix)
+        return paths[first : bisect.bisect_left(paths, prefix + _LAST_CHARACTER, first)]
 
     def exists(self, name: str) -> bool:
+        self._under(WILDCARD.split(name)[0].rstrip("/"))
         return name in self._files or self.is_folder(name)
+
+    def is_file(self, name: str) -> bool:
+        """A table's log may name a file that was written after its folder was listed."""
+        if name not in self._files:
+            self._list(name.rpartition("/")[0] + "/")
+        return name in self._files
 
     def is_folder(self, name: str) -> bool:
         return name not in self._files and bool(self._under(name.rstrip("/") + "/"))
 
     def glob(self, pattern: str) -> list[str]:
-        parts, folders_only, found = pattern.rstrip("/").split("/"), pattern[-1] == "/", set[str]()
-        for path in self._files:
+        parts, found = pattern.rstrip("/").split("/"), set[str]()
+        for path in self._under(WILDCARD.split(pattern)[0].rstrip("/")):
             steps = path.split("/")
-            ends = (
-                _matched(parts, steps, 0) - {len(steps)}
-                if folders_only
-                else _matched(parts, steps, 0)
-            )
+            ends = _matched(parts, steps, 0)
+            if pattern.endswith("/"):  # only folders
+                ends.discard(len(steps))
             found.update("/".join(steps[:end]) for end in ends)
         return sorted(found)
 

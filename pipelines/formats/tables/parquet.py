@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -83,15 +82,13 @@ class ParquetScan(ColumnarScan):
         with self.file.reading():
             end = footer(self.file).num_row_groups if span.end is None else span.end
             groups = range(span.start, end)
-            before = 0 if self.file.deleted is None else self.lines_before(span)
             flagged = zip(groups, self._needed(groups, projection), strict=True)
             for needed, alike in itertools.groupby(flagged, lambda pair: pair[1]):
                 run = [group for group, _ in alike]
                 if not needed:
                     log.lines += self._rows_in(run)
                     continue
-                for batch in self._read(run, projection, log):
-                    yield self._undeleted(batch, before + log.first - 1)
+                yield from self._read(run, projection, log)
 
     def _rows_in(self, groups: Sequence[int]) -> int:
         metadata = footer(self.file)
@@ -167,8 +164,9 @@ class ParquetScan(ColumnarScan):
                     found.append(field.name)
         return found
 
-    def _undeleted(self, batch: Batch, first: int) -> Batch:
-        """`first` is the number in the file of the row at position 0."""
-        if self.file.deleted is None:
-            return batch
-        return batch.where(~np.isin(batch.positions + first, self.file.deleted))
+
+def _as_instants(batch: Batch, int96: Sequence[str]) -> Batch:
+    """An int96 is an instant, though no zone is named."""
+    times = {n: batch.columns[n] for n in int96 if pa.types.is_timestamp(batch.columns[n].type)}
+    zoned = {name: own.cast(pa.timestamp(own.type.unit, "UTC")) for name, own in times.items()}
+    return replace(batch.with_columns(zoned), remarks=dict.fromkeys(zoned, Remarks(zoneless=True)))

@@ -232,13 +232,10 @@ def test_what_duckdb_polars_and_pandas_write(f0):
     )
 
 
-@pytest.mark.parametrize(
-    "marker,name", [("metadata/v1.metadata.json", "Iceberg"), (".hoodie/hoodie.properties", "Hudi")]
-)
-def test_other_table_formats_are_refused_by_name(f0, marker, name):
+def test_a_hudi_table_is_refused_by_name(f0):
     pq.write_to_dataset(pa.table({"v": [1]}), "lake")
-    f0.file(f"lake/{marker}", "{}")
-    assert name in f0.error("count", "lake", "--column", "v")
+    f0.file("lake/.hoodie/hoodie.properties", "{}")
+    assert "Hudi" in f0.error("count", "lake", "--column", "v")
 
 
 def test_folded_case_never_merges_with_plain_text(f0):
