@@ -12,8 +12,10 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import NoReturn, TextIO
 
+from f0beam.pipelines.cli import startup
 from f0beam.pipelines.cli.arguments import COMMANDS
 
 
@@ -101,11 +103,18 @@ def _logging(verbose: bool) -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `f0` with these arguments, and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
+    return _main(list(sys.argv[1:] if argv is None else argv), contextlib.nullcontext())
+
+
+def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) -> int:
+    """The command's module, and with it Beam, is imported inside `importing`."""
     try:
         with _logging(_is_verbose(words)):
             name = _top_parser().parse_args(words[:1]).command
-            _call(COMMANDS[name].module, _parse(name, words[1:]))
+            arguments = _parse(name, words[1:])
+            with importing:
+                command = importlib.import_module(f"{__package__}.commands.{COMMANDS[name].module}")
+            _call(command, arguments)
             sys.stdout.flush()
     except SystemExit as error:
         return int(error.code or 0)
@@ -119,11 +128,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _call(module: str, arguments: argparse.Namespace) -> None:
+def _call(command: ModuleType, arguments: argparse.Namespace) -> None:
     from f0beam.pipelines.cli.invocation import Invocation
     from f0beam.sketches.errors import Timeout
 
-    command = importlib.import_module(f"f0beam.pipelines.cli.commands.{module}")
     with tempfile.TemporaryDirectory(prefix="f0-", ignore_cleanup_errors=True) as folder:
         try:
             command.run(Invocation(arguments, folder))
@@ -168,7 +176,9 @@ def run() -> NoReturn:
     if not alone and not _is_verbose(sys.argv):
         sys.stderr = _MainThreadOnly(sys.stderr)
         logging.getLogger().addHandler(logging.NullHandler())  # they log as the process ends, too
-    status = main()
+    if alone:
+        startup.leave_out_pandas()
+    status = _main(sys.argv[1:], startup.without_connectors()) if alone else main()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     if status == 0 and not alone:
