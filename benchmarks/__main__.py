@@ -12,6 +12,7 @@ from benchmarks import (
     elements,
     formulas,
     keys,
+    logs,
     memory,
     pictures,
     sets,
@@ -24,7 +25,8 @@ PARTS = {
     part.__name__: part
     for part in (
         memory.memory, memory.merging, elements.files, elements.startup, keys.beam, keys.keys,
-        keys.series, sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
+        keys.series, logs.logs,
+        sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
         formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
     )
 }  # fmt: skip

@@ -32,6 +32,7 @@ FORMATS = {
         "tables.json_array:open_json", ("jsonl", "ndjson", "json"), ("encoding", "records")
     ),
     "w3c": Format("tables.w3c:W3cScan", (), ("encoding",)),
+    "access_log": Format("tables.access_log:AccessLogScan", (), ("encoding",)),
     "lines": Format("tables.lines:LinesScan", ("txt", "log", "lst", "list"), ("encoding",)),
     "dnf": Format(
         "formulas.dnf:DnfScan", ("dnf",), ("encoding", "variables", "weights", "task"), table=False
