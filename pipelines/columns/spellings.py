@@ -5,13 +5,17 @@ import re
 from fractions import Fraction
 from typing import NamedTuple
 
+from f0beam.pipelines.columns import zones
 from f0beam.sketches.sets.universe import TICKS
+from f0beam.sketches.windows import zone_named
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
 _CLOCK = r"(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:[.,](?P<f>\d{1,12}))?)?(?: ?(?P<p>[ap]m))?"
+_NAME = r"[a-z]{3,4}|[a-z_]+/[\w/+-]+"
 _ZONE = (
-    r"(?: ?(?P<u>z|utc?|gmt))?(?: ?(?P<z>[+-]\d\d?(?::?\d\d)?))?(?: utc|\[[\w/+-]+\]| \([\w ]+\))?"
+    r"(?: ?(?P<u>z|utc?|gmt))?(?: ?(?P<z>[+-]\d\d?(?::?\d\d)?))?"
+    rf"(?: (?P<name>{_NAME})| ?\[(?P<bracketed>[\w/+-]+)\]| \((?P<remark>[\w ]+)\))?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _TIME = rf"(?:(?:,? +|[t:_]){_CLOCK}{_ZONE})?"
@@ -30,6 +34,7 @@ _FORMS = [
 ]
 _EPOCH = datetime.datetime(1970, 1, 1)
 _SECOND = datetime.timedelta(seconds=1)
+_LAST_SECOND = (datetime.datetime.max - _EPOCH) // _SECOND
 _NANOSECONDS = {**TICKS, "m": 60 * 10**9, "h": 3600 * 10**9}
 _NANOSECONDS |= {"min": _NANOSECONDS["m"], "d": 86400 * 10**9, "w": 7 * 86400 * 10**9}
 _WITH_UNIT = re.compile(
@@ -60,8 +65,11 @@ def spelled(text: str) -> Moment | None:
     if seconds is None or offset is None:
         return None
     zoned = "z" in parts or "u" in parts
-    if not zoned and text.endswith(("]", ")")):  # a zone by name alone is not read
-        return None
+    name = parts.get("name") or parts.get("bracketed") or parts.get("remark")
+    if name and not zoned:
+        offset, zoned = _offset_in(name, seconds), True
+        if offset is None:
+            return None
     nanoseconds = int(parts.get("f", "0").ljust(9, "0")[:9])
     return Moment(seconds - offset, nanoseconds, zoned, "H" not in parts)
 
@@ -96,13 +104,35 @@ def _offset(zone: str) -> int | None:
     return -seconds if zone[0] == "-" else seconds
 
 
+def _offset_in(name: str, seconds: int) -> int | None:
+    """That of the zone with this name, when its clocks first show this time."""
+    zone = zones.called(name)
+    if zone is None:
+        return None
+    local = _EPOCH + min(seconds, _LAST_SECOND) * _SECOND
+    offset = zone_named(zone).utcoffset(local)
+    return None if offset is None else offset // _SECOND
+
+
 def by_pattern(text: str, pattern: str) -> Moment | None:
+    """Python's own %Z takes only UTC and the machine's zone, and reads both as UTC."""
+    name = None
+    if "%Z" in pattern:
+        words = re.finditer(rf"(?<![a-z])({_NAME}|z|ut)(?![a-z_/])", text, re.IGNORECASE)
+        found = next((word for word in words if zones.called(word[0])), None)
+        if found is None:
+            return None
+        name, text = found[0], f"{text[: found.start()]}UTC{text[found.end() :]}"
     try:
         time = datetime.datetime.strptime(text, pattern)
     except (ValueError, re.error):
         return None
-    seconds = (time.replace(tzinfo=None) - _EPOCH - (time.utcoffset() or 0 * _SECOND)) // _SECOND
-    return Moment(seconds, 1000 * time.microsecond, time.tzinfo is not None or "%Z" in pattern)
+    seconds = (time.replace(tzinfo=None) - _EPOCH) // _SECOND
+    if (offset := time.utcoffset()) is not None:
+        seconds -= offset // _SECOND
+    elif name is not None:
+        seconds -= _offset_in(name, seconds) or 0
+    return Moment(seconds, 1000 * time.microsecond, offset is not None or name is not None)
 
 
 def is_written_by(text: str, pattern: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.columns import cells
+from f0beam.pipelines.columns import cells, usual_times
 from f0beam.pipelines.columns.spellings import Moment, by_pattern, spelled
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.sets.universe import TICKS
@@ -75,7 +75,7 @@ class Clock:
         texts = cells.trimmed(values)
         if numeric:  # 20260301.0 is 20260301
             texts = pc.replace_substring_regex(texts, r"\.0*$", "")
-        if self.format is None and (usual := _iso(texts)) is not None:
+        if self.format is None and (usual := usual_times.usual(texts)) is not None:
             return self._zoned(usual)
         read = (
             spelled if self.format is None else functools.partial(by_pattern, pattern=self.format)
@@ -124,7 +124,7 @@ class Clock:
         if not cells.is_text(values.type) or _integers(values) is not None:
             return self._from_numbers(values, unit, wrong)
         texts = cells.trimmed(values)
-        if (usual := _iso(texts)) is not None:
+        if (usual := usual_times.usual(texts)) is not None:
             return self._zoned(usual)
 
         def read(cell: str) -> Moment | None:
@@ -157,18 +157,6 @@ def _integers(values: pa.Array) -> pa.Array | None:
         return values.cast(pa.int64())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
-
-
-def _iso(texts: pa.Array) -> pa.Array | None:
-    """The usual case, in which Arrow reads every cell."""
-    for unit in ("us", "ns"):
-        for zone in (None, "UTC"):
-            try:
-                texts[:1].cast(pa.timestamp(unit, zone))
-                return texts.cast(pa.timestamp(unit, zone))
-            except pa.ArrowInvalid:
-                continue
-    return None
 
 
 def lookalike(instants: pa.Array) -> str | None:
