@@ -7,6 +7,7 @@ from f0beam.pipelines.columns.addresses import addresses
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log, Projection, Sought
+from f0beam.pipelines.formats.tables import ruled
 from f0beam.pipelines.formats.tables.delimited import CsvScan
 from f0beam.pipelines.formats.tables.layout import Layout
 from f0beam.pipelines.formats.tables.splitting import NONE
@@ -27,7 +28,16 @@ class LinesScan(CsvScan):
                 f"{self.file.name}: its lines are counted as text; to count the addresses that "
                 "they cover, add --format ip"
             )
+        if not span.start and not self.dialect.format and self._is_ruled():
+            log.warn(
+                f"{self.file.name}: its header, rule and footer are counted as lines; to count "
+                "the table's rows, add --format psql"
+            )
         return super().batches(span, projection, log)
+
+    def _is_ruled(self) -> bool:
+        ruling = ruled.find_ruling(self.text)
+        return ruling is not None and (ruling.barred or ruling.padded)
 
     def _holds_addresses(self) -> bool:
         lines = (line.partition("#")[0].partition(";")[0].strip() for _, line in self.text.head())
