@@ -47,6 +47,7 @@ class Remarks:
     quoted: tuple[int, ...] = ()  # the positions of cells that are text, whatever `--null` names
     null_words: frozenset[str] = frozenset()  # those of `convert.NULL_WORDS` that occur
     zoneless: bool = False  # instants that the file gives no zone, so a key has none either
+    rounded: bool = False  # some numbers have more digits than the format keeps
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Batch:
     doubts: Mapping[str, Faults] = field(default_factory=dict)
     nulls: int = 0  # rows that add nothing, since what they hold is null
     warnings: tuple[str, ...] = ()
+    cleared: frozenset[str] = frozenset()  # the plan's suspicions that these rows refute
 
     def __len__(self) -> int:
         return len(self.positions)

@@ -31,6 +31,10 @@ FORMATS = {
     "jsonl": Format(
         "tables.json_array:open_json", ("jsonl", "ndjson", "json"), ("encoding", "records")
     ),
+    "xlsx": Format(
+        "tables.workbook:WorkbookScan", ("xlsx", "xlsm"), ("sheet", "header", "no_header")
+    ),
+    "psql": Format("tables.ruled:RuledScan", (), ("encoding",)),
     "w3c": Format("tables.w3c:W3cScan", (), ("encoding",)),
     "access_log": Format("tables.access_log:AccessLogScan", (), ("encoding",)),
     "lines": Format("tables.lines:LinesScan", ("txt", "log", "lst", "list"), ("encoding",)),

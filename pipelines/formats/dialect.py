@@ -9,6 +9,7 @@ from fractions import Fraction
 from f0beam.sketches.errors import F0Error
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
+_DELIMITERS |= dict.fromkeys(("ctrl-a", "^A", "\\001", "\\x01", "\\u0001"), "\x01")
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Dialect:
     no_quotes: bool = False
     escape: str | None = None  # of a quote inside quotes: "quote" or "backslash"
     records: tuple[str, ...] = ()  # the paths of arrays inside a JSON document
+    sheet: str | None = None  # of a workbook: its name, or its number from 1
     masks: str | None = None  # what a second address on a line is
     blocks: bool = False  # only the blocks of BED12 count
     chr_prefix: bool = False  # 1 and chr1 are one sequence

@@ -96,6 +96,7 @@ class Scan:
     has_cnf = False
     holds_sets = False  # whether each batch has a column `SETS`
     textual = False  # whether the file is text, and so has an encoding
+    from_spreadsheets = False  # whether a spreadsheet may have written the file
     typed = True  # False if every cell is text, for want of any other type
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:

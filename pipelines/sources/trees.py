@@ -41,7 +41,8 @@ class Tree(Protocol):
 
 def is_hidden(relative: str) -> bool:
     return any(
-        part[:1] == "." or (part[:1] == "_" and "=" not in part) for part in relative.split("/")
+        part.startswith((".", "~$")) or (part[:1] == "_" and "=" not in part)
+        for part in relative.split("/")
     )
 
 

@@ -1,0 +1,158 @@
+"""A sheet of an Excel workbook."""
+
+import datetime
+import decimal
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from f0beam.pipelines.columns import convert
+from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.formats.batch import Batch, Remarks
+from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.formats.file import File, Span
+from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
+from f0beam.pipelines.formats.tables import layout, workbook_cells
+from f0beam.pipelines.formats.tables.columnar import Rows
+
+_TITLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The rows below the header, which is row number `skip`; and which of them are `filled`."""
+
+    names: list[str]
+    columns: list[pa.Array]
+    skip: int
+    filled: np.ndarray
+    rounded: Sequence[bool] = ()  # of each column, whether it has a number too long to be exact
+    warning: str = ""
+
+
+class WorkbookScan(Scan):
+    """A column whose cells are all numbers, dates or the like has that type, and any other is text.
+    An empty cell is null, as is an error such as #N/A. Rows are numbered as in the sheet."""
+
+    unit = "row"
+    from_spreadsheets = True
+    advice = f" (--sheet names another sheet; {layout.HEADLESS})"
+
+    def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
+        super().__init__(file, dialect, sought)
+        self._sought = replace(sought, header=())
+        self.empty = not file.size
+        if self.empty:
+            return
+        table = self._table
+        self.empty = not table.names
+        self.fields = [Field(n, c.type) for n, c in zip(table.names, table.columns, strict=True)]
+        if table.warning:
+            self.warn(table.warning)
+
+    @property
+    def _table(self) -> _Table:
+        return _table_of(self.file, self.dialect.sheet, self.dialect.no_header, self._sought)
+
+    def fractions(self, projection: Projection) -> Iterator[tuple[int, set[str]]]:
+        types = {wanted.name: self.fields[wanted.place].type for wanted in projection.columns}
+        yield 0, {name for name, of in types.items() if pa.types.is_floating(of)}
+
+    def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
+        table = self._table
+        columns = {}
+        for wanted in projection.columns:
+            column = table.columns[wanted.place]
+            as_floats = wanted.fractions and pa.types.is_integer(column.type)
+            columns[wanted.name] = column.cast(pa.float64(), safe=False) if as_floats else column
+        words = frozenset(convert.NULL_WORDS) - set(projection.null_words)
+        remarks = {
+            w.name: Remarks(null_words=words, rounded=table.rounded[w.place])
+            for w in projection.columns
+        }
+        log.first, log.lines = table.skip + 1, table.skip + len(table.filled)
+        positions, origin = np.arange(len(table.filled)), Rows(table.skip, columns)
+        yield Batch(self.file, columns, positions, origin, remarks=remarks).where(table.filled)
+
+
+@functools.lru_cache(maxsize=4)
+def _table_of(file: File, asked: str | None, no_header: bool, sought: Sought) -> _Table:
+    """A sheet can only be read whole, and the survey and the worker both need it."""
+    sheet = workbook_cells.read_sheet(file, asked)
+    warning = ""
+    if asked is None and len(sheet.names) > 1:
+        others = ", ".join(repr(name) for name in sheet.names if name != sheet.name)
+        warning = f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
+    if not sheet.rows:
+        return _Table([], [], 0, np.zeros(0, bool), warning=warning)
+    skip = 0 if no_header else _header_row(sheet.rows, sought) + 1
+    width, rows = len(sheet.rows[0]), sheet.rows[skip:]
+    names = _texts(sheet.rows[skip - 1]) if skip else [str(n + 1) for n in range(width)]
+    values = {place: [row[place] for row in rows] for place in range(width)}
+    used = [place for place in values if names[place] or values[place].count("") < len(rows)]
+    return _Table(
+        names=[names[place] for place in used],
+        columns=[_column(values[place]) for place in used],
+        skip=skip,
+        filled=np.array([row.count("") < width for row in rows], bool),
+        rounded=[any(map(_is_too_long, values[place])) for place in used],
+        warning=warning,
+    )
+
+
+def _is_too_long(cell: Any) -> bool:
+    """Excel keeps 15 digits of a number."""
+    return isinstance(cell, int | float) and abs(cell) >= 10**15
+
+
+def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
+    """Of the first rows, the first with most of the columns sought. A title has one cell."""
+    first = next(place for place, row in enumerate(rows) if row.count("") < len(row))
+
+    def score(place: int) -> tuple[int, bool, int]:
+        names = _texts(rows[place])
+        found = sum(bool(matches(name, names)) for name in sought.among(names))
+        return found, sum(map(bool, names)) > 1, -place
+
+    return max(range(first, min(first + _TITLE_ROWS, len(rows))), key=score)
+
+
+def _texts(row: list[Any]) -> list[str]:
+    return [_text(cell).strip() for cell in row]
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()  # in no zone, so that --timezone applies
+    if isinstance(cell, float) and cell.is_integer():
+        return format(decimal.Decimal(repr(cell)).normalize(), "f")
+    return str(convert.as_text(pa.array([cell]), [])[0])
+
+
+def _column(values: list[Any]) -> pa.Array:
+    """Excel has one type of number, so a column of whole ones is integers."""
+    values = [None if value == "" else value for value in values]
+    classes = set(map(type, values)) - {type(None)}
+    if classes and classes <= {int, float}:
+        floats = pa.array([value and float(value) for value in values], pa.float64())
+        try:
+            return floats.cast(pa.int64())
+        except pa.ArrowInvalid:  # a fraction, or a number beyond 64 bits
+            return floats
+    if classes == {datetime.date, datetime.datetime}:  # a time at midnight comes as a date
+        return pa.array([value and _at_midnight(value) for value in values], pa.timestamp("us"))
+    if len(classes) <= 1:
+        return pa.array(values)
+    return pa.array([None if value is None else _text(value) for value in values], pa.string())
+
+
+def _at_midnight(day: datetime.date) -> datetime.datetime:
+    if isinstance(day, datetime.datetime):
+        return day
+    return datetime.datetime.combine(day, datetime.time())
