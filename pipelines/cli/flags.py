@@ -111,8 +111,9 @@ def reading(parser: Parser, tables: bool = True) -> None:
         add(
             "--delimiter",
             metavar="CHAR",
-            help="by default, the comma, semicolon, tab or bar that fits",
+            help="by default, the comma, semicolon, tab, bar, space or ctrl-a that fits",
         )
+        add("--sheet", metavar="NAME", help="of a workbook, or its number (default: the first)")
         add("--header", **SWITCH, help="the first row is a header, though it looks like data")
         add("--no-header", **SWITCH, help="columns are named 1, 2, ...")
         add("--no-quotes", **SWITCH, help="a quote is ordinary text")
@@ -148,7 +149,7 @@ def keys(parser: Parser, by: str, *more: str) -> None:
         add("--total", **SWITCH, help="roll stored sketches up to one row")
     if "time" in more:
         add("--time", metavar="COLUMN", help="that --window divides")
-    add("--window", metavar="SIZE", help="such as 15m, 1h, 1d, 1w or 1mo")
+    add("--window", metavar="SIZE", help="such as 15m, 1h, 1d, 1w, 1mo or 1y")
     if "every" in more:
         add("--every", metavar="STEP", help="start a window this often: sliding windows")
     if "cumulative" in more:

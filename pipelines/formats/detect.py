@@ -9,7 +9,8 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas import dimacs
-from f0beam.pipelines.formats.tables import ipc, parquet, w3c
+from f0beam.pipelines.formats.scan import Sought
+from f0beam.pipelines.formats.tables import access_log, ipc, parquet, ruled, w3c, workbook_cells
 from f0beam.pipelines.formats.text.decoding import Text
 
 _BY_OPENING = {"##fileformat=VCF": "vcf", "##gff-version": "gff", "@HD\t": "interval_list"}
@@ -28,8 +29,8 @@ def ending_of(name: str) -> str:
     return re.sub(r"\.(gz|bgz|bz2|zst|zstd|xz)$", "", name.lower()).rpartition(".")[2]
 
 
-def detect(file: File, dialect: Dialect, table: bool) -> Detected:
-    """`table` says that the call names columns to count, so that plain text must be delimited."""
+def detect(file: File, dialect: Dialect, sought: Sought) -> Detected:
+    """Where the call names columns to count, plain text must be a table."""
     if file.lake:
         return Detected(file.lake.format)
     if dialect.format:
@@ -42,15 +43,22 @@ def detect(file: File, dialect: Dialect, table: bool) -> Detected:
         return Detected("sets")
     if by_name is not None and by_name not in _LOOSE_ENDINGS:
         return Detected(by_name)
-    return _by_first_lines(Text(file, dialect.encoding), by_name, dialect, table)
+    return _by_first_lines(Text(file, dialect.encoding), by_name, dialect, sought)
 
 
-def _by_first_lines(text: Text, by_name: str | None, dialect: Dialect, table: bool) -> Detected:
+def _by_first_lines(text: Text, by_name: str | None, dialect: Dialect, sought: Sought) -> Detected:
     """For a file whose name says nothing, or names a format that others are often saved as."""
+    table = sought.table
     if table and _is_w3c(text):
         return Detected("w3c")
     if by_name is None and (dialect.records or _JSON.match(text.opening)):
         return Detected("jsonl")
+    # Without a column a `.log` is lines, and with the flags of CSV it is cut as they say.
+    if (table or by_name is None) and set(dialect.given) <= {"encoding"}:
+        if by_name in (None, "lines") and access_log.is_access_log(text):
+            return Detected("access_log")
+        if table and ruled.is_ruled(text, sought):
+            return Detected("psql")
     if by_name != "csv" and (by_header := _formula_kind(text)):
         misnamed = by_name in ("dnf", "cnf") and by_name != by_header
         return Detected(by_header, by_name if misnamed else None)
@@ -70,6 +78,8 @@ def _by_magic(file: File, by_name: str | None) -> str | None:
         return "orc"
     if start[:8] == ipc.MAGIC or (by_name is None and ipc.is_stream(file, start)):
         return "arrow"
+    if start[:4] == b"PK\x03\x04" and workbook_cells.is_workbook(file):
+        return "xlsx"
     return "avro" if start[:4] == b"Obj\x01" else None
 
 

@@ -41,7 +41,7 @@ def open_scan(file: File, request: Request, sought: Sought) -> Scan:
 
 
 def _by_format(file: File, request: Request, sought: Sought) -> Scan:
-    detected = detect(file, request.dialect, sought.table)
+    detected = detect(file, request.dialect, sought)
     name, format = detected.format, FORMATS[detected.format]
     if request.dialect.format not in (None, name):
         raise F0Error(f"--format {request.dialect.format} does not apply: its table says {name}")

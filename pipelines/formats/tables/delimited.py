@@ -17,6 +17,7 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought, Wanted
 from f0beam.pipelines.formats.tables import layout as layouts
 from f0beam.pipelines.formats.tables.layout import Layout
+from f0beam.pipelines.formats.tables.ruled import FOOTER
 from f0beam.pipelines.formats.tables.splitting import NONE, Gathered, Split, Splitter
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
@@ -24,6 +25,7 @@ from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
 from f0beam.pipelines.formats.text.tokenisers.lines import PADDING, QUOTE
 
 _LOOK_BACK = 2 << 20
+_ENGLISH_FOOTER = re.compile(r"\(\d+ rows?( affected)?\)")
 _DUMP_NULL = "\\N"
 # Whether a column has a word without quotes, by file, column and word. Every split may ask.
 _BARE: dict[tuple[File, int, str], bool] = {}
@@ -48,6 +50,7 @@ class CsvScan(TextScan):
     value, except in a file that quotes every cell."""
 
     block_size = 1 << 20
+    from_spreadsheets = True
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
@@ -61,7 +64,8 @@ class CsvScan(TextScan):
         if layout.warning:
             self.warn(layout.warning)
         self._delimiter = ord(layout.delimiter)
-        self._quote = NONE if dialect.no_quotes or self._delimiter == NONE else QUOTE
+        self._quote = QUOTE if layout.quotes and self._delimiter != NONE else NONE
+        self._aligned = layout.aligned
         self._has_header = self._delimiter != NONE and not dialect.no_header
         self._skip = layout.skip
         self._all_quoted = layout.all_quoted
@@ -74,7 +78,9 @@ class CsvScan(TextScan):
         return layouts.settled_layout(self.text, self.dialect, sought)
 
     def _splitter(self, places: Sequence[int] = ()) -> Splitter:
-        return Splitter(self._delimiter, self._quote, self._escape, self.names, places)
+        return Splitter(
+            self._delimiter, self._quote, self._escape, self.names, places, self._aligned
+        )
 
     def _first_escape(self) -> str | None:
         """Backslashes, if the top of the file reads better with them."""
@@ -185,12 +191,25 @@ class CsvScan(TextScan):
                 named.update(gathered.rows[is_name[gathered.words]].tolist())
             if not block.ascii:
                 faults |= _undecodable(columns[wanted.name])
-        bad = {start: splitter.problem(found) for start, found, _ in split.faults.tolist()}
-        origin = _Records(block, {start: end for start, _, end in split.faults.tolist()})
+        misfits = [f for f in split.faults.tolist() if not FOOTER.fullmatch(block.text(f[0], f[2]))]
+        bad = {start: splitter.problem(found) for start, found, _ in misfits}
+        origin = _Records(block, {start: end for start, _, end in misfits})
         batch = Batch(self.file, columns, split.starts, origin, bad, remarks).rejecting(faults)
         starts = split.starts[sorted(named)].tolist()
         headers = [start for start in starts if self._repeats_header(block, start, log)]
-        return batch.where(~np.isin(batch.positions, headers)) if headers else batch
+        others = headers + self._footers(block, split, log)
+        return batch.where(~np.isin(batch.positions, others)) if others else batch
+
+    def _footers(self, block: Block, split: Split, log: Log) -> list[int]:
+        """Where there is one column, psql's footer has the form of a row."""
+        if len(self.fields) != 1 or not self._has_header:
+            return []
+        starts = split.starts[block.data[split.starts] == ord("(")].tolist()
+        footers = [at for at in starts if _ENGLISH_FOOTER.fullmatch(block.describe(at)[1])]
+        if footers:
+            text = block.describe(footers[0])[1]
+            log.warn(f"{self.file.name}: {text} is taken for a footer (--no-header counts it)")
+        return footers
 
     def _column(self, gathered: Gathered) -> pa.Array:
         valid = gathered.filled if self._all_quoted else gathered.valid
@@ -251,7 +270,7 @@ class CsvScan(TextScan):
     def _repeats_header(self, block: Block, start: int, log: Log) -> bool:
         line, text = block.describe(start)
         rows = layouts.split_lines([text.lstrip("\ufeff")], chr(self._delimiter), self.dialect)
-        row = rows[0][1] if rows else []
+        row = [cell for cell in rows[0][1] if cell or not self._aligned] if rows else []
         names, own = list(map(fold, row)), list(map(fold, self.names))
         if names != own and sorted(names) == sorted(own):
             problem = "this is a header, with the columns in another order: pass the files apart"

@@ -21,8 +21,9 @@ def is_stream(file: File, start: bytes) -> bool:
     length = int.from_bytes(start[:4], "little")
     if len(start) < 8 or start[5:8] != bytes(3) or not 8 <= length <= min(file.size - 4, 1 << 24):
         return False
+    schema = file.start(4 + length)
     try:
-        pa.ipc.open_stream(file.start(4 + length))
+        pa.ipc.open_stream(schema)
     except (pa.ArrowException, OSError):
         return False
     return True

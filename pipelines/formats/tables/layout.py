@@ -17,6 +17,7 @@ from f0beam.sketches.limits import MAX_COLUMNS
 
 HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
 _SNIFFED_LINES, _SNIFFED_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
+_CTRL_A = "\x01"
 _DATA = re.compile(
     r"[+-]?[\d.:/-]*\d[\d.:/TZ +-]*|\S+@\S+\.\w+|https?://\S+|(?=.*\d)[\da-fA-F:-]{16,}"
 )
@@ -30,6 +31,8 @@ class Layout:
     below: Sequence[list[str]] = ()  # the first rows
     all_quoted: bool = False  # then a null can only have been written as ""
     warning: str = ""
+    quotes: bool = True  # False if a quote is ordinary text
+    aligned: bool = False  # whether a run of spaces is one delimiter
 
 
 def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
@@ -80,16 +83,97 @@ def find_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
         check_delimiter(given)
         skip, lines = skip + 1, lines[1:]
     usual = "\t,;|" if re.search(r"\.(tsv|tab)\b", text.file.name.lower()) else ",;\t|"
-    if lines and (most := max(map(lines[0].count, given or usual))) >= MAX_COLUMNS:
+    by_hive = not given and bool(lines) and _CTRL_A in lines[0]
+    delimiters = given or (_CTRL_A if by_hive else usual)
+    if lines and (most := max(map(lines[0].count, delimiters))) >= MAX_COLUMNS:
         raise F0Error(f"its first line has {most + 1:,} columns, and the limit is {MAX_COLUMNS:,}")
-    candidates = [c for each in given or usual for c in _candidates(lines, each, dialect, sought)]
-    if not candidates:
+    if by_hive and not dialect.escape and not _all_quoted(lines, _CTRL_A):  # Hive never quotes
+        dialect = replace(dialect, no_quotes=True)
+    layout = _best(lines, delimiters, dialect, sought)
+    if layout is None:
         return None
-    layout = max(candidates, key=lambda candidate: candidate[0])[1]
-    quoted = f'"[^"]*+"(?:{re.escape(layout.delimiter)}?"[^"]*+")*+'
-    rows = [line.strip() for line in lines[max(layout.skip - 1, 0) :] if line.strip()]
-    all_quoted = all(re.fullmatch(quoted, row) for row in rows if row.count('"') % 2 == 0)
-    return replace(layout, skip=skip + layout.skip, all_quoted=all_quoted and not dialect.no_quotes)
+    if given == " ":
+        layout = _aligned(lines, dialect, sought, unless=layout) or layout
+    elif not given and _may_be_spaced(layout, dialect, sought):
+        fewest = 3 if re.search(r"\.(csv|tsv|psv)\b", text.file.name.lower()) else 2
+        layout = _by_spaces(lines, dialect, sought, layout, fewest)
+    rows = lines[max(layout.skip - 1, 0) :]
+    ruled = layout.skip and layout.below and _is_rule(layout.below[0], rows[1])
+    return replace(
+        layout,
+        skip=skip + layout.skip + bool(ruled),
+        all_quoted=_all_quoted(rows, layout.delimiter) and not dialect.no_quotes,
+        quotes=not dialect.no_quotes,
+    )
+
+
+def _best(lines: list[str], delimiters: str, dialect: Dialect, sought: Sought) -> Layout | None:
+    candidates = [c for each in delimiters for c in _candidates(lines, each, dialect, sought)]
+    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def _all_quoted(lines: Sequence[str], delimiter: str) -> bool:
+    quoted = f'"[^"]*+"(?:{re.escape(delimiter)}?"[^"]*+")*+'
+    rows = [line.strip() for line in lines if line.strip()]
+    return all(re.fullmatch(quoted, row) for row in rows if row.count('"') % 2 == 0)
+
+
+def _is_rule(cells: Sequence[str], line: str) -> bool:
+    """Whether the first row, on the line below the header, underlines it as SQL Server does."""
+    dashes = all(re.fullmatch("-+", cell) for cell in cells) and max(map(len, cells)) >= 3
+    return len(cells) > 1 and dashes and line.lstrip().startswith("-")
+
+
+def _found(layout: Layout, sought: Sought) -> int:
+    return sum(bool(matches(name, layout.names)) for name in sought.among(layout.names))
+
+
+def _is_even(layout: Layout, share: float = 1) -> bool:
+    """Whether it has several columns, and at least this share of the first rows have as many."""
+    even = sum(len(row) == len(layout.names) for row in layout.below)
+    return len(layout.names) > 1 and even >= share * len(layout.below)
+
+
+def _may_be_spaced(usual: Layout, dialect: Dialect, sought: Sought) -> bool:
+    """Whether the layout by the `usual` delimiters leaves room for doubt."""
+    if not sought.table:
+        return False
+    return len(usual.names) == 1 if dialect.no_header else not _found(usual, sought)
+
+
+def _by_spaces(
+    lines: list[str], dialect: Dialect, sought: Sought, usual: Layout, fewest: int
+) -> Layout:
+    """Values and names have spaces too. So they part the columns only where the `usual` layout
+    would not do for the call, and they give at least the `fewest` columns."""
+    spaced = _aligned(lines, dialect, sought) or _best(lines, " ", dialect, sought)
+    if spaced is None or not _is_even(spaced, 0.5) or len([*filter(None, spaced.names)]) < fewest:
+        return usual
+    if re.search("[,;|\t]", "".join(spaced.names)):
+        return usual
+    if _found(spaced, sought) > _found(usual, sought):
+        return spaced
+    if not dialect.no_header:
+        # It has no column that is sought. It may be a part, without a header, of a single column.
+        described = spaced.skip == 1 and _is_even(spaced) and len(sought.header) != 1
+        return spaced if described else usual
+    if spaced.below and _is_even(spaced):
+        warning = "each line is taken as one cell; --delimiter space cuts it at its spaces"
+        return replace(usual, warning=f"{warning}, and --delimiter , says that it is one")
+    return usual
+
+
+def _aligned(
+    lines: list[str], dialect: Dialect, sought: Sought, unless: Layout | None = None
+) -> Layout | None:
+    """The layout in which runs of spaces part the columns, if there are runs and that fits; but
+    not if the layout `unless`, in which they are empty cells, fits too."""
+    pattern = "( ) +" if dialect.no_quotes else r'("[^"]*+")|( ) +'
+    squeezed = [re.sub(pattern, lambda m: m[m.lastindex or 0], line.strip(" \n")) for line in lines]
+    if squeezed == [line.rstrip(" \n") for line in lines] or (unless and _is_even(unless)):
+        return None
+    layout = _best([f"{line}\n" for line in squeezed], " ", dialect, sought)
+    return replace(layout, aligned=True) if layout and _is_even(layout) else None
 
 
 def _first_lines(text: Text) -> tuple[int, list[str]]:

@@ -51,7 +51,8 @@ class Gathered:
 
 
 class Splitter:
-    """Finds the cells at `places`, in rows that have the columns `names`."""
+    """Finds the cells at `places`, in rows that have the columns `names`. In `aligned` rows, a
+    run of spaces is one delimiter."""
 
     def __init__(
         self,
@@ -60,8 +61,10 @@ class Splitter:
         escape: str | None,
         names: Sequence[str],
         places: Sequence[int] = (),
+        aligned: bool = False,
     ) -> None:
         self._delimiter, self._quote, self._escape = delimiter, quote, escape
+        self._aligned = aligned
         chosen = sorted(set(places))
         self._slots = np.full(len(names) + 1, 1 + 2 * len(chosen))
         self._slots[chosen] = 1 + 2 * np.arange(len(chosen))
@@ -83,6 +86,9 @@ class Splitter:
     def _tokenise(
         self, data: np.ndarray, size: int, lines: int, backslashes: bool = False
     ) -> Split:
+        if self._aligned:
+            data = data[: size + PADDING].copy()
+            cells.squeeze_spaces(data, size, self._quote)
         spans = np.empty((lines + 1, self._slots[-1] + 2), np.int64)
         faults = np.empty((lines, 3), np.int64)
         if size > _WORTH_A_KERNEL:

@@ -1,5 +1,6 @@
 """The W3C extended log format, of IIS and CloudFront; and Zeek's, which is like it."""
 
+import functools
 import re
 from collections.abc import Iterator
 
@@ -17,7 +18,8 @@ from f0beam.pipelines.formats.text.fields import Fields, lines_of
 from f0beam.pipelines.formats.text.scan import TextScan
 
 FIELDS = re.compile(r"#(?:Fields:|fields\t)(.*)")
-_FIELD = re.compile(rb'"((?:[^"]|"")*)"(?= |$)|([^ ]+)')
+# A quote inside quotes is doubled or, by some servers, follows a backslash.
+_DOUBLED, _ESCAPED = rb'(?:[^"]|"")*+', rb'(?:[^"\\]|\\.)*+'
 
 
 class W3cScan(TextScan):
@@ -27,7 +29,9 @@ class W3cScan(TextScan):
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
         found = (FIELDS.match(line) for _, line in self.text.lines_with(b"#Fields:", b"#fields\t"))
-        self._layouts = list(dict.fromkeys(tuple(each[1].split()) for each in found if each))
+        directives = [each for each in found if each]
+        self._layouts = list(dict.fromkeys(tuple(each[1].split()) for each in directives))
+        self._quotes = any(each[0].startswith("#Fields:") for each in directives)  # Zeek has none
         self.empty = not self.text.opening
         if not self._layouts and not self.empty:
             raise self.fail("no line `#Fields:` names its columns")
@@ -46,7 +50,8 @@ class W3cScan(TextScan):
             for last in [*np.flatnonzero(notes).tolist(), block.count]:
                 own = first + np.flatnonzero(rows[first:last])
                 if len(own):
-                    fields = Fields(_split(lines.take(own)), starts[own], block.ascii)
+                    cut = _split(lines.take(own), len(layout), self._quotes)
+                    fields = Fields(cut, starts[own], block.ascii)
                     yield self._batch(block, fields, layout, projection)
                 if last < block.count and (found := FIELDS.match(block.describe(starts[last])[1])):
                     layout = tuple(found[1].split())
@@ -78,11 +83,30 @@ class W3cScan(TextScan):
         return Batch(self.file, columns, fields.positions, block).rejecting(faults)
 
 
-def _split(lines: pa.Array) -> pa.Array:
-    if b"\t" in lines[0].as_py():
+def _split(lines: pa.Array, width: int, quotes: bool) -> pa.Array:
+    """Lines should have `width` fields, apart by tabs or else by spaces."""
+    tabbed = b"\t" in lines[0].as_py()
+    odd = r'(^|\t)"' if tabbed else r'(^| )[" ]'
+    if quotes and pc.any(pc.match_substring_regex(lines, odd)).as_py():
+        rows = [_quoted_fields(line, tabbed, width) for line in lines.to_pylist()]
+        return pa.array(rows, pa.list_(pa.binary()))
+    if tabbed:
         return pc.split_pattern(lines, "\t")
-    if not pc.any(pc.match_substring(lines, ' "')).as_py():
-        return pc.split_pattern(pc.replace_substring_regex(lines, " +$", ""), " ")
-    rows = (_FIELD.findall(line) for line in lines.to_pylist())
-    cells = [[quoted.replace(b'""', b'"') or bare for quoted, bare in row] for row in rows]
-    return pa.array(cells, pa.list_(pa.binary()))
+    return pc.split_pattern(pc.replace_substring_regex(lines, " +$", ""), " ")
+
+
+@functools.cache
+def _field_pattern(inside: bytes, tabbed: bool) -> re.Pattern[bytes]:
+    if tabbed:
+        return re.compile(rb'(?:^|\t)(?:"(%s)"(?=\t|$)|([^\t]*))' % inside)
+    return re.compile(rb'"(%s)"(?= |$)|([^ ]+)' % inside)
+
+
+def _quoted_fields(line: bytes, tabbed: bool, width: int) -> list[bytes]:
+    """By the standard's doubled quotes, unless only backslashes make sense of the line."""
+    fields = _field_pattern(_DOUBLED, tabbed).findall(line)
+    sound = len(fields) == width and not any(bare.startswith(b'"') for _, bare in fields)
+    if sound or b'\\"' not in line:
+        return [quoted.replace(b'""', b'"') or bare for quoted, bare in fields]
+    fields = _field_pattern(_ESCAPED, tabbed).findall(line)
+    return [quoted.replace(b'\\"', b'"') or bare for quoted, bare in fields]

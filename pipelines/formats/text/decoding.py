@@ -103,7 +103,7 @@ class Text:
         if self.encoding in ("utf-8-sig", "ascii"):
             self.encoding = "utf-8"
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            advice = "unpack it, or save it as CSV"
+            advice = "unpack it, or save it as CSV or .xlsx"
             raise BadInput(f"{file.name} is a zip file or a workbook: {advice}", file.name)
         self.opening = start[self.skip :].decode(self.encoding, "ignore").lstrip()[:200]
         self.seekable = self.encoding == "utf-8" and not self._compression
@@ -163,6 +163,14 @@ class Text:
                 stream.seek(start)
             source = stream if self.encoding == "utf-8" else _Transcoder(stream, self.encoding)
             yield source, 1 << 62 if span.end is None else span.end - start
+
+    def start(self, size: int) -> str:
+        """Up to so many bytes from the top, however long its lines are."""
+        data, filled = memoryview(bytearray(size)), 0
+        with contextlib.suppress(Unreadable), self.stream(Span(0, None)) as (source, _):
+            while filled < size and (got := source.readinto(data[filled:])):
+                filled += got
+        return str(data[:filled], errors="replace")
 
     def head(self) -> Iterator[tuple[int, str]]:
         """(number, text) of the lines from the top, for a scan to learn the layout."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.pipelines.formats.text.tokenisers.lines import NEWLINE, QUOTE, SPACE, at, is_blank
+from f0beam.pipelines.formats.text.tokenisers.lines import NEWLINE, QUOTE, SPACE, TAB, at, is_blank
 from f0beam.sketches.kernels.bits import (
     load_word,
     low_bits,
@@ -188,3 +188,18 @@ def gather(
             odd[count] = row
             count += 1
     return nulls, count
+
+
+@kernel
+def squeeze_spaces(data: Bytes, size: int, quote: int) -> None:
+    """Leave one space between two cells, and none before the first. The others become tabs, which
+    are trimmed, so that every row stays where it is."""
+    quoted, in_cell = False, False
+    for i in range(size):
+        byte = at(data, i)
+        if byte == quote and (quoted or not in_cell or at(data, i - 1) == quote):
+            quoted, in_cell = not quoted, True
+        elif not quoted:
+            if byte == SPACE and not in_cell:
+                data[np.uint64(i)] = TAB
+            in_cell = byte != SPACE and byte != NEWLINE
