@@ -19,7 +19,7 @@ from f0beam.pipelines.columns.cells import Cells, Faults, narrowest
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.faults import FRACTIONS, BadInput, Surprise
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.tables.json_records import TOO_LONG, WORDS, Path, parse
+from f0beam.pipelines.formats.tables.json_records import TOO_LONG, WORDS, Path, parse_all
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
 from f0beam.sketches.errors import F0Error
@@ -87,8 +87,9 @@ class JsonColumns:
         rows, starts, bad = [], [], Faults()
         for start, line in block.lines():
             try:
-                rows.append(self.cells(parse(line, self.bare)))
-                starts.append(start)
+                own = [self.cells(record) for record in parse_all(line, self.bare)]
+                rows += own
+                starts += [start] * len(own)
             except Surprise:
                 raise
             except F0Error as error:

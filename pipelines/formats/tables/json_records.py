@@ -1,5 +1,6 @@
 """One JSON record, as Python reads it."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ WORDS = {
     list: "a list",
     dict: "an object",
 }
+_STRING_OR_BRACE = re.compile(r'"(?:[^"\\]|\\.)*+"?|[{}]')
 _INFINITE = re.compile(r'("(?:[^"\\]|\\.)*+")|\bInf\b|-NaN\b')  # Arrow reads these spellings too
 
 
@@ -35,6 +37,30 @@ def parse(line: bytes | str, bare: bool = False) -> dict[str, Any]:
     if not bare:
         raise F0Error(f"a line must be one JSON object, not {WORDS.get(type(record), 'null')}")
     return {"value": record}
+
+
+def parse_all(line: bytes | str, bare: bool = False) -> list[dict[str, Any]]:
+    """As `parse`, for a line that may hold several objects, as where files were joined."""
+    try:
+        return [parse(line, bare)]
+    except F0Error:
+        text = line if isinstance(line, str) else line.decode(errors="surrogateescape")
+        pieces = _objects_in(text)
+        if len(pieces) < 2:
+            raise
+        return list(map(parse, pieces))
+
+
+def _objects_in(text: str) -> list[str]:
+    """Cut before each brace that opens an object at the top, but for the first."""
+    cuts, depth = [], 0
+    for found in _STRING_OR_BRACE.finditer(text):
+        if found[0] == "{":
+            cuts += [] if depth else [found.start()]
+            depth += 1
+        elif found[0] == "}":
+            depth -= 1
+    return [text[start:end] for start, end in itertools.pairwise([0, *cuts[1:], len(text)])]
 
 
 def _loads(text: str) -> Any:

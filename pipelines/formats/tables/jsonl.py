@@ -17,7 +17,7 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
 from f0beam.pipelines.formats.tables.columnar import UNCOUNTABLE
 from f0beam.pipelines.formats.tables.json_columns import ARROW, JsonColumns, JsonField
-from f0beam.pipelines.formats.tables.json_records import WORDS, Path, leaves, members, parse
+from f0beam.pipelines.formats.tables.json_records import WORDS, Path, leaves, members, parse_all
 from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
 from f0beam.sketches.errors import F0Error
 
@@ -57,12 +57,11 @@ class JsonScan(TextScan):
         if not first:
             return None
         problems = [self._learn(line, samples) for _, line in first]
-        number, line = first[0]
-        if all(problems) or line.strip() == "{":
+        if all(problems):
             raise self.fail(
                 f"{problems[0]}; JSON Lines has an object on each line, and --records PATH names "
                 "an array inside a document",
-                number,
+                first[0][0],
             )
         unmet = _unmet(sought, samples)
         while unmet and (found := next(lines, None)):
@@ -79,10 +78,10 @@ class JsonScan(TextScan):
     def _learn(self, line: str, samples: Samples) -> F0Error | None:
         """Add a record's values, or return what is wrong with it."""
         try:
-            record = parse(line, self.bare)
+            records = parse_all(line, self.bare)
         except F0Error as error:
             return error
-        for path, value in leaves(record):
+        for path, value in itertools.chain(*map(leaves, records)):
             values = samples.setdefault(path, [])
             if value is not None:
                 values.append({} if isinstance(value, dict) else value)
@@ -123,10 +122,10 @@ class JsonScan(TextScan):
 
     def _fractional(self, line: bytes, fields: Mapping[str, JsonField]) -> Iterator[str]:
         try:
-            record = dict(leaves(parse(line, self.bare)))
+            records = [dict(leaves(record)) for record in parse_all(line, self.bare)]
         except F0Error:
             return
-        for name, field in fields.items():
+        for record, (name, field) in itertools.product(records, fields.items()):
             values, _ = members([record.get(field.path)])
             if any(type(value) is float and not value.is_integer() for value in values):
                 yield name

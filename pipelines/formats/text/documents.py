@@ -1,9 +1,9 @@
-"""Streams the records of JSON documents: the members of an array, at the top or at a path."""
+"""Streams the records of JSON documents: the members of an array, or a run of objects."""
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from f0beam.pipelines.formats.text.tokenisers.lines import PADDING
 from f0beam.sketches.limits import MAX_NESTING
 
 _KEY = re.compile(rb'"(?:[^"\\]|\\.)*+"\s*:', re.DOTALL)
+_MOST_RECORDS = 1 << 17  # in a block
 _NOT_BLANK = re.compile(rb"[^ \t\r\n]")
 
 
@@ -45,7 +46,8 @@ class Documents:
         del self._data[: self._at]
         self._passed, self._at = self._passed + self._at, 0
         if len(self._data) >= MAX_LINE:
-            raise self._fault(f"a record is longer than {MAX_LINE >> 20} MiB, which is the limit")
+            problem = f"a record is longer than {MAX_LINE >> 20} MiB, which is the limit"
+            raise self._fault(f"{problem} (--records PATH names an array inside a document)")
         more = bytearray(min(max(self._capacity, len(self._data)), self._left))
         size = self._stream.readinto(memoryview(more)) if more else 0
         self._data += memoryview(more)[:size]
@@ -133,47 +135,57 @@ class Documents:
     def members(self, cut: bool = False) -> Iterator[Records]:
         """From just inside an array to its end or, if it is `cut`, to the end of the stream."""
         while True:
-            size = len(self._data) - self._at
-            out, origins = (
-                np.empty(size + PADDING, np.uint8),
-                np.empty((min(size, 1 << 17), 2), np.int64),
-            )
-            self._at, used, count = scanner.members_as_lines(
-                np.frombuffer(self._data, np.uint8),
-                self._at,
-                len(self._data),
-                self._state,
-                out,
-                origins,
-            )
-            closed = (count > 0 and self._data[self._at - 1 : self._at] != b",") or self._ends(
-                count
-            )
-            if count:
-                after, line = (
-                    -1 if closed else self._passed + self._at,
-                    int(self._state[scanner.LINE]),
-                )
-                plain = bool(out[:used].max() < 128)
-                yield Records(
-                    out,
-                    used,
-                    int(origins[0, 1]),
-                    count,
-                    plain,
-                    closed,
-                    used,
-                    origins[:count],
-                    after,
-                    line,
-                )
+            records, more = self._as_lines(scanner.members_as_lines)
+            closed = records is not None and self._closed()
+            if records is not None:
+                yield replace(records, after=-1, final=True) if closed else records
             if closed:
                 self._take(b"]")
                 return
-            if (count < len(origins) or not size) and not self._fill():
+            if not more and not self._fill():
                 if cut and not self._next():
                     return
                 raise self._fault("the JSON is cut short: an array is never closed")
 
-    def _ends(self, count: int) -> bool:
-        return count > 0 and self._data[self._at : self._at + 1] in (b"]", b"}")
+    def _closed(self) -> bool:
+        """Whether the member that was just read is the last of its array."""
+        after_comma = self._data[self._at - 1 : self._at] == b","
+        return not after_comma or self._data[self._at : self._at + 1] in (b"]", b"}")
+
+    def objects(self) -> Iterator[Records]:
+        """Objects that follow one another, on a line or over many, to the end of the stream."""
+        while True:
+            records, more = self._as_lines(scanner.objects_as_lines)
+            if records is not None:
+                yield records
+            if more:
+                continue
+            if self._data[self._at : self._at + 1] not in (b"", b"{"):
+                raise self._fault("this is not JSON: expected {")
+            if not self._fill():
+                if self._data:
+                    raise self._fault("the JSON is cut short: an object is never closed")
+                return
+
+    def _as_lines(self, kernel: Callable[..., tuple[int, int, int]]) -> tuple[Records | None, bool]:
+        """The whole records that are at hand, if any; and whether there may be more of them."""
+        size = len(self._data) - self._at
+        most = min(size, _MOST_RECORDS)
+        out, origins = np.empty(size + most + PADDING, np.uint8), np.empty((most, 2), np.int64)
+        data = np.frombuffer(self._data, np.uint8)
+        self._at, used, count = kernel(data, self._at, len(data), self._state, out, origins)
+        if not count:
+            return None, False
+        records = Records(
+            data=out,
+            size=used,
+            line=int(origins[0, 1]),
+            count=count,
+            ascii=bool(out[:used].max() < 128),
+            final=False,
+            used=used,
+            origins=origins[:count],
+            after=self._passed + self._at,
+            last=int(self._state[scanner.LINE]),
+        )
+        return records, count == most

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.pipelines.formats.text.tokenisers.lines import NEWLINE, QUOTE, SPACE, TAB, at
+from f0beam.pipelines.formats.text.tokenisers.lines import NEWLINE, QUOTE, RETURN, SPACE, TAB, at
 from f0beam.sketches.kernels.jit import Bytes, Ints, Ints2, helper, kernel
 
 DEPTH, QUOTED, ESCAPED, LINE = range(4)  # the entries of `state`
@@ -29,6 +29,16 @@ def _end(data: Bytes, position: int, size: int, state: Ints) -> int:
         position += 1
     state[DEPTH], state[QUOTED], state[ESCAPED], state[LINE] = depth, quoted, escaped, line
     return position
+
+
+@helper
+def _copy_as_line(data: Bytes, first: int, last: int, out: Bytes, used: int) -> int:
+    """Returns the bytes of `out` that are then used."""
+    for i in range(first, last):
+        byte = at(data, i)
+        out[np.uint64(used + i - first)] = TAB if (byte == NEWLINE) | (byte == RETURN) else byte
+    out[used + last - first] = NEWLINE
+    return used + last - first + 1
 
 
 @kernel
@@ -58,12 +68,36 @@ def members_as_lines(
         while first < last and at(data, last - 1) <= SPACE:
             last -= 1
         lines[count, 0], lines[count, 1] = used, line
-        for i in range(first, last):
-            byte = at(data, i)
-            out[np.uint64(used + i - first)] = TAB if byte == NEWLINE or byte == 13 else byte
-        used, count = used + last - first + 1, count + 1
-        out[used - 1] = NEWLINE
+        used, count = _copy_as_line(data, first, last, out, used), count + 1
         if at(data, end) != _COMMA:
             return end, used, count
         position = end + 1
+    return position, used, count
+
+
+@kernel
+def objects_as_lines(
+    data: Bytes, position: int, size: int, state: Ints, out: Bytes, lines: Ints2
+) -> tuple[int, int, int]:
+    """As `members_as_lines`, for objects that follow one another with only blanks or commas
+    between. It stops before anything else, and before an object that is not whole."""
+    used = count = 0
+    while count < len(lines) and position < size:
+        byte, line = at(data, position), state[LINE]
+        if byte <= SPACE or byte == _COMMA:
+            state[LINE] += byte == NEWLINE
+            position += 1
+            continue
+        if byte != _OPENING:
+            break
+        state[DEPTH] = state[QUOTED] = state[ESCAPED] = 0
+        end = _end(data, position + 1, size, state)
+        while end < size and at(data, end) == _COMMA:
+            end = _end(data, end + 1, size, state)
+        if end == size:
+            state[LINE] = line
+            break
+        lines[count, 0], lines[count, 1] = used, line
+        used = _copy_as_line(data, position, end + 1, out, used)
+        position, count = end + 1, count + 1
     return position, used, count

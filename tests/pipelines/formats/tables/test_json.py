@@ -5,7 +5,7 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reads import error, file, read, scanned
+from reads import error, file, read, scan_of, scanned
 from truth import filled
 
 from f0beam.pipelines.formats.dialect import Dialect
@@ -33,7 +33,7 @@ def test_integers_stay_exact():
 
 
 def test_types_do_not_change_silently():
-    file("a.jsonl", '{"v": 1}\n\n{"v": "1"}\n{"v": "2020-01-01"}\n{"v": 2} {"v": 3}\n')
+    file("a.jsonl", '{"v": 1}\n\n{"v": "1"}\n{"v": "2020-01-01"}\n{"v": 2} [3]\n')
     assert "line 3: 'v' is text here and an integer above" in error("a.jsonl", column="v")
     assert read("a.jsonl", column="v", type="text", skip_bad_rows=True).count == 2
 
@@ -90,3 +90,30 @@ def test_arrow_and_python_read_json_alike(tmp_path, first, blocks):
                     list(slow.positions),
                     slow.bad,
                 )
+
+
+@pytest.mark.parametrize(
+    "gap,indent", [("", None), (" ", None), (",\n", None), ("\r\n", 2), ("", 1)]
+)
+def test_objects_one_after_another(gap, indent):
+    records = [{"n": n, "s": ['}{"', "\\", "é"][n % 3], "o": {"l": [{}]}} for n in range(300)]
+    path = file("a.json", gap.join(json.dumps(record, indent=indent) for record in records))
+    assert len(scan_of(path).spans(Projection(), 2000)) > 1
+    for split_bytes in (50, 2000, 1 << 20):
+        found = scanned(path, "n", "s", split_bytes=split_bytes)
+        assert found.rows == [(record["n"], record["s"]) for record in records]
+
+
+def test_a_line_of_json_lines_may_hold_several_objects():
+    path = file("a.jsonl", '{"n": 1}\n{"n": 2}{"n": 3, "s": "}"} {"n": 4}\n{"n": 5}{"n":\n')
+    found = scanned(path, "n")
+    assert (found.rows, list(found.bad)) == ([(1,), (2,), (3,), (4,)], [3])
+
+
+def test_faults_among_objects_name_their_lines():
+    start = '{\n"n": 1\n}\n'
+    assert "line 4: the JSON is cut short" in error(file("a.json", start + '{\n"n":'), column="n")
+    assert "line 5: this is not JSON" in error(file("a.json", start + "\n[2]"), column="n")
+    found = read(file("a.json", start + '{\n"n" 2}{"n": 3}'), column="n", skip_bad_rows=True)
+    assert (found.count, [bad.line for bad in found.bad]) == (2, [4])
+    assert "--records" in error(file("a.json", '{\n"rows": [{"n": 1}]}'), column="n")
