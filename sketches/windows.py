@@ -105,7 +105,7 @@ class Windows:
     ) -> "Windows":
         (size, unit), (step, step_unit) = _duration(window), _duration(every or window)
         if (unit == "mo") != (step_unit == "mo"):
-            raise F0Error("--window and --every must both be in months, or neither")
+            raise F0Error("--window and --every must both be in months or years, or neither")
         if not step <= size <= _MOST_OVERLAP * step:
             raise F0Error(f"--window must be from 1 to {_MOST_OVERLAP:,} times as long as --every")
         days = [day for day in DAYS if day.startswith((week_start or "monday").lower())]
@@ -236,7 +236,9 @@ def _fitted(edges: Ints2, zone: str | None) -> Windows | None:
 
 
 def _duration(text: str) -> tuple[int, str]:
-    found = re.fullmatch(r"([1-9]\d{0,8}) ?(s|m|h|d|w|mo)", text.strip())
+    found = re.fullmatch(r"([1-9]\d{0,8}) ?(s|m|h|d|w|mo|y)", text.strip())
     if not found:
-        raise F0Error(f"a window is like 30s, 15m, 1h, 1d, 1w or 1mo, not {text!r}")
+        raise F0Error(f"a window is like 30s, 15m, 1h, 1d, 1w, 1mo or 1y, not {text!r}")
+    if found[2] == "y":
+        return 12 * int(found[1]), "mo"
     return int(found[1]) * _SECONDS.get(found[2], 1), found[2]

@@ -116,6 +116,8 @@ class Launcher:
     def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
         warnings = [notice for given in inputs for notice in given.plan.notices]
         warnings += [warning for own in outcome.reports for warning in reports.warnings_of(own)]
+        for given, own in zip(inputs, outcome.reports, strict=True):
+            warnings += () if own else given.plan.suspicions
         warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
         for warning in dict.fromkeys(warnings):
             say(f"warning: {warning}")

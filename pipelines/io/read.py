@@ -43,7 +43,7 @@ def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]
     plan, files = source.planned()
     _check_holds(plan, holds)
     if not files:  # else the first split tells of them
-        _logged(plan.notices)
+        _logged([*plan.notices, *plan.suspicions])
     yield from ((split.number, split) for split in splits_of(plan, files))
 
 
@@ -93,7 +93,7 @@ def _by_file(report: reports.Report) -> tuple[str, reports.Report]:
 
 def _notable(report: reports.Report) -> Iterator[tuple[int, reports.Report]]:
     if isinstance(report, reports.SplitReport) and (
-        report.warnings or report.expected or report.names
+        report.warnings or report.expected or report.names or report.suspicions
     ):
         yield 0, report
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from f0beam.pipelines.formats.faults import with_content
@@ -39,6 +39,7 @@ class SplitReport(Report):
     expected: tuple[int, str] | None
     names: list[str]
     warnings: list[str]
+    suspicions: dict[str, bool] = field(default_factory=dict)  # and whether each still stands
 
 
 class BadRow(NamedTuple):
@@ -83,6 +84,9 @@ def warnings_of(reports: Iterable[Report]) -> list[str]:
                 f"{name}: the header says {' '.join(map(str, own[0].expected))}, but there are "
                 f"{rows}"
             )
+    for suspicion in splits[0].suspicions if splits else ():
+        if all(report.suspicions.get(suspicion) for report in splits):
+            found.append(suspicion)
     return list(dict.fromkeys(found + spelt_twice(splits)))
 
 

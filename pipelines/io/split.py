@@ -37,6 +37,7 @@ class _Tally:
     bad: int = 0
     waiting: list[Unreadable] = field(default_factory=list)
     sequences: set[str] = field(default_factory=set)
+    cleared: set[str] = field(default_factory=set)
 
     def add(self, batch: Batch, skip: bool) -> None:
         """Unless bad rows are to be skipped, the first one raises."""
@@ -47,6 +48,7 @@ class _Tally:
         self.rows += len(batch)
         self.nulls += batch.nulls
         self.bad += len(batch.bad)
+        self.cleared |= batch.cleared
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,7 @@ class Split:
             expected=opened.scan.expected,
             names=sorted(tally.sequences),
             warnings=[*self.warnings, *(opened.warnings if first else ()), *log.warnings],
+            suspicions={each: each not in tally.cleared for each in self.part.plan.suspicions},
         )
 
 

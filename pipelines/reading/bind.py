@@ -24,6 +24,7 @@ from f0beam.pipelines.reading.stages.boxes import BuildBoxes
 from f0beam.pipelines.reading.stages.conditions import BoundCondition, Conditions
 from f0beam.pipelines.reading.stages.keys import Key
 from f0beam.pipelines.reading.stages.ranges import ROW_FAMILY, ExpandRanges
+from f0beam.pipelines.reading.stages.rounding import NoteRounding
 from f0beam.pipelines.reading.stages.shapes import Members, NoteNulls, Values
 from f0beam.pipelines.reading.stages.sketches import DecodeSketches, SketchRuns
 from f0beam.pipelines.reading.stages.spans import SPAN_END, SPAN_START, ShareSpans
@@ -61,6 +62,7 @@ def bind(request: Request, schema: Schema) -> ReadPlan:
         call.windows(),
         call.output(),
         warnings=tuple(call.warnings()),
+        suspicions=tuple(filter(None, (each.suspicion for each in call.on_cells))),
         idle=idle.idle_flags(request, schema, space, conditions),
     )
     for scan in schema.scans:
@@ -133,7 +135,9 @@ class _Call:
             model = None if facts.hollow else stored.signature(facts.model)
             first = replace(first, file=facts.file, keys=facts.keys, model=model)
         # Statistics are those of the cells as they are stored, before any `--type`.
-        plain = tuple(each for each in self.on_cells if not each.converted)
+        plain = tuple(
+            each for each in self.on_cells if each.condition.prunes and not each.converted
+        )
         may_match = BoundsFilter(plain) if plain and request.filter.pruning else None
         paths = schema.paths
         return Opener(
@@ -152,6 +156,7 @@ class _Call:
         request, uses = self.request, self.schema.uses
         later = [*uses.values, *uses.keys, *filter(None, [uses.time])]
         stages = assembly.cell_stages(request, uses, self.schema.paths, uses.names)
+        stages += self._rounding_stages()
         edges = tuple(name for name in (START, END) if name in uses.names)
         if request.stored and edges:
             needed = request.windowing.windows is not None
@@ -168,6 +173,12 @@ class _Call:
         if request.stored:
             return [*stages, DecodeSketches(request.stored.theta)]
         return [*stages, *self._range_stages(), NoteNulls(self.values)]
+
+    def _rounding_stages(self) -> list[Stage]:
+        uses = self.schema.uses
+        ids = tuple(n for n in (*uses.values, *uses.keys) if uses.types.get(n) != "float")
+        at_risk = any(scan.from_spreadsheets for scan in self.schema.filled)
+        return [NoteRounding(ids)] if ids and at_risk else []
 
     def _row_times(self, time: str) -> window_stages.RowTimes:
         clock = assembly.clock_of(self.request, self.schema.uses, time, self.schema.columns[time])

@@ -152,14 +152,23 @@ class Numbers(Comparison):
 
 @dataclass(frozen=True)
 class Instants(Comparison):
-    """The value is so many `nanoseconds` since 1970, and the cells are read by `clock`."""
+    """The value is so many `nanoseconds` since 1970, and the cells are read by `clock`. A value
+    that is a whole day lasts `until` a later instant, and each cell before that is at it."""
 
     nanoseconds: int
     clock: Clock
+    until: int | None = None
     kinds = ("date", "timestamp", "integer", "float", "decimal")
 
     def order(self, values: pa.Array) -> Order:
-        return _of_ticks(self.clock.instants(values, []), self.nanoseconds)
+        return self._order(self.clock.instants(values, []))
+
+    def _order(self, times: pa.Array, later: int = 0) -> Order:
+        """Against a value that is so many nanoseconds `later`."""
+        signs, known = _of_ticks(times, self.nanoseconds + later)
+        if self.until is not None:
+            signs[(signs > 0) & (_of_ticks(times, self.until + later).signs < 0)] = 0
+        return Order(signs, known)
 
     def bound(self, ends: pa.Array) -> tuple[int, int] | None:
         temporal = pa.types.is_temporal(ends.type)
@@ -174,9 +183,7 @@ class Instants(Comparison):
         times = self.clock.instants(ends, [])
         if times.null_count:
             return None
-        least = _of_ticks(times, self.nanoseconds + slack).signs[0]
-        most = _of_ticks(times, self.nanoseconds - slack).signs[1]
-        return int(least), int(most)
+        return int(self._order(times, slack).signs[0]), int(self._order(times, -slack).signs[1])
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.columns import cells, convert, spellings
@@ -14,6 +15,7 @@ from f0beam.pipelines.reading.request import Condition
 from f0beam.pipelines.reading.schema import Column
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.sets.universe import TICKS
+from f0beam.sketches.windows import from_local
 
 _EXAMPLES = {
     "integer": "numbers, and {} is none",
@@ -37,6 +39,26 @@ def comparison_for(
     condition: Condition, column: Column, declared: str | None, clock: Clock
 ) -> Comparison:
     """`declared` is the column's `--type`. Raises if the value is none of the column's type."""
+    comparison = _by_type(condition, column, declared, clock)
+    if isinstance(comparison, comparisons.Instants) and not condition.orders:
+        return _whole_day(comparison, condition.value)
+    return comparison
+
+
+def _whole_day(comparison: comparisons.Instants, value: str) -> Comparison:
+    """Where the value is a date, it stands for all of that day."""
+    moment, zone = spellings.spelled(value), comparison.clock.zone
+    if moment is None or not moment.day_only:
+        return comparison
+    start, end = from_local(moment.seconds + np.array([0, 86400]), zone).tolist()
+    # With a `--time-format`, the value may have been read in another way.
+    same = start * 10**9 == comparison.nanoseconds
+    return replace(comparison, until=end * 10**9) if same else comparison
+
+
+def _by_type(
+    condition: Condition, column: Column, declared: str | None, clock: Clock
+) -> Comparison:
     if declared is not None:
         found = of_kind(declared, condition, clock)
         if found is None:
@@ -97,7 +119,8 @@ def of_kind(kind: str, condition: Condition, clock: Clock) -> Comparison | None:
 
 
 def _misfit(condition: Condition, kind: str) -> F0Error:
-    return F0Error(f"{condition.column!r} holds {_EXAMPLES[kind].format(repr(condition.value))}")
+    problem = f"{condition.column!r} holds {_EXAMPLES[kind].format(repr(condition.value))}"
+    return F0Error(f"{problem}; {condition.suspicion}" if condition.suspicion else problem)
 
 
 def _converted(value: str, kind: str) -> object:

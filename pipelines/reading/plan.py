@@ -48,6 +48,7 @@ class ReadPlan:
     files: FileFilter = field(default_factory=FileFilter)
     apart: bool = False  # whether the files differ so that each is bound by itself
     warnings: tuple[str, ...] = ()
+    suspicions: tuple[str, ...] = ()  # warnings that stand unless some batch clears them
     idle: Mapping[str, Idle] = field(default_factory=dict)  # the flags that do nothing
 
     @property

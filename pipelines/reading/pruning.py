@@ -64,7 +64,7 @@ def file_filter(
     tests = []
     for condition in request.filter.conditions:
         name = condition.column
-        if name in own or not matches(name, paths.names):
+        if name in own or not condition.prunes or not matches(name, paths.names):
             continue
         column = path_column(request, uses, paths, files, name)
         stages: tuple[Stage, ...] = (

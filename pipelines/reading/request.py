@@ -99,6 +99,22 @@ class Condition:
         """Whether it asks which value is greater, and not only whether two are equal."""
         return self.sign not in ("=", "!=")
 
+    @property
+    def suspicion(self) -> str | None:
+        """What to say if no cell equals the value, where it looks like a list or a pattern."""
+        if self.orders:
+            return None
+        if re.search(r"[*%?]|^\^|\$$", self.value):
+            return "--where has no wildcards, but --filter has LIKE"
+        if re.search(r".[,;|].", self.value):
+            return "--where takes one value, but --filter has IN for a list"
+        return None
+
+    @property
+    def prunes(self) -> bool:
+        """What `!=` would skip is just what shows that a suspect value does occur."""
+        return not (self.sign == "!=" and self.suspicion)
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -210,11 +226,14 @@ class Request:
             self,
             dialect=Dialect(),
             selection=Selection(by=self.selection.by, total=self.selection.total),
-            typing=replace(self.typing, clock=self.clock_for(START)),
-            windowing=replace(self.windowing, time=None),
             stored=Stored(),
             skip_bad_rows=False,
         )
+
+    def by_stored_windows(self) -> "Request":
+        """For sketches that have windows of their own, which are rolled up in place of `--time`."""
+        typing = replace(self.typing, clock=self.clock_for(START))
+        return replace(self, typing=typing, windowing=replace(self.windowing, time=None))
 
     def with_keys(self, keys: Iterable[str]) -> "Request":
         """With just these keys, beside those of its windows."""
@@ -259,6 +278,8 @@ def _normalised(options: Mapping[str, Any]) -> dict[str, Any]:
         if name in _REPEATED and value is not None:
             many = isinstance(value, Iterable) and not isinstance(value, str)
             value = tuple(map(str, value if many else [value]))
+        if name == "sheet" and value is not None:
+            value = str(value)
         off = not value and (name in _SWITCHES or name in _REPEATED)
         if value is not None and not off:
             given[name] = value

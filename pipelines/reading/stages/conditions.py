@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from f0beam.pipelines.columns import cells, convert
 from f0beam.pipelines.columns.cells import Cells, Faults
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.scan import Bounds
-from f0beam.pipelines.reading.comparisons import Comparison, Instants, Numbers
+from f0beam.pipelines.reading.comparisons import Bytes, Comparison, Instants, Numbers, Texts
 from f0beam.pipelines.reading.request import Condition
 
 _ORDERS: dict[str, Callable[[Any, Any], Any]] = {
@@ -60,6 +60,13 @@ class BoundCondition:
         holds = equal if self.condition.sign == "=" else ~equal & cells.mask(values.is_valid())
         return Verdict(holds, doubtful=doubtful)
 
+    def finds(self, column: Cells, verdict: Verdict) -> bool:
+        """Whether some cell equals the value, given the `verdict` of `=` or `!=` on them."""
+        if self.condition.sign == "=":
+            return bool(verdict.holds.any())
+        absent = cells.nulls(column)
+        return not (verdict.holds if absent is None else verdict.holds | absent).all()
+
     def _by_dictionary(self, column: pa.DictionaryArray) -> Verdict:
         entries = self.verdict(column.dictionary)
         faults = cells.faults_by_entry(column, entries.faults)
@@ -88,6 +95,14 @@ class BoundCondition:
                 f"{repr(cell)[:60]} in {name!r} cannot be compared with {value} ({advice})"
             )
         return faults
+
+    @property
+    def suspicion(self) -> str | None:
+        """The warning to give if no cell of the whole input equals the value."""
+        condition = self.condition
+        if not condition.suspicion or not isinstance(self.comparison, Texts | Bytes):
+            return None
+        return f"no cell of {condition.column!r} is {condition.value!r}: {condition.suspicion}"
 
     def warning(self, cell: str) -> str:
         name, value = self.condition.column, self.condition.value
@@ -139,6 +154,8 @@ class Conditions:
             batch = batch.doubting(each.column, verdict.faults)
             if verdict.doubtful is not None:
                 batch = batch.warning(each.warning(verdict.doubtful))
+            if each.suspicion and each.finds(batch.columns[each.column], verdict):
+                batch = replace(batch, cleared=batch.cleared | {each.suspicion})
             if each.column in batch.doubts:
                 keep &= verdict.holds | np.isin(batch.positions, list(batch.doubts[each.column]))
             else:

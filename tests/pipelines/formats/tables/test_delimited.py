@@ -138,3 +138,58 @@ def test_a_w3c_log_changes_its_columns_on_the_way():
     )
     found = scanned("a.log", "c-ip", "agent")
     assert found.rows == [("a", None), (None, "b")] and list(found.bad) == [5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'user city n\na "New York, NY" 1\nb Oslo 2\n',
+        'user  city              n\na     "New York, NY"    1\nb     Oslo              2  \n',
+        '  user city n\n  a "New York, NY" 1\n\n  user city n\n  b Oslo  2\n',
+        "user\x01city\x01n\na\x01New York, NY\x011\nb\x01Oslo\x012\n",
+        '"user"\x01"city"\x01"n"\n"a"\x01"New York, NY"\x01"1"\n"b"\x01"Oslo"\x01"2"\n',
+    ],
+)
+def test_spaces_and_ctrl_a(text):
+    for split_bytes in (20, 1000):
+        found = scanned(file("a.txt", text), "user", "city", split_bytes=split_bytes)
+        assert (found.rows, found.bad) == ([("a", "New York, NY"), ("b", "Oslo")], {})
+
+
+def test_a_quote_in_hives_text_is_text():
+    path = file("000000_0", '"a\x01x,y,z\n"a"\x01x,y,z\na\x01x,y,z\n')
+    assert read(path, column="1", no_header=True).count == 3
+
+
+def test_spaces_part_columns_only_where_the_call_needs_that():
+    for text in ("full name\nAnn Lee\n", "full name,age\nAnn Lee,7\n"):
+        assert "no column 'full'" in error(file("a.csv", text), column="full")
+    names = file("a.txt", "full name\nAnn Lee\nAnn Li\n")
+    assert [read(names, column=column).count for column in ("full name", "full")] == [2, 1]
+    whole = read(names, column="1", no_header=True)
+    assert whole.count == 3 and "--delimiter space" in whole.warnings
+    assert not read(names, column="1", no_header=True, delimiter=",").warnings
+    assert read(names, column="2", no_header=True).count == 3
+    gaps = file("b.txt", "1  3\n4  6\n")
+    assert scanned(gaps, "2", "3", no_header=True, delimiter="space").rows == [
+        (None, "3"),
+        (None, "6"),
+    ]
+    assert "the nearest are 'user'" in error(file("c.log", "user city\na b\n"), column="usr")
+
+
+@pytest.mark.parametrize(
+    "ids,warns",
+    [
+        (["17", "1.23457E+17"], True),
+        (["1,2E+11"], True),
+        (["1234567890123450000", "2234567890123450000"], True),
+        (["1234567890123450000", "2234567890123450001"], False),
+        (["+4712345678", "1.5E+03", "1.234567e+17", "1234567890123450"], False),
+    ],
+)
+def test_ids_that_a_spreadsheet_rounded(ids, warns):
+    path = file("a.csv", "id;n\n" + "".join(f"{each};1\n" for each in ids))
+    for call in ({"column": "id"}, {"column": "n", "by": "id"}):
+        assert ("'id' has long numbers" in read(path, **call).warnings) == warns
+    assert not read(path, column="id", type="float", skip_bad_rows=True).warnings

@@ -36,7 +36,7 @@ RISING = [
         {"clock": Clock(zone="+01")},
     ),
     (pa.array([999, 1000, 1001], pa.timestamp("ms")), "1970-01-01T00:00:01Z", {}),
-    (pa.array([86399, 86400, 86401]), "1970-01-02", {"clock": Clock(epochs="s")}),
+    (pa.array([86399, 86400, 86401]), "1970-01-02T00:00", {"clock": Clock(epochs="s")}),
     (pa.array(["31012026", "01022026", "15022026"]), "01022026", {"clock": Clock("%d%m%Y")}),
     (pa.array([9000, 10_000, 100_000], pa.duration("ms")), "10s", {}),
     (pa.array(["9s", "10s", "1.5m"]), "10s", {}),
