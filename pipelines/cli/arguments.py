@@ -29,7 +29,7 @@ def _merge(parser: Parser) -> None:
     flags.where(add, "keys")
     flags.types(add)
     add("--column", **MANY, metavar="NAME", help="that holds the sketches, if several could")
-    flags.keys(parser, "keep only these keys", "total", "every", "cumulative", "fill")
+    flags.keys(parser, "keep only these keys", "total", "time", "every", "cumulative", "fill")
     flags.results(parser, "output", "save", "plot")
     flags.running(parser)
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,7 @@ from f0beam.sketches.storage import codec
 
 SKETCH, HINTS = "sketch", b"f0beam.hints"
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
+_HEXADECIMAL = re.compile(r"([\da-fA-F]{2} ?){2}")
 _BATCH_ROWS = 1024
 
 
@@ -59,11 +61,14 @@ def holds_sketches(file: File) -> bool:
 
 
 def from_text(cell: str) -> bytes | None:
-    """Base64, or the hexadecimal of PostgreSQL and others. Raises ValueError for anything else."""
+    """Base64, or hexadecimal as databases write it. Raises ValueError for anything else. No sketch
+    starts, in base64, with four letters that are all hexadecimal."""
     if not cell:
         return None
-    if cell[:2] in ("\\x", "0x"):
+    if cell[:2] in ("\\x", "0x", "0X"):
         return bytes.fromhex(cell[2:])
+    if _HEXADECIMAL.match(cell):
+        return bytes.fromhex(cell)
     letters = "".join(cell.split()).replace("-", "+").replace("_", "/").rstrip("=")
     return base64.b64decode(letters + "=" * (-len(letters) % 4), validate=True)
 
@@ -137,7 +142,7 @@ class _ParquetTable(_Table):
             stored = parquet.open_table(file, stream)
             tops = zip(table.paths, table.fields, strict=True)
             schema = pa.schema([(field.name, field.type) for path, field in tops if len(path) == 1])
-            name = _sketch_column(schema, column)
+            name = _sketch_column(schema, column or _spelled_column(table))
             if name is None:
                 raise table.fail(
                     "there is no one binary column of sketches, such as `f0 count --save` writes"
@@ -183,7 +188,7 @@ class _ParquetTable(_Table):
 
 
 class _TextTable(_Table):
-    """CSV or JSON, with the sketches in base64."""
+    """CSV or JSON, with the sketches in base64 or hexadecimal."""
 
     def __init__(self, file: File, dialect: Dialect, column: str | None) -> None:
         if Text(file, dialect.encoding).opening[:1] in ("[", "{"):
@@ -198,10 +203,19 @@ class _TextTable(_Table):
             if (table.fields[place].name == column if column else _is_sketch(cell))
         ]
         if first and len(found) != 1:
-            raise table.fail("there is no one column of sketches in base64: name it with --column")
+            raise table.fail("no one column has sketches in base64 or hex: name it with --column")
         keys = [place for place in first if place not in found]
         super().__init__(table, found[0] if found else 0, keys)
         self.empty = not first
+
+
+def _spelled_column(table: Scan) -> str | None:
+    """The one column of sketches as text, in a table that has no binary column."""
+    if any(_family(field.type) == "binary" for field in table.fields):
+        return None
+    texts = [place for place, field in enumerate(table.fields) if _family(field.type) == "string"]
+    found = [place for place, cell in _first_cells(table, texts).items() if _is_sketch(cell)]
+    return table.fields[found[0]].name if len(found) == 1 else None
 
 
 def _sketch_column(schema: pa.Schema, column: str | None) -> str | None:

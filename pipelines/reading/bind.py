@@ -223,7 +223,7 @@ class _Call:
         asked = self.request.windowing.windows
         if asked is None or self.shares_spans:
             return None
-        if self.request.stored:
+        if self.request.stored and self.schema.uses.time is None:
             return window_stages.RollUpWindows(asked, self.schema.stored.sliding)
         return window_stages.AssignWindows(asked)
 

@@ -16,7 +16,7 @@ from f0beam.pipelines.reading.uses import Uses
 from f0beam.sketches.windows import END, START
 
 _TIMES = {"date", "timestamp"}
-_OF_ROWS = ("range", "explode", "ignore_case", "half_open", "bits", "resolution", "time")
+_OF_ROWS = ("range", "explode", "ignore_case", "half_open", "bits")
 _Reasons = Iterator[tuple[str, str]]  # each option that would do nothing, and why
 
 
@@ -56,6 +56,8 @@ def _of_stored(request: Request, schema: Schema) -> _Reasons:
     for option in (*_OF_ROWS, *DIALECT):
         if not (as_text and option in request.dialect.given):
             yield option, why
+    if request.windowing.time is None:
+        yield "time", "the sketches have windows of their own, which are rolled up"
     if request.stored.column is None:
         yield "column", why
     yield "skip_bad_rows", "a stored sketch is never left out"

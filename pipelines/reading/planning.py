@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.batch import SKETCHES
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.scan import Log, Scan
+from f0beam.pipelines.formats.scan import Log, Scan, Sought
 from f0beam.pipelines.reading.bind import bind
+from f0beam.pipelines.reading.opening import open_scan
 from f0beam.pipelines.reading.plan import ReadPlan
 from f0beam.pipelines.reading.pruning import FileFilter, file_filter, paths_of
 from f0beam.pipelines.reading.request import Request
@@ -21,6 +22,7 @@ from f0beam.pipelines.reading.uses import uses_of
 from f0beam.pipelines.sources.listing import Listing
 from f0beam.sketches import F0Error
 from f0beam.sketches.storage import codec
+from f0beam.sketches.windows import START
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ def plan_one(request: Request, listing: Listing) -> Planned:
 def plan_together(calls: Sequence[tuple[Request, Listing]]) -> list[Planned]:
     """The sides of a comparison read their folders, numbers and ranges alike. A flag is idle only
     if it is so for all of them."""
+    calls = [(_with_time_settled(request, listing), listing) for request, listing in calls]
     every_file = [file for _, listing in calls for file in listing.files]
     surveyed = []
     for request, listing in calls:
@@ -71,6 +74,14 @@ def _check_universes(sides: Sequence[Planned]) -> None:
     for side in sides[1:]:
         if side.schema.filled:
             sides[0].plan.opener.check_universe(side.schema.filled[0])
+
+
+def _with_time_settled(request: Request, listing: Listing) -> Request:
+    """`--time` names a key of stored sketches only where they have no windows."""
+    if not request.stored or request.windowing.time is None or not listing.files:
+        return request
+    keys = [*listing.folders, *open_scan(listing.files[0], request, Sought()).names]
+    return request.by_stored_windows() if matches(START, keys) else request
 
 
 def _has_times(request: Request) -> bool:

@@ -91,11 +91,13 @@ def _columns_among(request: Request, parts: list[str], known: list[str]) -> tupl
 
 
 def _keys(request: Request, scans: Sequence[Scan], stored: Sequence[str]) -> list[str]:
-    """With `--window`, the edges are read from stored sketches, and are made for any other rows."""
+    """With `--window`, the edges are read from stored windows, and are made for any other rows.
+    They take the place of a stored key that is the `--time`."""
+    stored = [key for key in stored if not request.is_time(key)]
     keys = [*request.selection.by, *stored, *(key for scan in scans for key in scan.implied_keys)]
     if request.windowing.windows is None:
         return keys
-    if request.stored:
+    if request.stored and request.windowing.time is None:
         return [*keys, START, END]
     return [key for key in keys if key not in (START, END)]
 

@@ -10,7 +10,7 @@ from truth import ROOT
 FOLDER = ROOT / "tests" / "cases"
 CASES = [
     case
-    for name in ("expected", "combined", "lakes")
+    for name in ("expected", "combined", "lakes", "logs")
     for case in json.loads((FOLDER / f"{name}.json").read_text())
 ]
 

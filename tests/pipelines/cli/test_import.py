@@ -64,3 +64,13 @@ def test_exporting_integers_from_2_to_the_63_warns(f0):
         pq.write_table(pa.table({"v": pa.array([value], pa.uint64())}), "a.parquet")
         f0.count("a.parquet", "--save", "s.parquet")
         assert ("2^63" in f0("export", "s.parquet", "--save", "t.parquet").err) == warned
+
+
+def test_hexadecimal_as_each_database_writes_it(f0):
+    spellings = ["{}", "\\x{}", "0x{}"]
+    texts = [each.format(theirs(n + 1).hex()) for n, each in enumerate(spellings)]
+    texts += [theirs(4).hex(" "), theirs(5).hex().upper()]
+    pq.write_table(pa.table({"k": list("abcde"), "theta": texts}), "t.parquet")
+    assert [row["estimate"] for row in f0.rows("import", "t.parquet")] == [1, 2, 3, 4, 5]
+    f0.file("t.csv", f"k,theta\na,{texts[0]}\nb,{texts[0][:-1]}\n")
+    assert "t.csv, line 3: the sketch is neither" in f0.error("import", "t.csv")

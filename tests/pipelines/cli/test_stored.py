@@ -284,3 +284,15 @@ def test_theta_columns_go_both_ways(f0):
     assert within(
         f0.rows("merge", "other.f0.parquet", "ours.parquet", "--total")[0]["estimate"], 50_000
     )
+
+
+def test_a_key_of_dates_is_divided_into_windows_as_its_rows_would_be(f0):
+    days = [dt.date(2027, 12, 20) + dt.timedelta(n) for n in range(20)]
+    f0.file("a.csv", "day,k,v\n,a,0\n" + "".join(f"{d},{d.day % 2},{d.day % 7}\n" for d in days))
+    rows = "count", "a.csv", "--column", "v", "--by", "k"
+    windows = "--time", "day", "--window", "1y", "--timezone", "America/Lima"
+    f0.rows(*rows, "--by", "day", "--save", "days.parquet")
+    direct = f0.rows(*rows, *windows, "--save", "years.parquet")
+    assert f0.rows("merge", "days.parquet", *windows) == direct and len(direct) == 5
+    assert "--time does not apply" in f0("merge", "years.parquet", *windows).err
+    assert "no column 'date'" in f0.error("merge", "days.parquet", "--time", "date", *windows[2:])
