@@ -2,9 +2,10 @@
 
 import datetime as dt
 import json
+import re
 
 from tester import forms, oracle
-from tester.scenario import JUNK, KEYS, OF_ADDRESSES, SET_FORMATS, TARGETS
+from tester.scenario import IN_ACCESS_LOG, JUNK, KEYS, OF_ADDRESSES, SET_FORMATS, TARGETS, UNTYPED
 
 _TYPES = {
     "user": "text",
@@ -28,6 +29,7 @@ _READ = {
     "cohort": dt.datetime.fromisoformat,
 }
 _SHORTER = {"1h": "30m", "2h": "1h", "1d": "6h", "2d": "1d", "3d": "1d", "1w": "1d", "1mo": "1d"}
+_SHORTER |= {"6mo": "1mo", "1y": "1mo"}
 
 
 def prepare(scenario):
@@ -59,7 +61,18 @@ def prepare(scenario):
         flags += [flag, _condition(condition)]
     flags += _switches(fill=call.fill, cumulative=call.cumulative)
     flags += _valued(split_bytes=scenario.form.split_bytes)
-    return saves, [command, *inputs, *flags, "--json"]
+    *saves, last = (_renamed(scenario, words) for words in [*saves, [command, *inputs, *flags]])
+    return saves, [*last, "--json"]
+
+
+def _names(scenario):
+    """The columns that the files call otherwise."""
+    return IN_ACCESS_LOG if scenario.form.formats == ("access_log",) else {}
+
+
+def _renamed(scenario, words):
+    names = _names(scenario)
+    return [re.sub(r"^\w+(?=$|[=!<>])", lambda m: names.get(m[0], m[0]), word) for word in words]
 
 
 def _late(scenario):
@@ -90,14 +103,29 @@ def _save(scenario, folder, path):
     keys = _saved_keys(scenario)
     flags = _reading(scenario, [*scenario.counted, *keys, *scenario.tested])
     flags += _repeated("--by", keys) + _repeated("--where", map(_condition, early))
-    flags += _windows(call, *_saved_window(call)) + _valued(sketch=call.sketch)
+    if _saved_by_day(call):
+        flags = _without(flags, "--time") + _valued(timezone=call.zone)
+    else:
+        flags += _windows(call, *_saved_window(call))
+    flags += _valued(sketch=call.sketch)
     return ["count", folder, *flags, "--save", path]
+
+
+def _without(flags, flag):
+    place = flags.index(flag)
+    return flags[:place] + flags[place + 2 :]
+
+
+def _saved_by_day(call):
+    """Then the shards have no windows, and `--time` names their key."""
+    return call.finer and call.time == "day"
 
 
 def _saved_keys(scenario):
     call = scenario.call
     tested = [column for column, _, _ in (*_late(scenario), *call.sides)]
-    return list(dict.fromkeys([*(["shop"] if call.finer else []), *_keys(scenario), *tested]))
+    finer = ["shop"] * call.finer + ["day"] * _saved_by_day(call)
+    return list(dict.fromkeys([*finer, *_keys(scenario), *tested]))
 
 
 def _saved_window(call):
@@ -112,6 +140,9 @@ def _saved_window(call):
 def _of_stored(scenario):
     """Only what the sketches do not have already."""
     call, keys = scenario.call, oracle.key_names(scenario.call)
+    if _saved_by_day(call):
+        by = _repeated("--by", [*keys, "window_start"])
+        return [*by, "--time", "day", *_windows(call, call.window, call.every)]
     same_windows = _saved_window(call) == (call.window, call.every)
     flags = _valued(timezone=call.zone if call.window else "")
     if set(_saved_keys(scenario)) <= set(keys) and not call.sides:
@@ -138,8 +169,10 @@ def _reading(scenario, names):
     )
     if form.null_words and set(names) & {"user", "shop", "version", "size"}:
         flags += ["--null", forms.NULL_WORD, f"--null={forms.NULL_NUMBER}"]
-    if call.window and not call.shares:
-        flags += ["--time", "at"]
+    flags += _valued(time=call.time)
+    if form.formats == ("access_log",) and not all(row["at"] for row in scenario.rows):
+        flags += ["--format", "access_log"]
+    if call.time == "at":
         flags += {"ms": ["--resolution", "ms"], "pattern": ["--time-format", forms.PATTERN]}.get(
             form.times, []
         )
@@ -160,11 +193,12 @@ def _typed(scenario, name):
     cells = [row[name] for row in scenario.rows]
     if (
         form.typed
+        or ("xlsx" in form.formats and call.shards)
         or JUNK in cells
         or (name == "id" and max(filter(None, cells), default=0) >= 2**63)
     ):
         return True
-    untyped = name in form.folders or {"csv", "tsv", "w3c"} & set(form.formats)
+    untyped = name in form.folders or set(UNTYPED) & set(form.formats)
     if (name == "version" and untyped) or (name == "id" and name in form.folders):
         return True
     only_tested = name not in (*scenario.counted, *call.by) and not call.shards
@@ -211,7 +245,9 @@ def read(scenario, output):
         else ["window_start", "window_end"]
     )
     names = [*oracle.key_names(call), *(windows if call.window else [])]
+    ours = {theirs: name for name, theirs in _names(scenario).items()}
     for row in map(json.loads, output.splitlines()):
+        row["key"] = {ours.get(name, name): value for name, value in row["key"].items()}
         parts = (
             [row[n] for n in ("union", "intersection", "only_a", "only_b")]
             if call.command == "compare"

@@ -12,16 +12,22 @@ import zoneinfo
 from pathlib import Path
 from urllib.parse import quote
 
-import fastavro
+import lakes
+import openpyxl
 import pyarrow as pa
 import pyarrow.orc
 import pyarrow.parquet as pq
 
-from tester.scenario import JUNK, SET_FORMATS
+from tester.scenario import GHOST, JUNK, LAKES, SET_FORMATS
 
 NULL_WORD, NULL_NUMBER = "unknown", -99
 PATTERN = "%d/%m/%Y %H:%M:%S %z"
 _INTEGERS = ("id", "size", "lo", "hi", "top", "step")
+_ENDINGS = {
+    **dict.fromkeys(("spaced", "aligned", "hive", "psql"), "txt"),
+    **dict.fromkeys(("w3c", "quoted_w3c", "access_log"), "log"),
+    **dict.fromkeys(("objects", "indented"), "json"),
+}
 _COMPRESS = {
     "gz": gzip.compress,
     "bz2": bz2.compress,
@@ -32,13 +38,16 @@ _COMPRESS = {
 
 def write(scenario, rows, folder):
     """At least one file, in which some file has each of the call's columns."""
+    if scenario.form.lake in LAKES:
+        _write_lake(scenario, rows, folder)
+        return
     form, files = scenario.form, collections.defaultdict(list)
     for number, row in enumerate(rows):
         path = "".join(f"/{name}={_in_path(scenario, name, row[name])}" for name in form.folders)
-        files[f"{folder}{path}/part{number % form.parts}"].append(row)
+        files[f"{folder}{path}/part-{number % form.parts}"].append(row)
     nowhere = "".join(f"/{name}=__HIVE_DEFAULT_PARTITION__" for name in form.folders)
     if not rows:
-        files[f"{folder}{nowhere}/part0"] = []
+        files[f"{folder}{nowhere}/part-0"] = []
     in_files = [name for name in scenario.columns if name not in form.folders]
     for number, (stem, own) in enumerate(files.items()):
         names = in_files
@@ -47,23 +56,71 @@ def write(scenario, rows, folder):
         _write_file(scenario, stem, form.formats[number % len(form.formats)], ["note", *names], own)
     if form.empty_file:
         Path(f"{folder}{nowhere}").mkdir(parents=True, exist_ok=True)
-        Path(f"{folder}{nowhere}/empty.{form.formats[0].replace('w3c', 'log')}").touch()
+        Path(f"{folder}{nowhere}/empty.{_ending(form.formats[0])}").touch()
+    if form.lake == "spark":
+        written = [path for path in Path(folder).rglob("*") if path.is_file()]
+        lakes.write_spark_log(folder, *([str(path.relative_to(folder))] for path in written))
+        _write_file(scenario, f"{stem}-aborted", form.formats[0], ["note", *in_files], [GHOST])
+
+
+def _ending(format):
+    return _ENDINGS.get(format, format)
 
 
 def _write_file(scenario, stem, format, names, rows):
     form = scenario.form
     rows = [row | {"note": "n"} for row in rows]
-    path = Path(f"{stem}.{format.replace('w3c', 'log')}")
+    path = Path(f"{stem}.{_ending(format)}")
     path.parent.mkdir(parents=True, exist_ok=True)
     if format in _COLUMNAR:
         table = pa.table({name: _array(scenario, format, name, rows) for name in names})
         _COLUMNAR[format](table, path, form)
         return
     cells = [{name: _plain(scenario, name, row[name]) for name in names} for row in rows]
+    if format == "xlsx":
+        _workbook(names, cells, path)
+        return
     data = _TEXTS[format](names, cells).encode()
     if form.compression:
         path, data = Path(f"{path}.{form.compression}"), _COMPRESS[form.compression](data)
     path.write_bytes(data)
+
+
+def _write_lake(scenario, rows, folder):
+    """Each file has a ghost among its rows, which the table deletes."""
+    form, names = scenario.form, ["note", *scenario.columns]
+    every = [*(row | {"note": "n"} for row in rows), GHOST]
+    table = pa.table({name: _array(scenario, "avro", name, every) for name in names})
+    *rows, ghost = table.to_pylist()
+    files = collections.defaultdict(list)
+    for number, row in enumerate(rows or [ghost]):
+        files[number % form.parts, *(row[name] for name in form.folders)].append(row)
+    parts, by_value = [], form.lake == "iceberg" and form.deletes == "values"
+    for (_, *values), own in files.items():
+        partition = dict(zip(form.folders, values, strict=True))
+        own.insert(len(own) // 2, ghost | partition)
+        ghosts = tuple(place for place, row in enumerate(own) if row["note"] == ghost["note"])
+        stored = _as_written(pa.Table.from_pylist(own, table.schema), form, len(parts))
+        parts.append(lakes.Part(stored, partition, () if by_value else ghosts))
+    layout = folder, table.schema, parts, form.folders
+    if form.lake == "delta":
+        mapping = ("id" if form.dictionary else "name") if form.evolved else "none"
+        lakes.write_delta(*layout, mapping, form.group_rows)
+        return
+    equalities = [lakes.Equality(pa.table({"note": [ghost["note"]]}), len(parts))] * by_value
+    version = 3 if form.deletes == "vectors" else 2
+    lakes.write_iceberg(*layout, form.formats[0], version, equalities, form.group_rows)
+
+
+def _as_written(rows, form, number):
+    """The first file of a table may be from before a column was widened, or added."""
+    rows = rows.drop_columns(list(form.folders))
+    if not form.evolved or number:
+        return rows
+    narrower = {"size": pa.int32(), "lo": pa.int32(), "price": pa.float32()}
+    real = rows.filter(pa.array([note == "n" for note in rows["note"].to_pylist()]))
+    kept = [name for name in rows.column_names if name == "note" or len(real[name].drop_null())]
+    return pa.table({name: rows[name].cast(narrower.get(name, rows[name].type)) for name in kept})
 
 
 def _plain(scenario, name, value):
@@ -82,12 +139,19 @@ def _plain(scenario, name, value):
 
 
 def _time(scenario, instant):
-    times = scenario.form.times if scenario.call.window and not scenario.call.shares else "iso"
+    times = scenario.form.times if scenario.call.time == "at" else "iso"
     if times in ("s", "ms"):
         return int(instant.timestamp()) * (1000 if times == "ms" else 1)
     local = instant.astimezone(zoneinfo.ZoneInfo(scenario.call.zone or "UTC"))
     if times == "pattern":
         return local.strftime(PATTERN)
+    if times == "web":
+        return f"{local:%d/%b/%Y:%H:%M:%S %z}"
+    if times == "named":
+        other = instant.astimezone(
+            zoneinfo.ZoneInfo("America/Sao_Paulo" if local.second else "EST")
+        )
+        return f"{other:%Y-%m-%d %H:%M:%S}.000 {other.tzinfo.key}"
     if times == "local" and not local.fold:  # the second of two like times needs its offset
         return local.replace(tzinfo=None).isoformat(" ")
     return local.isoformat() if times in ("offset", "local") else f"{instant:%Y-%m-%dT%H:%M:%SZ}"
@@ -102,19 +166,64 @@ def _in_path(scenario, name, value):
     return "__HIVE_DEFAULT_PARTITION__" if value is None else quote(_text(value), safe="")
 
 
-def _delimited(names, rows, delimiter=","):
+def _texts(names, rows, null):
+    """The header, and the rows."""
+    return [names, *([null if c is None else _text(c) for c in row.values()] for row in rows)]
+
+
+def _delimited(names, rows, delimiter=",", null=""):
     out = io.StringIO()
-    writer = csv.writer(out, delimiter=delimiter)
-    writer.writerow(names)
-    writer.writerows(
-        [None if cell is None else _text(cell) for cell in row.values()] for row in rows
-    )
+    csv.writer(out, delimiter=delimiter).writerows(_texts(names, rows, null))
     return out.getvalue()
 
 
+def _padded(rows):
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [[cell.ljust(width) for cell, width in zip(row, widths, strict=True)] for row in rows]
+
+
+def _aligned(names, rows):
+    quoted = [[f'"{c}"' if " " in c else c for c in row] for row in _texts(names, rows, "\\N")]
+    return "".join("  ".join(row) + "\n" for row in _padded(quoted))
+
+
+def _psql(names, rows):
+    header, *lines = (f" {' | '.join(row)} " for row in _padded(_texts(names, rows, "")))
+    rule = "".join("+" if letter == "|" else "-" for letter in header)
+    return "\n".join([header, rule, *lines, f"({len(rows)} rows)", "", ""])
+
+
 def _w3c(names, rows):
-    lines = ("\t".join("-" if c is None else _text(c) for c in row.values()) for row in rows)
-    return "".join(f"{line}\n" for line in ["\t".join(["#fields", *names]), *lines])
+    return "#fields\t" + "".join("\t".join(row) + "\n" for row in _texts(names, rows, "-"))
+
+
+def _quoted_w3c(names, rows):
+    lines = (" ".join(f'"{cell}"' for cell in row) for row in _texts(names, rows, "-")[1:])
+    return "".join(f"{line}\n" for line in [" ".join(["#Fields:", *names]), *lines])
+
+
+def _access_log(names, rows):
+    """With nginx's escapes. A line has a time, whether or not the call reads it."""
+    lines = []
+    for row in rows:
+        known = {"at": "01/Mar/2026:10:00:00 +0000"} | row
+        host, user, at, shop, version = (
+            ascii(("-" if known.get(name) is None else _text(known[name])).encode())[2:-1]
+            for name in ("host", "user", "at", "shop", "version")
+        )
+        lines.append(f'{host} - {user} [{at}] "GET / HTTP/1.1" 200 5 "{shop}" "{version}"\n')
+    return "".join(lines)
+
+
+def _workbook(names, rows, path):
+    """Below a title, and with dates as dates."""
+    book = openpyxl.Workbook()
+    book.active.append(["Report"])
+    book.active.append([*names, "more"])
+    for row in rows:
+        dates = {n: dt.date.fromisoformat(row[n]) for n in ("day", "first", "last") if row.get(n)}
+        book.active.append(list((row | dates).values()))
+    book.save(path)
 
 
 def _json_lines(names, rows):
@@ -124,7 +233,15 @@ def _json_lines(names, rows):
 _TEXTS = {
     "csv": _delimited,
     "tsv": lambda names, rows: _delimited(names, rows, "\t"),
+    "spaced": lambda names, rows: _delimited(names, rows, " ", "\\N"),
+    "aligned": _aligned,
+    "hive": lambda names, rows: _delimited(names, rows, "\x01", "\\N"),
+    "psql": _psql,
     "w3c": _w3c,
+    "quoted_w3c": _quoted_w3c,
+    "access_log": _access_log,
+    "objects": lambda names, rows: "".join(map(json.dumps, rows)),
+    "indented": lambda names, rows: "\n".join(json.dumps(row, indent=2) for row in rows),
     "jsonl": _json_lines,
     "sets": _json_lines,
     "json": lambda names, rows: json.dumps(rows, indent=1),
@@ -166,26 +283,22 @@ def _arrow(table, path, form):
         writer.write_table(table, form.group_rows)
 
 
+def _arrow_streams(table, path, form):
+    with pa.OSFile(str(path), "wb") as file:
+        for part in (table[:1], table[1:]):
+            with pa.ipc.new_stream(file, table.schema) as writer:
+                writer.write_table(part, form.group_rows)
+
+
 def _avro(table, path, form):
-    types = {
-        pa.string(): "string",
-        pa.int64(): "long",
-        pa.float32(): "float",
-        pa.float64(): "double",
-        pa.bool_(): "boolean",
-        pa.date32(): {"type": "int", "logicalType": "date"},
-        pa.timestamp("us", "UTC"): {"type": "long", "logicalType": "timestamp-micros"},
-        pa.list_(pa.string()): {"type": "array", "items": "string"},
-    }
-    fields = [{"name": field.name, "type": ["null", types[field.type]]} for field in table.schema]
-    with open(path, "wb") as file:
-        schema = {"type": "record", "name": "row", "fields": fields}
-        fastavro.writer(file, schema, table.to_pylist(), sync_interval=8 * form.group_rows)
+    codec = {"gz": "deflate", "bz2": "bzip2", "zst": "snappy"}.get(form.compression, "null")
+    lakes.write_avro(table, path, codec=codec, sync_interval=8 * form.group_rows)
 
 
 _COLUMNAR = {
     "parquet": _parquet,
     "orc": lambda table, path, form: pa.orc.write_table(table, path),
     "arrow": _arrow,
+    "arrows": _arrow_streams,
     "avro": _avro,
 }

@@ -75,7 +75,7 @@ def _size(union):
 def _unions(scenario, rows, where):
     call, unions = scenario.call, collections.defaultdict(set)
     for row in rows:
-        verdicts = [_meets(row, each) for each in where if each[0] != "family"]
+        verdicts = [_meets(row, each, call) for each in where if each[0] != "family"]
         if False in verdicts:
             continue
         if None in verdicts or (row["size"] == JUNK and "size" in (*scenario.counted, *call.by)):
@@ -84,7 +84,7 @@ def _unions(scenario, rows, where):
             return REFUSED
         for family, members in _members(scenario, row).items():
             own = row | {"family": family}
-            if all(_meets(own, each) for each in where if each[0] == "family"):
+            if all(_meets(own, each, call) for each in where if each[0] == "family"):
                 key = tuple(own[name] for name in key_names(call))
                 for window, inside in _by_window(call, row, members):
                     unions[(*key, *window)] |= inside
@@ -96,7 +96,7 @@ def key_names(call):
     return list(dict.fromkeys([*call.by, *family]))
 
 
-def _meets(row, condition):
+def _meets(row, condition, call):
     """None if the cell is no value at all."""
     column, sign, value = condition
     cell = row[column]
@@ -106,6 +106,12 @@ def _meets(row, condition):
         return None
     if column == "host":
         cell, value = (ipaddress.get_mixed_type_key(ipaddress.ip_address(v)) for v in (cell, value))
+    if column == "at" and type(value) is dt.date:
+        zone = (call.window and call.zone) or "UTC"
+        if sign in ("=", "!="):
+            cell = cell.astimezone(zoneinfo.ZoneInfo(zone)).date()
+        else:
+            value = _first_reaching(dt.datetime.combine(value, dt.time()), zone)
     return SIGNS[sign](cell, value)
 
 
@@ -182,7 +188,8 @@ def _by_window(call, row, members):
     if not call.window:
         return [((), members)]
     if not call.shares:
-        windows = [(None, None)] if row["at"] is None else _windows_at(call, row["at"])
+        time = row[call.time]
+        windows = [(None, None)] if time is None else _windows_at(call, _as_instant(call, time))
         return [(window, members) for window in windows]
     found = collections.defaultdict(set)
     start = row["first" if call.target == "dates" else "since"]
@@ -207,8 +214,9 @@ def _windows_at(call, instant):
 def _grid(call, first, last):
     """At least every window that holds an instant from `first` to `last`."""
     size, every, zone = call.window, call.every or call.window, call.zone or "UTC"
+    size, every = (f"{12 * int(t[:-1])}mo" if t.endswith("y") else t for t in (size, every))
     if size.endswith("mo"):
-        months = range(12 * first.year + first.month - 5, 12 * last.year + last.month + 2)
+        months = range(12 * first.year + first.month - 15, 12 * last.year + last.month + 2)
         starts = [month for month in months if month % int(every[:-2]) == 0]
         return [(_month(month, zone), _month(month + int(size[:-2]), zone)) for month in starts]
     size, step = (dt.timedelta(0, int(text[:-1]) * _UNITS[text[-1]]) for text in (size, every))

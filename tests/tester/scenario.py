@@ -4,8 +4,13 @@ import datetime as dt
 import random
 from dataclasses import dataclass, replace
 
-TABLES = ("csv", "tsv", "jsonl", "json", "parquet", "orc", "arrow", "avro", "w3c")
-TYPED = ("jsonl", "json", "parquet", "orc", "arrow", "avro")
+TYPED = ("jsonl", "json", "objects", "indented", "parquet", "orc", "arrow", "arrows", "avro")
+UNTYPED = ("csv", "tsv", "spaced", "aligned", "hive", "psql", "w3c", "quoted_w3c")
+TABLES = (*TYPED, *UNTYPED, "xlsx", "access_log")
+LAKES = {"delta": ("parquet",), "iceberg": ("parquet", "orc", "avro")}  # and their files' formats
+# The columns that an access log can hold, by its names for them. Any others are in its folders.
+IN_ACCESS_LOG = {"host": "address", "at": "time", "shop": "referer", "version": "agent"}
+IN_ACCESS_LOG["user"] = "user"
 # What is counted: the columns of `--column`, and those of each `--range`.
 TARGETS = {
     "user": (["user"], []),
@@ -32,6 +37,7 @@ JUNK = "junk"  # in the column `size`
 
 _SPRING = dt.datetime(2026, 3, 29, 1, tzinfo=dt.UTC)  # the clocks of Oslo change at these two
 _AUTUMN = dt.datetime(2026, 10, 25, 1, tzinfo=dt.UTC)
+_NEW_YEAR = dt.datetime(2028, 1, 1, tzinfo=dt.UTC)
 _POOLS = {
     "user": ["a", "b", "B", "é", "É", "x,y", "7", "c"],
     "id": [1, 2, -3, 2**62],
@@ -50,6 +56,16 @@ _NETS = {
     4: ["10.0.0.0/30", "10.0.0.2", "10.0.0.4-10.0.0.9", "10.0.0.8/29"],
     6: ["2001:db8::/126", "2001:db8::3", "2001:db8::2-2001:db8::8"],
 }
+# A row that a table has deleted, or never committed. It would change nearly any answer.
+GHOST = {
+    **dict.fromkeys(("note", "user", "shop", "version", "chrom"), "ghost"),
+    **dict.fromkeys(("id", "size", "lo", "hi", "top"), 77),
+    **dict.fromkeys(("at", "since", "until"), _SPRING),
+    **dict.fromkeys(("day", "first", "last"), _SPRING.date()),
+    **dict.fromkeys(("host", "net", "from", "to"), "10.7.7.7"),
+    **{"price": 7.5, "took": dt.timedelta(seconds=77), "flag": True, "step": 1, "port": "77"},
+    **{"tags": ["ghost"], "dnf": [[1]]},
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,11 @@ class Form:
     null_words: bool = False
     typed: bool = False  # every column gets a `--type`, and not only those that need one
     split_bytes: int = 0
+    lake: str = (
+        ""  # "delta", "iceberg" or "spark": the files are a table's, among others that are not
+    )
+    evolved: bool = False  # the table has renamed and widened its columns
+    deletes: str = "vectors"  # or, in Iceberg, "positions" or "values"
 
 
 @dataclass(frozen=True)
@@ -80,6 +101,7 @@ class Call:
     week_start: str = ""
     zone: str = ""
     shares: bool = False  # the windows divide a range, and not the column `at`
+    by_day: bool = False  # they divide the column `day`, which shards may be saved by
     fill: bool = False
     cumulative: bool = False
     half_open: bool = False
@@ -89,6 +111,13 @@ class Call:
     shards: int = 0  # if any, so many parts of the table are saved, and the call reads those
     finer: bool = False  # they are saved with more keys and shorter windows than the call has
     one_side_stored: bool = False
+
+    @property
+    def time(self):
+        """The column of `--time`, if any."""
+        if not self.window or self.shares:
+            return None
+        return "day" if self.by_day else "at"
 
 
 @dataclass(frozen=True)
@@ -113,7 +142,7 @@ class Scenario:
     def columns(self):
         """All that the call reads."""
         call = self.call
-        time = ["at"] if call.window and not call.shares else []
+        time = [call.time] if call.time else []
         extra = ["shop"] if call.finer else []
         names = dict.fromkeys([*self.counted, *call.by, *self.tested, *time, *extra])
         return [name for name in names if name != "family"]
@@ -121,7 +150,7 @@ class Scenario:
 
 def draw(seed):
     rng = random.Random(seed)
-    centre = rng.choice([_SPRING, _AUTUMN])
+    centre = rng.choice([_SPRING, _AUTUMN, _SPRING, _AUTUMN, _NEW_YEAR])
     reach = rng.choice([24, 400, 6000])  # in steps of ten minutes
     call = _call(rng, centre, reach)
     families = rng.choice([[4], [6], [4, 6]])
@@ -173,7 +202,8 @@ def _condition(rng, centre, reach):
     column = rng.choice([*KEYS, "at", "at", "took", "family"])
     sign = rng.choice(["=", "!=", "<", "<=", ">", ">="])
     if column == "at":
-        return column, sign, _instant(rng, centre, reach)
+        instant = _instant(rng, centre, reach)
+        return column, sign, instant.date() if rng.random() < 0.4 else instant
     if column == "day":
         return column, sign, _instant(rng, centre, reach).date()
     if column in ("family", "flag", "version"):
@@ -188,7 +218,7 @@ def _call(rng, centre, reach):
     sizes = {
         24: ["30m", "1h", "80m", "2h", "1d", "2h 1h", "5h 2h"],
         400: ["6h", "1d", "1d", "2d", "2d 1d", "1d 6h", "1w"],
-        6000: ["1w", "1mo", "3d", "2w 1w", "2mo 1mo"],
+        6000: ["1w", "1mo", "3d", "2w 1w", "2mo 1mo", "1y", "1y 6mo"],
     }
     window, _, every = rng.choice(sizes[reach]).partition(" ") if chance(0.55) else ("", "", "")
     return Call(
@@ -202,6 +232,7 @@ def _call(rng, centre, reach):
         week_start=rng.choice(["", "sunday"]),
         zone=rng.choice(["", "Europe/Oslo", "Europe/Oslo", "Asia/Kolkata"]),
         shares=chance(0.7),
+        by_day=chance(0.25),
         fill=chance(0.3),
         cumulative=chance(0.25),
         half_open=chance(0.3),
@@ -224,10 +255,15 @@ def _form(rng):
         drops_nulls=rng.random() < 0.3,
         group_rows=rng.choice([1, 2, 5, 1000]),
         dictionary=rng.random() < 0.3,
-        times=rng.choice(["iso", "offset", "local", "s", "ms", "pattern", "native", "native"]),
+        times=rng.choice(
+            ["iso", "offset", "local", "s", "ms", "pattern", "web", "named", "native", "native"]
+        ),
         null_words=rng.random() < 0.25,
         typed=rng.random() < 0.3,
         split_bytes=rng.choice([0, 0, 40, 300]),
+        lake=rng.choice(["", "", "", "", "", "delta", "iceberg", "spark"]),
+        evolved=rng.random() < 0.6,
+        deletes=rng.choice(["vectors", "positions", "values"]),
     )
 
 
@@ -255,7 +291,7 @@ def _settled_call(call):
         call = replace(call, sides=())
     if not call.window:
         call = replace(call, every="", fill=False, cumulative=False)
-    whole_days = call.window[-1:] in "dwo" and call.every[-1:] in "dwo"
+    whole_days = call.window[-1:] in "dwoy" and call.every[-1:] in "dwoy"
     shares = call.target == "seconds" or (call.target == "dates" and whole_days)
     two_ends = call.target in (
         "numbers",
@@ -288,21 +324,35 @@ def _settled_form(scenario):
         folders = others if target != "sets" else [name for name in others if name in form.folders]
         form = replace(form, formats=(target,), folders=tuple(folders))
     else:
-        able = TYPED if target == "tags" else TABLES
+        able = LAKES.get(form.lake) or (TYPED if target == "tags" else TABLES)
         form = replace(form, formats=tuple(f for f in form.formats if f in able) or able[:1])
+    if "access_log" in form.formats:
+        form = _as_access_log(scenario, form)
+    if form.lake in LAKES:
+        lake = form.lake if target not in SET_FORMATS else ""
+        form = replace(form, formats=form.formats[:1], lake=lake)
     if target == "seconds" and form.times == "ms":  # `--resolution` would be the range's too
         form = replace(form, times="s")
     folders = tuple(name for name in form.folders if name in scenario.columns)
     return replace(form, folders=folders)
 
 
+def _as_access_log(scenario, form):
+    values, ranges = TARGETS[scenario.call.target]
+    if ranges or values[0] not in IN_ACCESS_LOG:
+        return replace(form, formats=("csv",))
+    folders = tuple(name for name in scenario.columns if name not in IN_ACCESS_LOG)
+    return replace(form, formats=("access_log",), folders=folders, drops_nulls=False)
+
+
 def _settled_row(row, scenario):
     """Without the cells that the form cannot hold."""
     call, form, row = scenario.call, scenario.form, dict(row)
-    as_text = set(form.formats) <= {"csv", "tsv", "w3c"} or "size" in form.folders
+    as_folder = "size" in form.folders and form.lake not in LAKES
+    as_text = set(form.formats) <= set(UNTYPED) or as_folder
     if row["size"] == JUNK and (not as_text or call.shards):
         row["size"] = 7
-    if (row["id"] or 0) >= 2**63 and {"orc", "avro"} & set(form.formats):
+    if (row["id"] or 0) >= 2**63 and ({"orc", "avro", "xlsx"} & set(form.formats) or form.lake):
         row["id"] = 2
     listed = row["net"] is not None and (row["net"] == "any" or "," in row["net"])
     # `any` is too large to be exact in a sketch, and alone does not show that it is an address.
