@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from typing import IO
 
-from f0beam.pipelines.sources.remote import Storage, is_remote, retried
+from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
 
 
@@ -17,7 +17,7 @@ def check_writable(path: str, storage: Storage) -> None:
     if is_remote(path):
         if path.endswith("/") or path.count("/") < 3:
             raise F0Error(f"{path} is a folder: name a file")
-        storage.system(path)
+        storage.store(path)
         return
     folder = os.path.dirname(os.path.realpath(path))
     if os.path.isdir(path):
@@ -40,7 +40,7 @@ def writing(path: str, storage: Storage = Storage(), durable: bool = True) -> It
     if is_remote(path):
         with tempfile.TemporaryFile() as spool:
             yield spool
-            retried(path, "written", lambda: storage.system(path).upload(spool, path))
+            storage.upload(spool, path)
         return
     if is_stream(path):
         with open(path, "wb") as stream:

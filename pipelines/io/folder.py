@@ -1,6 +1,5 @@
 """A temporary folder that several machines share, here or remote."""
 
-import contextlib
 import os
 import shutil
 import uuid
@@ -10,7 +9,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.io import atomic
-from f0beam.pipelines.sources.remote import Storage, is_remote, retried
+from f0beam.pipelines.sources.remote import Storage, is_remote
 
 
 @dataclass(frozen=True)
@@ -35,22 +34,18 @@ class Folder:
 
     def entries(self) -> dict[str, File]:
         if is_remote(self.path):
-            files: list[File] = list(self.storage.system(self.path).files(self.path + "/"))
+            files: list[File] = list(self.storage.files(self.path + "/"))
         else:
             found = list(os.scandir(self.path)) if os.path.isdir(self.path) else []
             files = [File(e.path, e.path, e.stat().st_size) for e in found if e.name[0] != "."]
-        return {
-            file.path.removeprefix(f"{self.path}/"): file
-            for file in sorted(files, key=lambda f: f.path)
-        }
+        named = {file.path.removeprefix(f"{self.path}/"): file for file in files}
+        return {name: named[name] for name in sorted(named) if name[0] != "."}
 
     def remove(self) -> None:
-        if not is_remote(self.path):
+        if is_remote(self.path):
+            self.storage.remove_folder(self.path)
+        else:
             shutil.rmtree(self.path, ignore_errors=True)
-            return
-        with contextlib.suppress(OSError, ValueError):  # what is left there harms no result
-            paths = [file.path for file in self.entries().values()]
-            retried(self.path, "removed", lambda: self.storage.system(self.path).delete(paths))
 
 
 def packed(table: pa.Table) -> pa.Buffer:

@@ -1,39 +1,41 @@
-"""Files on Beam's file systems: exact ranges of bytes, with passing faults tried again."""
+"""Files in a store: listed, written whole, and read in exact ranges of bytes."""
 
+import contextlib
 import functools
-import importlib.util
+import importlib
 import io
-import shutil
-import time
-import uuid
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
-from f0beam.pipelines.formats.faults import BadInput
-from f0beam.pipelines.formats.file import File, StorageError
+from f0beam.pipelines.formats.catalog import FORMATS
+from f0beam.pipelines.formats.detect import ending_of
+from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.sources import credentials
+from f0beam.pipelines.sources.retries import retried
+from f0beam.pipelines.sources.stores.base import BeamStore, Entry, Store
 from f0beam.sketches.errors import F0Error
 
-T = TypeVar("T")
-_EXTRAS = {
-    "s3": ("aws", "boto3"),
-    "gs": ("gcp", "google.cloud.storage"),
-    "azfs": ("azure", "azure.storage.blob"),
+
+class _Kind(NamedTuple):
+    module: str  # in `stores`
+    name: str  # of its class
+    extra: str  # that installs its client
+
+
+_KINDS = {
+    "s3": _Kind("s3", "S3", "aws"),
+    "gs": _Kind("gcs", "Gcs", "gcp"),
+    "azfs": _Kind("azure", "Azure", "azure"),
+    "hdfs": _Kind("hadoop", "Hadoop", "hadoop"),
 }
-_PREFIXES = (
-    "s3_",
-    "aws_",
-    "azure_",
-    "blob_",
-    "hdfs_",
-    "gcs_",
-    "project",
-    "impersonate_service_account",
-    "no_auth",
-)
-_PAUSES = (0.1, 0.3, 1.0, 3.0, 8.0)  # seconds before each further try
+_PREFIXES = ("s3_", "aws_", "azure_", "blob_", "hdfs_", "gcs_")
+_OTHER_OPTIONS = ("project", "impersonate_service_account", "no_auth")
+_PART = re.compile(r"part-.*|\d+_\d+")  # as Hadoop, Spark and Hive name their files
+_ENDINGS = {ending for format in FORMATS.values() for ending in format.endings}
 _MOST_AHEAD = 8 << 20
 
 
@@ -43,202 +45,96 @@ def is_remote(path: str) -> bool:
 
 @dataclass(frozen=True)
 class Storage:
-    """A pipeline's options for its file systems. They travel with each file, since not every runner
-    hands them to its workers."""
+    """A pipeline's options for its stores. They travel with each file, since not every runner
+    hands them to its workers; but of credentials only a `ticket` does."""
 
     options: tuple[tuple[str, Any], ...] = ()
+    ticket: str = ""
 
     @staticmethod
     def of(options: Any) -> "Storage":
-        given = options.get_all_options(drop_default=True).items()
-        return Storage(
-            tuple(
-                (n, v)
-                for n, v in given
-                if n.startswith(_PREFIXES) and not isinstance(v, list | dict)
-            )
-        )
+        given = _of_stores(options.get_all_options(drop_default=True))
+        secrets = {name: v for name, v in given.items() if credentials.is_secret(name, v)}
+        others = tuple((name, value) for name, value in given.items() if name not in secrets)
+        return Storage(others, credentials.deposit(secrets))
 
     def file(self, path: str, size: int) -> File:
-        return (
-            RemoteFile(path, path, size, storage=self)
-            if is_remote(path)
-            else File(path, path, size)
-        )
+        if is_remote(path):
+            return RemoteFile(path, path, size, storage=self)
+        return File(path, path, size)
 
-    def system(self, path: str) -> "_System":
-        return _system(self, path.partition("://")[0])
-
-
-@functools.lru_cache(maxsize=8)
-def _system(storage: Storage, scheme: str) -> "_System":
-    extra, module = _EXTRAS.get(scheme, ("", "io"))
-    try:
-        found = importlib.util.find_spec(module)
-    except ImportError:
-        found = None
-    if found is None:
-        raise F0Error(f"{scheme}:// needs {module}: install f0beam with its extra, [{extra}]")
-    return (_S3 if scheme == "s3" else _System)(storage, scheme)
-
-
-def _status(error: BaseException) -> int | None:
-    response = getattr(error, "response", None)
-    code = (
-        response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-        if isinstance(response, dict)
-        else None
-    )
-    code = code or getattr(error, "code", None) or getattr(error, "status_code", None)
-    inner = getattr(error, "exception_details", None)
-    if (
-        isinstance(inner, dict)
-        and inner
-        and isinstance(cause := next(iter(inner.values())), Exception)
-    ):
-        return _status(cause)
-    return (
-        int(code)
-        if isinstance(code, int)
-        else 404
-        if isinstance(error, FileNotFoundError)
-        else None
-    )
-
-
-def retried(path: str, doing: str, step: Callable[[], T]) -> T:
-    """A refusal that will not change is the user's to mend; anything else is asked again."""
-    for pause in (*_PAUSES, None):
-        try:
-            return step()
-        except (F0Error, MemoryError):
-            raise
-        except Exception as error:  # noqa: BLE001  (each client library has errors of its own)
-            status, reason = (
-                _status(error),
-                str(error).strip().partition("\n")[0] or type(error).__name__,
-            )
-            if status == 412:
-                raise StorageError(f"{path} changed while it was read") from None
-            lasting = type(error).__name__ in (
-                "NoCredentialsError",
-                "ParamValidationError",
-                "DefaultCredentialsError",
-            )
-            if lasting or (
-                status is not None
-                and 300 <= status < 500
-                and status not in (408, 429)
-                and "Timeout" not in reason
-            ):
-                raise BadInput(f"{path} cannot be {doing}: {reason}", path) from None
-            if pause is None:
-                raise StorageError(
-                    f"{path} could not be {doing}, in {len(_PAUSES) + 1} tries: {reason}"
-                ) from None
-            time.sleep(pause)
-    raise AssertionError
-
-
-class _System:
-    """Any of Beam's file systems."""
-
-    def __init__(self, storage: Storage, scheme: str) -> None:
-        from apache_beam.io.filesystems import FileSystems
-        from apache_beam.options.pipeline_options import PipelineOptions
-
-        self._storage, self.options = storage, PipelineOptions([], **dict(storage.options))
-        try:
-            self._beam = type(FileSystems.get_filesystem(f"{scheme}://_/_"))(self.options)
-        except ValueError:
-            raise F0Error(f"Beam has no file system for {scheme}://") from None
-
-    def _listed(self, prefix: str) -> Iterator[tuple[str, int, str]]:
-        (found,) = self._beam.match([_escaped(prefix) + "**"])
-        return (
-            (m.path, m.size_in_bytes, str(m.last_updated_in_seconds)) for m in found.metadata_list
-        )
+    def store(self, path: str) -> Store:
+        return _store(self, path.partition("://")[0])
 
     def files(self, prefix: str) -> list["RemoteFile"]:
         """Every one whose path starts so, in order."""
-        found = retried(prefix, "listed", lambda: sorted(self._listed(prefix)))
+        entries = retried(prefix, "listed", lambda: sorted(self.store(prefix).entries(prefix)))
+        folders = {folder for entry in entries for folder in _folders_above(entry.path)}
         return [
-            RemoteFile(p, p, size, version, storage=self._storage)
-            for p, size, version in found
-            if p[-1] != "/"
+            RemoteFile(entry.path, entry.path, entry.size, entry.version, storage=self)
+            for entry in entries
+            if not _stands_for_folder(entry, folders)
         ]
 
-    def read(self, file: File, start: int, size: int) -> bytes:
-        with self._beam.open(file.path, compression_type="uncompressed") as stream:
-            raw = getattr(stream, "raw", stream)  # beneath Beam's buffer, which reads far ahead
-            raw.seek(start)
-            return bytes(raw.read(size))
-
     def upload(self, source: IO[bytes], path: str) -> None:
-        """A stream that is closed early would still become an object, so a draft is renamed."""
-        source.seek(0)
-        draft = f"{path.rpartition('/')[0]}/.f0-{uuid.uuid4().hex}.tmp"
-        with self._beam.create(draft, compression_type="uncompressed") as stream:
-            shutil.copyfileobj(source, stream)
-        self._beam.rename([draft], [path])
+        def step() -> None:
+            source.seek(0)
+            self.store(path).upload(source, path)
 
-    def delete(self, paths: list[str]) -> None:
-        if paths:
-            self._beam.delete(paths)
+        retried(path, "written", step)
 
-
-def _escaped(prefix: str) -> str:
-    """Beam's patterns have no escape, but a question mark matches the character too."""
-    return "".join("?" if c in "*[]" else c for c in prefix)
+    def remove_folder(self, path: str) -> None:
+        """As far as it can. What is left there harms no result."""
+        with contextlib.suppress(OSError, F0Error):
+            retried(path, "removed", lambda: self.store(path).remove_folder(path))
 
 
-class _S3(_System):
-    """Beam's own client, asked directly: its reader fetches from each seek to the object's end."""
-
-    def __init__(self, storage: Storage, scheme: str) -> None:
-        from apache_beam.io.aws.clients.s3.boto3_client import Client
-
-        super().__init__(storage, scheme)
-        self._client = Client(self.options).client
-
-    @staticmethod
-    def _place(path: str) -> dict[str, str]:
-        bucket, _, key = path.removeprefix("s3://").partition("/")
-        return {"Bucket": bucket, "Key": key}
-
-    def _listed(self, prefix: str) -> Iterator[tuple[str, int, str]]:
-        bucket, key = self._place(prefix).values()
-        for page in self._client.get_paginator("list_objects_v2").paginate(
-            Bucket=bucket, Prefix=key
-        ):
-            for each in page.get("Contents", ()):
-                yield f"s3://{bucket}/{each['Key']}", each["Size"], each.get("ETag", "")
-
-    def read(self, file: File, start: int, size: int) -> bytes:
-        same = {"IfMatch": file.version} if file.version.startswith('"') else {}
-        found = self._client.get_object(
-            **self._place(file.path), Range=f"bytes={start}-{start + size - 1}", **same
-        )
-        return bytes(found["Body"].read())
-
-    def upload(self, source: IO[bytes], path: str) -> None:
-        """An object appears only once its last part is in."""
-        source.seek(0)
-        self._client.upload_fileobj(_Unclosed(source), *self._place(path).values())
-
-    def delete(self, paths: list[str]) -> None:
-        for path in paths:
-            self._client.delete_object(**self._place(path))
+def _of_stores(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in options.items()
+        if (name.startswith(_PREFIXES) or name in _OTHER_OPTIONS)
+        and not isinstance(value, list | dict | None)
+    }
 
 
-class _Unclosed:
-    """boto3 closes what it uploads, which a second try would need."""
+@functools.lru_cache(maxsize=8)
+def _store(storage: Storage, scheme: str) -> Store:
+    """In a worker's own process, the secret options are those that its runner gave it. Without
+    any, the client looks where it usually does, such as in the environment."""
+    from apache_beam.options.pipeline_options import PipelineOptions
+    from apache_beam.options.value_provider import RuntimeValueProvider
 
-    def __init__(self, source: IO[bytes]) -> None:
-        self.read, self.seek, self.tell = source.read, source.seek, source.tell
+    secrets = credentials.redeem(storage.ticket) if storage.ticket else {}
+    if secrets is None:
+        secrets = _of_stores(RuntimeValueProvider.runtime_options or {})
+    options = PipelineOptions([], **(secrets | dict(storage.options)))
+    if scheme not in _KINDS:
+        return BeamStore(options, scheme)
+    kind = _KINDS[scheme]
+    try:
+        module = importlib.import_module(f"{__package__}.stores.{kind.module}")
+    except ImportError as error:
+        advice = f"install f0beam with its extra, [{kind.extra}]"
+        raise F0Error(f"{scheme}:// needs {error.name}: {advice}") from None
+    store: Store = getattr(module, kind.name)(options, scheme)
+    return store
 
-    def close(self) -> None:
-        pass
+
+def _folders_above(path: str) -> list[str]:
+    return [path[: slash.start()] for slash in re.finditer("/", path)]
+
+
+def _stands_for_folder(entry: Entry, folders: set[str]) -> bool:
+    """Many tools leave an empty object for each folder, with the folder's own name. So an empty
+    object is a file only if nothing lies below it, and it is named like one."""
+    if entry.path.endswith("/"):
+        return True
+    if entry.size:
+        return False
+    name = entry.path.rpartition("/")[2]
+    named_like_a_file = ("." in name and ending_of(name) in _ENDINGS) or _PART.fullmatch(name)
+    return entry.path in folders or name.endswith("_$folder$") or not named_like_a_file
 
 
 @dataclass(frozen=True)
@@ -250,7 +146,8 @@ class RemoteFile(File):
 
     def fetch(self, start: int, size: int) -> bytes:
         def step() -> bytes:
-            data = self.storage.system(self.path).read(self, start, size)
+            entry = Entry(self.path, self.size, self.version)
+            data = self.storage.store(self.path).read(entry, start, size)
             if len(data) != size:
                 raise EOFError(f"{len(data):,} bytes came, of {size:,}")
             return data

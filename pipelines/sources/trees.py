@@ -115,7 +115,7 @@ class RemoteTree:
         return name
 
     def _list(self, prefix: str) -> list[str]:
-        files = {file.path: file for file in self._storage.system(prefix).files(prefix)}
+        files = {file.path: file for file in self._storage.files(prefix)}
         self._files |= files
         self._listed[prefix] = list(files)
         return self._listed[prefix]
