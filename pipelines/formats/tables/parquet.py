@@ -17,6 +17,7 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Bounds, Log, Projection
 from f0beam.pipelines.formats.tables import far_times
 from f0beam.pipelines.formats.tables.columnar import BATCH_ROWS, ColumnarScan, group_spans
+from f0beam.pipelines.formats.tables.twins import twins
 
 MAGIC = b"PAR1"
 _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
@@ -127,31 +128,39 @@ class ParquetScan(ColumnarScan):
             return
         schema, leaves = footer(self.file).schema, self._leaves(projection).values()
         has_int96 = any(schema.column(leaf).physical_type == "INT96" for leaf in leaves)
-        in_microseconds = self._decoded(groups, projection, "us")
-        for decoded in self._decoded(groups, projection, "ns"):
-            batch = self.next_batch(self.columns_of(decoded, projection), len(decoded), log)
+        with self.file.open() as stream:
             if has_int96:
-                coarse = self.columns_of(next(in_microseconds), projection)
-                int96 = [n for n, c in coarse.items() if c.type != batch.columns[n].type]
-                for part in far_times.unwrapped(batch, coarse, projection):
-                    yield _as_instants(part, int96)
+                yield from self._read_twice(stream, groups, projection, log)
             else:
-                yield batch
+                for decoded in self._decoded(stream, groups, projection, "ns"):
+                    yield self.next_batch(self.columns_of(decoded, projection), len(decoded), log)
         if log.lines != end:
             raise self.fail("some of its rows are missing: it is damaged")
 
+    def _read_twice(
+        self, stream: pa.NativeFile, groups: list[int], projection: Projection, log: Log
+    ) -> Iterator[Batch]:
+        """In both units that an int96 may need. Each byte is still fetched once."""
+        fine, coarse = (pa.PythonFile(twin, "r") for twin in twins(stream))
+        in_microseconds = self._decoded(coarse, groups, projection, "us")
+        for decoded in self._decoded(fine, groups, projection, "ns"):
+            batch = self.next_batch(self.columns_of(decoded, projection), len(decoded), log)
+            columns = self.columns_of(next(in_microseconds), projection)
+            int96 = [name for name, own in columns.items() if own.type != batch.columns[name].type]
+            for part in far_times.unwrapped(batch, columns, projection):
+                yield _as_instants(part, int96)
+
     def _decoded(
-        self, groups: list[int], projection: Projection, int96_unit: str
+        self, stream: pa.NativeFile, groups: list[int], projection: Projection, int96_unit: str
     ) -> Iterator[pa.RecordBatch]:
         names = list({self.fields[wanted.place].name for wanted in projection.columns})
         options = {
             "read_dictionary": self.repetitive(groups, projection),
             "coerce_int96_timestamp_unit": int96_unit,
         }
-        with self.file.open() as stream:
-            table = open_table(self.file, stream, **options)
-            rows = projection.batch_rows or BATCH_ROWS
-            yield from table.iter_batches(rows, groups, names, use_threads=False)
+        table = open_table(self.file, stream, **options)
+        rows = projection.batch_rows or BATCH_ROWS
+        yield from table.iter_batches(rows, groups, names, use_threads=False)
 
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
         """The columns of text that take so few bytes a row that they are best left encoded."""
