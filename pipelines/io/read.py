@@ -2,8 +2,9 @@
 
 import logging
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import apache_beam as beam
@@ -33,8 +34,17 @@ from f0beam.transforms.metrics import count
 Path = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Source
 _OUTPUTS = ("bad_rows", "warnings", "reports")
 _DASK_LANES = 1024
-# By a job's run: the first split known to have failed in this process, and how. Later ones stop.
-_FAILED: dict[str, tuple[int, F0Error]] = {}
+
+
+@dataclass(frozen=True)
+class _Failure:
+    split: int
+    error: F0Error
+    time: float
+
+
+# By a job's run: the first split known to have failed in this process, and how.
+_FAILED: dict[str, _Failure] = {}
 
 
 def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
@@ -56,19 +66,32 @@ def _check_holds(plan: ReadPlan, asked: str) -> None:
 
 
 class _ReadFn(beam.DoFn):
+    """Once a split has failed, the bundles that are under way beside it stop reading later ones. A
+    bundle that starts afterwards may be a runner's second try, and knows nothing of it."""
+
+    def start_bundle(self) -> None:
+        self._started = time.perf_counter()
+
+    def _earlier_failure(self, split: Split) -> _Failure | None:
+        failure = _FAILED.get(split.run)
+        if failure and failure.time > self._started and failure.split < split.number:
+            return failure
+        return None
+
     def process(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
         with carrying(Surprise):
             try:
                 yield from self._read(split)
             except F0Error as error:
-                if split.number < _FAILED.get(split.run, (split.count,))[0]:
-                    _FAILED[split.run] = split.number, type(error)(*error.args)
+                if not self._earlier_failure(split):
+                    copy = type(error)(*error.args)
+                    _FAILED[split.run] = _Failure(split.number, copy, time.perf_counter())
                 raise
 
     def _read(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
         for item in split.read():
-            if (failed := _FAILED.get(split.run)) and failed[0] < split.number:
-                raise type(failed[1])(*failed[1].args)
+            if failure := self._earlier_failure(split):
+                raise type(failure.error)(*failure.error.args)
             if isinstance(item, reports.SplitReport):
                 counts = {"rows_read": item.rows, "nulls_read": item.nulls, "bad_rows": item.bad}
                 count(files=item.first, warnings=len(item.warnings), **counts)
@@ -119,7 +142,9 @@ class _Read(Step):
             return
         if not isinstance(options.get("weights"), Mapping | None):
             self._weights = os.fspath(options.pop("weights"))
-        patterns = [path] if isinstance(path, str | os.PathLike) else path
+        patterns = [path] if isinstance(path, str | os.PathLike) else list(path)
+        if not patterns:
+            raise F0Error("no file is named: the list of paths is empty")
         self._source = Source.of([os.fspath(each) for each in patterns], Request.of(**options))
 
     def with_outputs(self, *names: str) -> Self:

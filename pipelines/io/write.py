@@ -164,7 +164,7 @@ def _example(table: pa.Table) -> bytes:
 
 def _write(
     group: tuple[int, Iterable[_Part | None]], path: str, keys: list[str] | None, folder: Folder
-) -> Iterator[str]:
+) -> Iterator[tuple[int, str]]:
     parts = list({part.name: part for part in group[1] if part}.values())
     if not parts and keys is None:
         return
@@ -182,9 +182,12 @@ def _write(
     for each in {part.hints for part in parts}:
         hints |= each
     save(path, folder.storage, schema, tables, hints)
-    if any(isinstance(part.data, File) for part in parts):
-        folder.remove()
-    yield path
+    yield 0, path
+
+
+def _tidy(group: tuple[int, Iterable[str]], folder: Folder) -> str:
+    folder.remove()
+    return next(iter(group[1]))
 
 
 class WriteSketches(Step):
@@ -226,12 +229,10 @@ class WriteSketches(Step):
                 [(0, None)], reshuffle=False
             ).with_output_types(tuple[int, Any])
             parts = (parts, none) | beam.Flatten()
-        return (
-            parts
-            | beam.GroupByKey()
-            | "Write"
-            >> beam.FlatMap(_write, path, self._keys, folder).with_input_types(Any, Any, Any, Any)
-        )
+        write = beam.FlatMap(_write, path, self._keys, folder).with_input_types(Any, Any, Any, Any)
+        written = parts | beam.GroupByKey() | "Write" >> write.with_output_types(tuple[int, str])
+        # A runner may try the writing again until this shuffle has its output, so the parts stay.
+        return written | "Written" >> beam.GroupByKey() | "Tidy" >> beam.Map(_tidy, folder)
 
     def display_data(self) -> dict[str, Any]:
         return {"path": self._path, "keys": str(self._keys)}

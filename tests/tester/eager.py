@@ -3,6 +3,7 @@ which would leave time for few of them."""
 
 import collections
 import contextlib
+import functools
 import pickle
 from unittest import mock
 
@@ -22,8 +23,8 @@ class _Options:
 
 
 class _Pipeline(beam.Pipeline):
-    def __init__(self, scratch):
-        self._options, self.runner = _Options(scratch), None
+    def __init__(self, scratch, bundle):
+        self._options, self.runner, self._bundle = _Options(scratch), None, bundle
 
     @property
     def options(self):
@@ -38,7 +39,7 @@ class _Pipeline(beam.Pipeline):
         elif isinstance(transform, beam.GroupByKey):
             items = _grouped(inputs.items)
         elif isinstance(transform, beam.ParDo):
-            items = _processed(transform, inputs.items)
+            items = self._bundle(functools.partial(_processed, transform, inputs.items))
         else:
             return transform.expand(beam.pvalue.PBegin(self) if inputs is self else inputs)
         output = beam.PCollection(self, windowing=beam.Windowing(GlobalWindows()))
@@ -58,17 +59,19 @@ def _processed(transform, items):
     fn, (arguments, _) = transform.fn, transform.raw_side_inputs
     arguments = [a.pvalue.items if isinstance(a, beam.pvalue.AsList) else a for a in arguments]
     fn.start_bundle()
-    outputs = [output for item in items for output in fn.process(item, *arguments) or ()]
-    outputs += fn.finish_bundle() or ()
-    return [each.value if isinstance(each, WindowedValue) else each for each in outputs]
+    for item in items:
+        yield from fn.process(item, *arguments) or ()
+    for each in fn.finish_bundle() or ():
+        yield each.value if isinstance(each, WindowedValue) else each
 
 
 @contextlib.contextmanager
-def eagerly():
-    """`f0` runs its jobs so, inside this block."""
+def eagerly(bundle=lambda attempt: list(attempt())):
+    """`f0` runs its jobs so, inside this block. Each step is one `bundle`, which is given a
+    function that tries the step, and returns its outputs."""
 
     def run(engine, build, tasks, scratch, watch):
-        build(_Pipeline(scratch))
+        build(_Pipeline(scratch, bundle))
 
     def unchecked(step, fn, *arguments):
         """Beam's own constructor reads the signature and the source of each of the fn's methods."""
