@@ -1,22 +1,24 @@
-"""S3 on loopback, behind a proxy that counts bytes and injects faults."""
+"""Stores on loopback, behind a proxy that counts bytes and injects faults.
+
+Each server is given a folder, and yields its port. All but moto are programs that .ci/run installs,
+and names in the environment.
+"""
 
 import contextlib
 import http.client
 import http.server
+import json
 import os
 import socket
 import struct
 import subprocess
 import threading
 import time
+import urllib.error
 import urllib.request
 
-KEYS = {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
-ENVIRONMENT = KEYS | {
-    "AWS_EC2_METADATA_DISABLED": "true",
-    "AWS_DEFAULT_REGION": "us-east-1",
-    "AWS_MAX_ATTEMPTS": "1",
-}
+AWS_KEYS = {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy-secret"}
+AZURE_ACCOUNT, AZURE_KEY = "dummy", "ZHVtbXktc2VjcmV0"
 
 
 def free_port():
@@ -36,6 +38,30 @@ def moto(_):
 
 
 @contextlib.contextmanager
+def _running(command, port, path="/", environment=None):
+    """Until it answers at this path, and then for as long as the block lasts."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | (environment or {}), **quiet) as server:
+        try:
+            deadline = time.time() + 300
+            while not _answers(port, path):
+                assert server.poll() is None and time.time() < deadline, f"no {command[0]}"
+                time.sleep(0.2)
+            yield port
+        finally:
+            server.kill()
+
+
+def _answers(port, path):
+    try:
+        urllib.request.urlopen(f"http://127.0.0.1:{port}{path}", timeout=1).close()
+    except urllib.error.HTTPError as error:
+        return error.code < 500
+    except OSError:
+        return False
+    return True
+
+
 def seaweed(folder):
     port, flags = free_port(), "-ip 127.0.0.1 -ip.bind 127.0.0.1 -s3 -s3.port.iceberg 0"
     flags += " -master.telemetry=false -master.volumeSizeLimitMB 64 -volume.max 100"
@@ -43,25 +69,66 @@ def seaweed(folder):
         flags += f" -{part}.port {free_port()} -{part}.port.grpc {free_port()}"
     flags += f" -s3.port {port} -s3.port.grpc {free_port()}"
     command = [os.environ["F0_WEED"], "server", "-dir", str(folder), *flags.split()]
-    with subprocess.Popen(command, env=os.environ | KEYS, stderr=subprocess.DEVNULL) as server:
-        try:
-            for _ in range(600):
-                try:
-                    urllib.request.urlopen(f"http://127.0.0.1:{port}/status", timeout=1).close()
-                    break
-                except OSError:
-                    time.sleep(0.2)
-            yield port
-        finally:
-            server.kill()
+    return _running(command, port, "/status", AWS_KEYS)
+
+
+def fake_gcs(_):
+    port = free_port()
+    flags = f"-backend memory -scheme http -host 127.0.0.1 -port {port}"
+    flags += f" -external-url http://127.0.0.1:{port}"
+    return _running([os.environ["F0_FAKE_GCS"], *flags.split()], port)
+
+
+def azurite(_):
+    port = free_port()
+    flags = f"--blobHost 127.0.0.1 --blobPort {port} --inMemoryPersistence --silent"
+    flags += " --disableTelemetry --skipApiVersionCheck"
+    accounts = {"AZURITE_ACCOUNTS": f"{AZURE_ACCOUNT}:{AZURE_KEY}"}
+    return _running([os.environ["F0_AZURITE"], *flags.split()], port, "/", accounts)
+
+
+@contextlib.contextmanager
+def hadoop(folder):
+    """A name node and a data node. `F0_HADOOP` is a folder of their jars."""
+    port, data_port = free_port(), free_port()
+    settings = {
+        "fs.defaultFS": f"hdfs://127.0.0.1:{free_port()}",
+        "hadoop.tmp.dir": folder,
+        "dfs.replication": 1,
+        "dfs.permissions.enabled": "false",
+        "dfs.namenode.http-address": f"127.0.0.1:{port}",
+        "dfs.datanode.hostname": "127.0.0.1",
+        "dfs.datanode.address": "127.0.0.1:0",
+        "dfs.datanode.ipc.address": "127.0.0.1:0",
+        "dfs.datanode.http.address": f"127.0.0.1:{data_port}",
+    }
+    listed = "".join(
+        f"<property><name>{name}</name><value>{value}</value></property>"
+        for name, value in settings.items()
+    )
+    for name in ("core-site.xml", "hdfs-site.xml"):
+        (folder / name).write_text(f"<configuration>{listed}</configuration>")
+    for application in ("hdfs", "datanode", "static"):  # the jars leave the status pages out
+        (folder / "webapps" / application).mkdir(parents=True)
+    options = "-XX:TieredStopAtLevel=1", "--add-opens=java.base/java.lang=ALL-UNNAMED"
+    java = ["java", *options, "-cp", f"{folder}:{os.environ['F0_HADOOP']}/*"]
+    name_node = [*java, "org.apache.hadoop.hdfs.server.namenode.NameNode"]
+    data_node = [*java, "org.apache.hadoop.hdfs.server.datanode.DataNode"]
+    subprocess.run([*name_node, "-format"], check=True, capture_output=True)
+    with _running(name_node, port, "/jmx"), _running(data_node, data_port, "/jmx"):
+        nodes = f"http://127.0.0.1:{port}/jmx?qry=Hadoop:service=NameNode,name=FSNamesystemState"
+        while not json.load(urllib.request.urlopen(nodes))["beans"][0]["NumLiveDataNodes"]:
+            time.sleep(0.2)
+        yield port
 
 
 class Proxy(http.server.ThreadingHTTPServer):
-    """`fault(method, path)` may answer "503", "reset" or "short". `sent` counts objects' bytes."""
+    """`fault(method, path)` may answer "503", "reset" or "short". `sent` counts ranges' bytes."""
 
-    def __init__(self, target):
+    def __init__(self, name, target):
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.target, self.sent, self.fault = target, 0, lambda method, path: None
+        self.name, self.target = name, target
+        self.sent, self.fault = 0, lambda method, path: None
         self.url = f"http://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
@@ -97,7 +164,8 @@ class _Handler(http.server.BaseHTTPRequestHandler):
         length = dict(headers).get("Content-Length", 0) if self.command == "HEAD" else len(data)
         self.send_header("Content-Length", length)
         self.end_headers()
-        self.server.sent += len(data) * ("?" not in self.path)
+        if "Range" in self.headers or "x-ms-range" in self.headers:
+            self.server.sent += len(data)
         self.close_connection = fault == "short"
         self.wfile.write(data[: len(data) // 2] if fault == "short" else data)
 
