@@ -9,7 +9,7 @@ from typing import Self
 from f0beam.sketches.errors import OutOfMemory, Timeout, TooCostly
 
 MAX_VARIABLES = 10_000_000
-MAX_COLUMNS = 1 << 17  # of delimited text
+MAX_COLUMNS = 1 << 17  # of delimited text, or of an Avro schema
 MAX_FIELDS = 4096
 MAX_DEPTH = 8192  # bits of a hash value: about log2(universe / union) + log2(threshold)
 MAX_VALUES = 1 << 24  # hash values or registers in one sketch
