@@ -44,7 +44,7 @@ def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | Non
     unlike_first = not set(map(fold, sought.header)) & set(map(fold, layout.names))
     if sought.header and unlike_first and (asked or len(sought.header) == 1):
         return _of_a_later_part(text, dialect, sought, layout)
-    if not _looks_like_data(layout, asked) or not all(matches(n, layout.names) for n in asked):
+    if not looks_like_data(layout, asked) or not all(matches(n, layout.names) for n in asked):
         return layout
     doubt = (
         f"line {layout.skip} looks like data, not like a header: {HEADLESS}; if it is one, say "
@@ -60,7 +60,7 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
     asked = sought.among(layout.names)
     rows = find_layout(text, replace(dialect, no_header=True), sought)
     as_wide = rows is not None and len(rows.names) == len(sought.header)
-    if rows is not None and as_wide and (asked or _looks_like_data(layout, asked)):
+    if rows is not None and as_wide and (asked or looks_like_data(layout, asked)):
         warning = (
             "it has no header, so it is read with that of the first file (--header says that it "
             "has one)"
@@ -83,7 +83,7 @@ def find_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
         check_delimiter(given)
         skip, lines = skip + 1, lines[1:]
     usual = "\t,;|" if re.search(r"\.(tsv|tab)\b", text.file.name.lower()) else ",;\t|"
-    by_hive = not given and bool(lines) and _CTRL_A in lines[0]
+    by_hive = not given and 2 * sum(_CTRL_A in line for line in lines) > len(lines)
     delimiters = given or (_CTRL_A if by_hive else usual)
     if lines and (most := max(map(lines[0].count, delimiters))) >= MAX_COLUMNS:
         raise F0Error(f"its first line has {most + 1:,} columns, and the limit is {MAX_COLUMNS:,}")
@@ -231,7 +231,7 @@ def _candidates(
         yield score, Layout(delimiter, names, 0 if dialect.no_header else line, below)
 
 
-def _looks_like_data(layout: Layout, asked: Sequence[str]) -> bool:
+def looks_like_data(layout: Layout, asked: Sequence[str]) -> bool:
     """Whether the header is plainly a row: its names are asked for by number, or it is the one
     column and has the form of the cells below."""
     names = layout.names

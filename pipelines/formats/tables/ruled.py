@@ -53,7 +53,7 @@ class Ruling:
         """Whether bars part the columns, and not only blanks."""
         return "+" in self.rule or "|" in self.rule
 
-    @property
+    @functools.cached_property
     def padded(self) -> bool:
         """Whether each cell has a margin on both sides, as in psql."""
         wider = len(self.rule) > _width(self.header.rstrip()) or self.barred
@@ -64,6 +64,10 @@ class Ruling:
         """Where the gaps between the columns are, in a terminal's cells."""
         gaps = re.finditer(r"[+|]" if self.barred else r" (?=-)", self.rule)
         return [gap.start() for gap in gaps]
+
+    @functools.cached_property
+    def widths(self) -> list[int]:
+        return [len(dashes) for dashes in re.findall("-+", self.rule)]
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -97,13 +101,20 @@ def find_ruling(text: Text) -> Ruling | None:
 
 
 def is_ruled(text: Text, sought: Sought) -> bool:
-    """A title may be underlined too. So a header with neither bars nor psql's margins must have a
-    column that is sought."""
+    """A title may be underlined too, and a cell of CSV may hold a whole table. So the header must
+    be the first line to name a column that is sought; or else be at the top, in psql's form."""
     ruling = find_ruling(text)
     if ruling is None:
         return False
-    found = any(matches(name, ruling.names) for name in sought.among(ruling.names))
-    return ruling.barred or found or (ruling.padded and ruling.line == 1)
+
+    def has_sought(names: list[str]) -> bool:
+        return any(matches(name, names) for name in sought.among(names))
+
+    above = itertools.islice(text.head(), ruling.line - 1)
+    if any(has_sought(re.split(r'[,;|\t"]', line)) for _, line in above):
+        return False
+    at_top = ruling.line <= 1 + ruling.boxed
+    return has_sought(ruling.names) or (at_top and (ruling.barred or ruling.padded))
 
 
 @dataclass(frozen=True)
@@ -188,7 +199,7 @@ class RuledScan(TextScan):
 
 def _row(ruling: Ruling, number: int, line: str, following: Iterator[str]) -> _Row:
     """psql ends a line of a value with a plus, in the margin, where the value goes on."""
-    widths = [len(dashes) for dashes in re.findall("-+", ruling.rule)]
+    widths = ruling.widths
     values, text = [""] * len(widths), line
     while (cells := ruling.cells(line)) and len(cells) == len(widths):
         goes_on = False

@@ -18,6 +18,7 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
 from f0beam.pipelines.formats.tables import layout, workbook_cells
 from f0beam.pipelines.formats.tables.columnar import Rows
+from f0beam.sketches.errors import F0Error
 
 _TITLE_ROWS = 30
 
@@ -56,7 +57,7 @@ class WorkbookScan(Scan):
 
     @property
     def _table(self) -> _Table:
-        return _table_of(self.file, self.dialect.sheet, self.dialect.no_header, self._sought)
+        return _table_of(self.file, self.dialect, self._sought)
 
     def fractions(self, projection: Projection) -> Iterator[tuple[int, set[str]]]:
         types = {wanted.name: self.fields[wanted.place].type for wanted in projection.columns}
@@ -80,16 +81,18 @@ class WorkbookScan(Scan):
 
 
 @functools.lru_cache(maxsize=4)
-def _table_of(file: File, asked: str | None, no_header: bool, sought: Sought) -> _Table:
+def _table_of(file: File, dialect: Dialect, sought: Sought) -> _Table:
     """A sheet can only be read whole, and the survey and the worker both need it."""
-    sheet = workbook_cells.read_sheet(file, asked)
+    sheet = workbook_cells.read_sheet(file, dialect.sheet)
     warning = ""
-    if asked is None and len(sheet.names) > 1:
+    if dialect.sheet is None and len(sheet.names) > 1:
         others = ", ".join(repr(name) for name in sheet.names if name != sheet.name)
         warning = f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
-    if not sheet.rows:
+    if not any(map(_is_filled, sheet.rows)):
         return _Table([], [], 0, np.zeros(0, bool), warning=warning)
-    skip = 0 if no_header else _header_row(sheet.rows, sought) + 1
+    skip = 0 if dialect.no_header else _header_row(sheet.rows, sought) + 1
+    if skip and not dialect.header:
+        _check_header(sheet.rows, skip, sought)
     width, rows = len(sheet.rows[0]), sheet.rows[skip:]
     names = _texts(sheet.rows[skip - 1]) if skip else [str(n + 1) for n in range(width)]
     values = {place: [row[place] for row in rows] for place in range(width)}
@@ -98,10 +101,14 @@ def _table_of(file: File, asked: str | None, no_header: bool, sought: Sought) ->
         names=[names[place] for place in used],
         columns=[_column(values[place]) for place in used],
         skip=skip,
-        filled=np.array([row.count("") < width for row in rows], bool),
+        filled=np.array([_is_filled(row) for row in rows], bool),
         rounded=[any(map(_is_too_long, values[place])) for place in used],
         warning=warning,
     )
+
+
+def _is_filled(row: list[Any]) -> bool:
+    return row.count("") < len(row)
 
 
 def _is_too_long(cell: Any) -> bool:
@@ -111,7 +118,7 @@ def _is_too_long(cell: Any) -> bool:
 
 def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
     """Of the first rows, the first with most of the columns sought. A title has one cell."""
-    first = next(place for place, row in enumerate(rows) if row.count("") < len(row))
+    first = next(place for place, row in enumerate(rows) if _is_filled(row))
 
     def score(place: int) -> tuple[int, bool, int]:
         names = _texts(rows[place])
@@ -119,6 +126,17 @@ def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
         return found, sum(map(bool, names)) > 1, -place
 
     return max(range(first, min(first + _TITLE_ROWS, len(rows))), key=score)
+
+
+def _check_header(rows: Sequence[list[Any]], number: int, sought: Sought) -> None:
+    """A sheet without a header would lose its first row to one."""
+    header, *below = map(_texts, rows[number - 1 : number + _TITLE_ROWS])
+    asked = [name for name in sought.among(header) if matches(name, header)]
+    if layout.looks_like_data(layout.Layout("", header, number, below), asked):
+        raise F0Error(
+            f"row {number} looks like data, not like a header: {layout.HEADLESS}; if it is one, "
+            "say --header"
+        )
 
 
 def _texts(row: list[Any]) -> list[str]:

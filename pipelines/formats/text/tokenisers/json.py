@@ -84,7 +84,7 @@ def objects_as_lines(
     used = count = 0
     while count < len(lines) and position < size:
         byte, line = at(data, position), state[LINE]
-        if byte <= SPACE or byte == _COMMA:
+        if 0 < byte <= SPACE or byte == _COMMA:  # NULs stand where data was lost
             state[LINE] += byte == NEWLINE
             position += 1
             continue

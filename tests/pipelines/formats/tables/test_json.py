@@ -114,6 +114,7 @@ def test_faults_among_objects_name_their_lines():
     start = '{\n"n": 1\n}\n'
     assert "line 4: the JSON is cut short" in error(file("a.json", start + '{\n"n":'), column="n")
     assert "line 5: this is not JSON" in error(file("a.json", start + "\n[2]"), column="n")
+    assert "line 4: this is not JSON" in error(file("a.json", f"{start}\0{start}"), column="n")
     found = read(file("a.json", start + '{\n"n" 2}{"n": 3}'), column="n", skip_bad_rows=True)
     assert (found.count, [bad.line for bad in found.bad]) == (2, [4])
     assert "--records" in error(file("a.json", '{\n"rows": [{"n": 1}]}'), column="n")

@@ -50,6 +50,7 @@ def test_psql():
         "user_id  n\n-------- ---\nu1         1\nu2         2\n\n(2 rows affected)\n",
         "user_id,n\n-------,-\nu1,1\nu2,2\n\n(2 rows affected)\n",
         "user_id|n\nu1|1\n(1 row)\nuser_id|n\nu2|2\n(1 row)\n",
+        'user_id,n,note\nu1,1,"\n| user_id |\n|---|\n| u9 |\n"\nu2,2,\n',
         "Report\n------\nuser_id,n\nu1,1\nu2,2\n",
     ],
 )

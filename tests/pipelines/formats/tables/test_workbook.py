@@ -53,6 +53,13 @@ def test_titles_and_blank_rows_are_passed_over_and_rows_keep_their_numbers():
     assert read(path, column="2", no_header=True).count == 3
 
 
+def test_a_sheet_without_a_header_does_not_lose_a_row():
+    path = workbook(S=[[7], [1], [2]])
+    assert "looks like data" in error(path) and "looks like data" in error(path, column="1")
+    assert (read(path, no_header=True).count, read(path, header=True).count) == (3, 2)
+    assert read(workbook(S=[["#N/A"]])).count == 0
+
+
 def test_which_sheet_is_read():
     sheets = {"Old": [["v"], [1]], "New": [["v"], [1], [2]], "Empty": []}
     path = workbook(hidden=["Old"], **sheets)
