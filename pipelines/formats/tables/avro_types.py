@@ -285,9 +285,10 @@ def _scalar(schema: dict[str, Any]) -> Scalar:
     if logical == "big-decimal" and kind == "bytes":
         return Scalar(pa.string(), read=_big_decimal)
     if logical == "decimal" and kind in ("bytes", "fixed"):
-        precision, scale = schema.get("precision"), schema.get("scale", 0)
-        if isinstance(precision, int) and isinstance(scale, int) and 0 <= scale <= precision:
-            of = pa.decimal256(_MOST_DIGITS, min(scale, _MOST_DIGITS))
+        precision, scale = schema.get("precision", 0), schema.get("scale", 0)
+        whole = isinstance(precision, int) and isinstance(scale, int)
+        if whole and precision > 0 and 0 <= scale <= precision:
+            of = pa.decimal256(min(precision, _MOST_DIGITS), min(scale, _MOST_DIGITS))
             return Scalar(of, read=lambda data: _decimal(data, scale))
     return Scalar(pa.string(), pa.binary()) if kind == "string" else Scalar(_PLAIN[kind])
 

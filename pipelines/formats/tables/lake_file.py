@@ -89,7 +89,7 @@ class LakeScan(Scan):
             for positions in deleted:
                 gone |= _listed(first + stored.positions, positions)
                 bad = {at: bad[at] for at in bad if not _listed(np.array([first + at]), positions)}
-            yield Batch(self.file, columns, stored.positions, stored.origin, bad).where(~gone)
+            yield replace(stored, columns=columns, bad=bad).where(~gone)
 
     def _reading(self, name: str, chain: Chain) -> _Reading:
         in_path = chain[0].name in self._entry.partitions

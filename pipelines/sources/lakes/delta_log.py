@@ -48,10 +48,9 @@ def copy_log(table: Table, folder: str) -> None:
 def _last_checkpoint(table: Table) -> int:
     """The file is only a hint, so without a sound one the whole log is taken."""
     hint = table.file(f"{table.root}/{LOG}/_last_checkpoint")
-    text = hint.start(hint.size)
     try:
-        return int(json.loads(text)["version"])
-    except (ValueError, KeyError, TypeError):
+        return int(json.loads(hint.start(hint.size))["version"])
+    except (ValueError, KeyError, TypeError, OSError):  # a writer may be replacing it
         return 0
 
 

@@ -40,11 +40,13 @@ _Partition = tuple[int, Any] | None  # a spec's number and its values; None is t
 
 def data_files(table: Table, metadata_file: str) -> list[File]:
     metadata = iceberg_metadata.read(table, metadata_file)
+    if metadata.current_snapshot_id is None:
+        return []
     snapshot = metadata.current_snapshot()
     if snapshot is None:
-        return []
-    moved = iceberg_metadata.lies_in(metadata_file, table)
-    files = _Files(table, metadata.location if moved else None)
+        raise BadInput.of(metadata_file, "its current snapshot is not among its snapshots")
+    at_home = iceberg_metadata.lies_in(metadata_file, table)
+    files = _Files(table, metadata.location if at_home else None)
     entries = list(_entries(files, snapshot.manifest_list))
     planner = _Planner(files, metadata, entries)
     return [planner.file(e) for e in entries if e.data_file.content == DataFileContent.DATA]
@@ -137,7 +139,9 @@ class _Equality:
 class _Planner:
     """Gives each data file its columns, and the delete files that apply to it."""
 
-    def __init__(self, files: _Files, metadata: TableMetadata, entries: list[ManifestEntry]):
+    def __init__(
+        self, files: _Files, metadata: TableMetadata, entries: list[ManifestEntry]
+    ) -> None:
         self._files, self._metadata, self._specs = files, metadata, metadata.specs()
         self._columns = iceberg_schema.columns_of(metadata)
         self._by_position = DeleteFileIndex()

@@ -2,9 +2,12 @@
 
 import functools
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
+from pyiceberg.table.puffin import PuffinFile
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.catalog import FORMATS
@@ -42,7 +45,7 @@ class DeletionVector:
 
     def positions(self) -> np.ndarray:
         vector = _vectors_by_file(self.file).get(self.data_file)
-        return _NONE if vector is None else vector
+        return _NONE if vector is None else np.asarray(vector.to_vector())
 
 
 @dataclass(frozen=True)
@@ -71,17 +74,15 @@ def _positions_by_file(file: File, format: str) -> dict[str, np.ndarray]:
     return {path.as_py(): np.sort(rows.values.to_numpy()) for path, rows in pairs}
 
 
-@functools.lru_cache(maxsize=16)
-def _vectors_by_file(file: File) -> dict[str, np.ndarray]:
-    from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
-    from pyiceberg.table.puffin import PuffinFile
-
+@functools.lru_cache(maxsize=1024)
+def _vectors_by_file(file: File) -> dict[str, Any]:
+    """They are kept compressed, since every data file of a partition may ask for each file."""
     data = file.start(file.size)
     try:
         vectors = deletion_vectors_from_puffin_file(PuffinFile(data))
     except (ValueError, LookupError) as error:
         raise BadInput.of(file.name, f"it is not a Puffin file, or is damaged: {error}") from None
-    return {each.referenced_data_file: each.to_vector().to_numpy() for each in vectors}
+    return {each.referenced_data_file: each for each in vectors}
 
 
 def _read(file: File, format: str, columns: tuple[Chain, ...]) -> list[pa.Array]:

@@ -12,7 +12,7 @@ from f0beam.pipelines.sources.trees import MARKERS, Tree
 from f0beam.sketches.errors import F0Error
 
 _IN_METADATA = re.compile(rf"(?:(.*)/)?metadata/{iceberg_metadata.NAME}")
-_VERSIONED = re.compile(r"(v\d+|\d{5,}-[\da-f-]{36})(\.gz)?\.metadata\.json(\.gz)?")
+_VERSIONED = re.compile(r"(v\d+|\d{5,}-[\w-]+)(\.gz)?\.metadata\.json(\.gz)?")
 _OF_TEXT = re.compile(r"\.(csv|tsv|json|jsonl|txt|gz|log)$")
 _MOST_ROOTS = 100  # that are searched for a log, of the folders that loose files lie in
 
@@ -36,11 +36,11 @@ def _preferred(kinds: set[str]) -> str:
 
 def table_of_metadata(tree: Tree, name: str) -> Table | None:
     """The Iceberg table that this file is a metadata file of, if it is one."""
-    if found := _IN_METADATA.fullmatch(name):
-        return Table(tree, found[1] or ".", "Iceberg")
     folder, own = posixpath.split(name)
     if not _VERSIONED.fullmatch(own):
         return None
+    if found := _IN_METADATA.fullmatch(name):
+        return Table(tree, found[1] or ".", "Iceberg")
     if posixpath.basename(posixpath.abspath(tree.path(folder))) == "metadata":
         return Table(tree, posixpath.join(folder, ".."), "Iceberg")
     return Table(tree, folder or ".", "Iceberg")

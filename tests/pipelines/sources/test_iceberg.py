@@ -81,6 +81,7 @@ def test_a_dropped_column_still_deletes_and_a_new_one_has_its_default():
 
 @pytest.mark.long
 def test_what_pyiceberg_writes():
+    pytest.importorskip("pyarrow", "18", reason="pyiceberg cannot write with an older one")
     from pyiceberg.catalog.sql import SqlCatalog
     from pyiceberg.types import LongType, StringType
 
@@ -131,6 +132,7 @@ def test_which_metadata_file_is_current():
     [
         ({"format-version": 4}, "format version 4"),
         ({"encryption-keys": [{"key-id": "a"}]}, "encryption"),
+        ({"current-snapshot-id": 7}, "current snapshot is not among"),
         ({"schemas": 3}, "v1.metadata.json: pyiceberg cannot read"),
     ],
 )
