@@ -1,15 +1,14 @@
 """A new, empty place in each store. `url` names it, `flags` and `environment` lead `f0` there
 through the proxy, and the methods reach the server itself, by its own client."""
 
-import uuid
 from pathlib import Path
 
 import servers
 
 
 class Bucket:
-    def __init__(self, proxy):
-        self.name, self.proxy = uuid.uuid4().hex, proxy
+    def __init__(self, proxy, name):
+        self.name, self.proxy = name, proxy
         self.direct = f"http://127.0.0.1:{proxy.target}"
         self.flags, self.environment = [], {}
 
@@ -24,16 +23,16 @@ class Bucket:
 
 
 class S3(Bucket):
-    def __init__(self, proxy):
+    def __init__(self, proxy, name):
         import boto3
 
-        super().__init__(proxy)
+        super().__init__(proxy, name)
         self.url, self.flags = f"s3://{self.name}", ["--s3_endpoint_url", proxy.url]
         self.environment = servers.AWS_KEYS | {
             "AWS_DEFAULT_REGION": "us-east-1",
             "AWS_MAX_ATTEMPTS": "1",
         }
-        keys = {name.lower(): value for name, value in servers.AWS_KEYS.items()}
+        keys = {key.lower(): value for key, value in servers.AWS_KEYS.items()}
         self.client = boto3.client("s3", "us-east-1", endpoint_url=self.direct, **keys)
         self.client.create_bucket(Bucket=self.name)
 
@@ -48,11 +47,11 @@ class S3(Bucket):
 
 
 class Gcs(Bucket):
-    def __init__(self, proxy):
+    def __init__(self, proxy, name):
         from google.auth.credentials import AnonymousCredentials
         from google.cloud import storage
 
-        super().__init__(proxy)
+        super().__init__(proxy, name)
         self.url, self.flags = f"gs://{self.name}", ["--no_auth"]
         self.environment = {"STORAGE_EMULATOR_HOST": proxy.url}
         endpoint = {"api_endpoint": self.direct}
@@ -70,10 +69,10 @@ class Gcs(Bucket):
 
 
 class Azure(Bucket):
-    def __init__(self, proxy):
+    def __init__(self, proxy, name):
         from azure.storage.blob import BlobServiceClient
 
-        super().__init__(proxy)
+        super().__init__(proxy, name)
         self.url = f"azfs://{servers.AZURE_ACCOUNT}/{self.name}"
         self.flags = ["--azure_connection_string", self._connection(proxy.url)]
         client = BlobServiceClient.from_connection_string(self._connection(self.direct))
@@ -98,10 +97,10 @@ class Azure(Bucket):
 
 
 class Hadoop(Bucket):
-    def __init__(self, proxy):
+    def __init__(self, proxy, name):
         import hdfs
 
-        super().__init__(proxy)
+        super().__init__(proxy, name)
         self.url = f"hdfs://{self.name}"
         self.flags = ["--hdfs_host=127.0.0.1", f"--hdfs_port={proxy.server_port}", "--hdfs_user=f0"]
         self.client = hdfs.InsecureClient(self.direct, "f0", root=f"/{self.name}")

@@ -121,7 +121,9 @@ class RemoteTree:
         return self._listed[prefix]
 
     def _under(self, prefix: str) -> list[str]:
-        known = next((other for other in list(self._listed) if prefix.startswith(other)), None)
+        """From the listing of this prefix, or of a folder above it."""
+        folders = (prefix[:end] for slash in re.finditer("/", prefix) for end in slash.span())
+        known = next((each for each in (*folders, prefix) if each in self._listed), None)
         if known is None:
             return self._list(prefix)
         paths = self._listed[known]

@@ -60,6 +60,8 @@ class BeamStore(Store):
 
     def entries(self, prefix: str) -> Iterator[Entry]:
         """A file system with folders lists one level, and shows a folder as if it were a file."""
+        if prefix.count("/") == 2 and not self._beam.has_dirs():  # a whole bucket
+            prefix += "/"
         # Beam's patterns have no escape, but a question mark matches the character too.
         pattern = "".join("?" if letter in "*[]" else letter for letter in prefix)
         (result,) = self._beam.match([f"{pattern}**"])

@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import uuid
 from pathlib import Path
 
 import apache_beam as beam
@@ -43,7 +44,7 @@ def proxy(request, tmp_path_factory):
 @pytest.fixture
 def store(proxy, monkeypatch, folder):
     proxy.fault = lambda method, path: None
-    bucket = buckets.BY_SERVER[proxy.name](proxy)
+    bucket = buckets.BY_SERVER[proxy.name](proxy, uuid.uuid4().hex)
     monkeypatch.setattr(retries, "PAUSES", (0.01,) * 5)
     for name, value in bucket.environment.items():
         monkeypatch.setenv(name, value)
@@ -94,6 +95,13 @@ def test_a_remote_path_selects_the_files_that_a_local_one_does(f0, store):
     assert (
         names(store.url, store) == names(f"{store.url}/", store) == names(f"{store.url}/*", store)
     )
+
+
+def test_one_buckets_name_may_start_with_anothers(store):
+    other = type(store)(store.proxy, f"{store.name}2")
+    store.put("a.txt", b"a"), other.put("b.txt", b"b")
+    files = find([store.url, other.url], storage_of(*store.flags)).files
+    assert [file.name for file in files] == [f"{store.url}/a.txt", f"{other.url}/b.txt"]
 
 
 def test_what_stands_for_a_folder_is_no_file(f0, store):
