@@ -7,6 +7,7 @@ import os
 import signal
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -46,6 +47,21 @@ def split_flags(argv: Sequence[str], unknown: Sequence[str]) -> tuple[list[str],
     return rest, flags
 
 
+class _Options(beam_options.PipelineOptions):
+    """Beam asks for a view of its options some 200 times while it builds a job, and makes a new
+    parser of flags for each. All views share their values, so one of each class is enough."""
+
+    def view_as(self, cls: type) -> Any:
+        views = _VIEWS.setdefault(self, {})
+        if cls not in views:
+            views[cls] = super().view_as(cls)
+        return views[cls]
+
+
+# They are kept apart from the options, which Beam copies and pickles.
+_VIEWS: weakref.WeakKeyDictionary[_Options, dict[type, Any]] = weakref.WeakKeyDictionary()
+
+
 class Engine:
     """The embedded runner uses threads, since kernels and Arrow release the GIL. A job that is
     still running at `deadline`, a `time.time()`, is stopped."""
@@ -71,9 +87,7 @@ class Engine:
         if self.embedded:
             own.append(f"--temp_location={scratch}")
         try:
-            return beam.Pipeline(
-                options=beam_options.PipelineOptions([*defaults, *self._flags, *own])
-            )
+            return beam.Pipeline(options=_Options([*defaults, *self._flags, *own]))
         except (ValueError, ImportError) as error:
             raise F0Error(f"Beam refused its options: {error}") from None
 
