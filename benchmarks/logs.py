@@ -16,6 +16,7 @@ _AGENTS = (
     "Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 Mobile/15E148",
     "curl/8.14.1",
 )
+_PEERS = (("mawk", "C.UTF-8"), ("gawk", "C.UTF-8"), ("mawk", "C"))  # an awk, and the locale
 _LINES_A_SECOND = 10
 _START = datetime.datetime(2026, 3, 1, tzinfo=datetime.UTC)
 
@@ -48,16 +49,17 @@ def logs(setting: Setting) -> None:
     for clients in (1_000_000, 1_000):
         path = _access_log(setting.folder, size, clients)
         work = f"addresses, of {clients:,} clients"
-        for awk in ("mawk", "gawk"):
+        for awk, locale in _PEERS:
             if not shutil.which(awk):
                 skipped(work, f"install {awk}")
                 continue
             script = f"{awk} '{{print $1}}' {shlex.quote(str(path))} | sort -u | wc -l"
             count = [*F0, "count", path, "--column", "address", "--json"]
-            ours, theirs = setting.processes(count, ["env", "LC_ALL=C.UTF-8", "sh", "-c", script])
+            shell = ["env", f"LC_ALL={locale}", "sh", "-c", script]
+            ours, theirs = setting.processes(count, shell)
             found = json.loads(ours.output)
             assert found["lower"] <= int(theirs.output) <= found["upper"]
-            versus(work, ours.seconds, f"`{awk}`, `sort -u` and `wc -l`", theirs.seconds, 5)
+            versus(work, ours.seconds, f"`{awk}`, in the locale {locale}", theirs.seconds, 5)
     _around_the_headline(setting, _access_log(setting.folder, size, 1_000_000))
 
 
