@@ -152,3 +152,20 @@ def test_stored_sketches_in_a_table(f0):
     schema = rows.schema.append(pa.field("day", pa.string()))
     lakes.write_delta("t", schema, [Part(rows, {"day": "x"}, deleted=(1,))], ["day"], "name")
     assert f0.by_key("merge", "t") == {("x", "0"): 4, ("x", "2"): 4}
+
+
+def test_times_that_one_writer_stored_as_int96_and_another_with_a_zone(monkeypatch):
+    at = dt.datetime(2026, 3, 1, 23, 30, tzinfo=dt.UTC)
+    parts = [Part(pa.table({"user": [user], "at": [at]})) for user in (1, 2)]
+    write, old = pq.write_table, iter([True, False])
+
+    def as_either(rows, path, **options):
+        write(rows, path, use_deprecated_int96_timestamps=next(old), store_schema=False, **options)
+
+    monkeypatch.setattr(pq, "write_table", as_either)
+    lakes.write_delta("t", parts[0].rows.schema, parts)
+    assert read("t", column="at").count == 1
+    assert read("t", column="user", where="at=2026-03-02", timezone="Europe/Berlin").count == 2
+    # A key of int96 has no zone, as in the sketches that are stored already.
+    assert "--type at=timestamp" in error("t", column="user", by="at")
+    assert read("t", column="user", by="at", type="at=timestamp").counts == {(at,): 2}
