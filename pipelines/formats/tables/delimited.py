@@ -45,6 +45,15 @@ class _Records:
         return line, text
 
 
+def _advice(names: list[str]) -> str:
+    """What to try when a column is not among these."""
+    if re.search("[\udc80-\udcff]", "".join(names)):
+        return f"; {ENCODING_ADVICE}"
+    if len(names) == 1 and " " in names[0]:
+        return f" (--delimiter space cuts lines at their spaces; {layouts.HEADLESS})"
+    return f" ({layouts.HEADLESS})"
+
+
 class CsvScan(TextScan):
     """Cells are text. Unquoted ones are trimmed, and an empty one is null, as is `\\N`. `""` is a
     value, except in a file that quotes every cell."""
@@ -59,8 +68,7 @@ class CsvScan(TextScan):
             self.empty = True
             return
         self.fields = [Field(name) for name in layout.names]
-        undecoded = re.search("[\udc80-\udcff]", "".join(layout.names))
-        self.advice = f"; {ENCODING_ADVICE}" if undecoded else f" ({layouts.HEADLESS})"
+        self.advice = _advice(layout.names)
         if layout.warning:
             self.warn(layout.warning)
         self._delimiter = ord(layout.delimiter)

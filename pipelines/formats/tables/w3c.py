@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.columns.cells import Faults
+from f0beam.pipelines.columns.cells import Faults, mask
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
@@ -46,7 +46,7 @@ class W3cScan(TextScan):
         for block in self.blocks(span, log, self.size_for(projection)):
             lines, starts, first = lines_of(block), block.starts, 0
             notes = block.data[starts] == ord("#")
-            rows = ~notes & (starts < block.ends)
+            rows = ~notes & ~_blank(block, lines)
             for last in [*np.flatnonzero(notes).tolist(), block.count]:
                 own = first + np.flatnonzero(rows[first:last])
                 if len(own):
@@ -81,6 +81,13 @@ class W3cScan(TextScan):
             else:
                 columns[wanted.name] = column(name)
         return Batch(self.file, columns, fields.positions, block).rejecting(faults)
+
+
+def _blank(block: Block, lines: pa.Array) -> np.ndarray:
+    blank = block.data[block.starts] <= ord(" ")  # so far, those that start with a blank
+    places = np.flatnonzero(blank)
+    blank[places] = mask(pc.match_substring_regex(lines.take(places), r"^[ \t]*$"))
+    return blank
 
 
 def _split(lines: pa.Array, width: int, quotes: bool) -> pa.Array:

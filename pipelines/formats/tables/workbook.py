@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import functools
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +22,7 @@ from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.sketches.errors import F0Error
 
 _TITLE_ROWS = 30
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class _Table:
     skip: int
     filled: np.ndarray
     rounded: Sequence[bool] = ()  # of each column, whether it has a number too long to be exact
-    warning: str = ""
+    warnings: Sequence[str] = ()
 
 
 class WorkbookScan(Scan):
@@ -52,8 +54,8 @@ class WorkbookScan(Scan):
         table = self._table
         self.empty = not table.names
         self.fields = [Field(n, c.type) for n, c in zip(table.names, table.columns, strict=True)]
-        if table.warning:
-            self.warn(table.warning)
+        for warning in table.warnings:
+            self.warn(warning)
 
     @property
     def _table(self) -> _Table:
@@ -84,12 +86,14 @@ class WorkbookScan(Scan):
 def _table_of(file: File, dialect: Dialect, sought: Sought) -> _Table:
     """A sheet can only be read whole, and the survey and the worker both need it."""
     sheet = workbook_cells.read_sheet(file, dialect.sheet)
-    warning = ""
+    warnings = []
     if dialect.sheet is None and len(sheet.names) > 1:
         others = ", ".join(repr(name) for name in sheet.names if name != sheet.name)
-        warning = f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
+        warnings.append(
+            f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
+        )
     if not any(map(_is_filled, sheet.rows)):
-        return _Table([], [], 0, np.zeros(0, bool), warning=warning)
+        return _Table([], [], 0, np.zeros(0, bool), warnings=warnings)
     skip = 0 if dialect.no_header else _header_row(sheet.rows, sought) + 1
     if skip and not dialect.header:
         _check_header(sheet.rows, skip, sought)
@@ -97,18 +101,29 @@ def _table_of(file: File, dialect: Dialect, sought: Sought) -> _Table:
     names = _texts(sheet.rows[skip - 1]) if skip else [str(n + 1) for n in range(width)]
     values = {place: [row[place] for row in rows] for place in range(width)}
     used = [place for place in values if names[place] or values[place].count("") < len(rows)]
+    filled = np.array([_is_filled(row) for row in rows], bool)
+    last = int(np.flatnonzero(filled).max(initial=0))
+    if rows and _is_total(rows[last]):
+        warnings.append(
+            f"row {skip + last + 1} looks like a total, and is counted unless --where leaves it out"
+        )
     return _Table(
         names=[names[place] for place in used],
         columns=[_column(values[place]) for place in used],
         skip=skip,
-        filled=np.array([_is_filled(row) for row in rows], bool),
+        filled=filled,
         rounded=[any(map(_is_too_long, values[place])) for place in used],
-        warning=warning,
+        warnings=warnings,
     )
 
 
 def _is_filled(row: list[Any]) -> bool:
     return row.count("") < len(row)
+
+
+def _is_total(row: list[Any]) -> bool:
+    label = next(filter(None, _texts(row)), "")
+    return bool(_TOTAL.fullmatch(label))
 
 
 def _is_too_long(cell: Any) -> bool:

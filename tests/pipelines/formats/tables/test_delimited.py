@@ -176,6 +176,7 @@ def test_spaces_part_columns_only_where_the_call_needs_that():
         (None, "6"),
     ]
     assert "the nearest are 'user'" in error(file("c.log", "user city\na b\n"), column="usr")
+    assert "--delimiter space" in error(file("d.log", "user city n\na b\nc d\n"), column="user")
 
 
 @pytest.mark.parametrize(

@@ -24,3 +24,8 @@ def test_quoted_fields(gap):
 
 def test_zeek_has_no_quotes():
     assert scanned(file("a.log", '#fields\ta\tb\n"x"\t-\n'), "a", "b").rows == [('"x"', None)]
+
+
+def test_blank_lines_are_no_rows():
+    found = scanned(file("a.log", "#Fields: a b\n\n1\t2\n  \n\t\n\t3\n"), "a", "b")
+    assert (found.rows, found.bad) == ([("1", "2"), (None, "3")], {})

@@ -60,6 +60,14 @@ def test_a_sheet_without_a_header_does_not_lose_a_row():
     assert read(workbook(S=[["#N/A"]])).count == 0
 
 
+def test_a_row_of_totals_gets_a_warning():
+    rows = [["user", "n"], ["a", 1], ["total b", 2]]
+    assert not read(workbook(S=rows), column="user").warnings
+    path = workbook(S=[*rows, [], ["Grand Total", 3]])
+    assert "row 5 looks like a total" in read(path, column="user").warnings
+    assert read(path, column="n", where="user!=Grand Total").count == 2
+
+
 def test_which_sheet_is_read():
     sheets = {"Old": [["v"], [1]], "New": [["v"], [1], [2]], "Empty": []}
     path = workbook(hidden=["Old"], **sheets)
