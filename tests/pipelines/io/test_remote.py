@@ -241,6 +241,7 @@ def test_no_credential_is_pickled_and_a_worker_uses_its_own(store, monkeypatch):
     assert list(pickle.loads(splits)[0].read())[-1].rows == 2
 
 
+@pytest.mark.long
 def test_any_other_of_beams_file_systems(f0, store, monkeypatch):
     """Two of Beam's own stand in for one that a package adds: without folders, and with."""
     only_on(store, buckets.S3, buckets.Hadoop)
