@@ -40,7 +40,7 @@ _PROBLEMS = {
     tokens.NO_NUMBERS: "the request must be followed by the status and the bytes",
     tokens.NO_AGENT: "the bytes must be followed by both a quoted referer and agent, or neither",
 }
-_LINE = re.compile(r'[^\s"{,]\S* .{3,300}? \[[^\[\]"]{8,40}\] ".*?" (\d{3}|-) (\d+|-)(\s|$)')
+_LINE = re.compile(r'[^\s"{,]\S* .{3,300}? \[[^\[\]"]{8,80}\] ".*?" (\d{3}|-) (\d+|-)(\s|$)')
 _SNIFFED_LINES = 20
 _ESCAPE = re.compile(rb'\\(x[\da-fA-F]{2}|["\\bnrtv])')
 _ESCAPED = {b'"': b'"', b"b": b"\b", b"n": b"\n", b"r": b"\r", b"t": b"\t", b"v": b"\v"}

@@ -92,6 +92,8 @@ def test_how_it_is_told():
     path = file("access.log.2.gz", gzip.compress(text.encode()))
     assert read(path, column="status", skip_bad_rows=True).count == 2
     assert "say what to count" in error(path)
+    zoned = SOUND.replace(TIME, "2026-03-01 09:00:00.000000 America/Argentina/Buenos_Aires")
+    assert read(file("c.log", zoned), column="status").count == 1
     assert read(file("a.log", text)).count == 3  # its lines
     assert read(file("b.log", SOUND), column="6", no_header=True, delimiter="space").count == 1
 
