@@ -30,6 +30,10 @@ class Sought:
         """Those that a file with these columns is asked for."""
         return [*self.names, *(name for name in self.optional if matches(name, names))]
 
+    def found_in(self, names: Sequence[str]) -> list[str]:
+        """Those that a file with these columns has."""
+        return [name for name in (*self.names, *self.optional) if matches(name, names)]
+
 
 @dataclass(frozen=True)
 class Field:

@@ -16,7 +16,9 @@ from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_COLUMNS
 
 HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
-_SNIFFED_LINES, _SNIFFED_CHARACTERS, _TITLE_ROWS = 200, 1 << 20, 30
+LIKE_DATA = f"looks like data, not like a header: {HEADLESS}; if it is one, say --header"
+TITLE_ROWS = 30  # among which a header is sought
+_SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 1 << 20
 _CTRL_A = "\x01"
 _DATA = re.compile(
     r"[+-]?[\d.:/-]*\d[\d.:/TZ +-]*|\S+@\S+\.\w+|https?://\S+|(?=.*\d)[\da-fA-F:-]{16,}"
@@ -46,10 +48,7 @@ def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | Non
         return _of_a_later_part(text, dialect, sought, layout)
     if not looks_like_data(layout, asked) or not all(matches(n, layout.names) for n in asked):
         return layout
-    doubt = (
-        f"line {layout.skip} looks like data, not like a header: {HEADLESS}; if it is one, say "
-        "--header"
-    )
+    doubt = f"line {layout.skip} {LIKE_DATA}"
     if not _is_numbered(layout.names) or layout.names == ["1"]:
         raise F0Error(doubt)
     return replace(layout, warning=doubt)
@@ -124,10 +123,6 @@ def _is_rule(cells: Sequence[str], line: str) -> bool:
     return len(cells) > 1 and dashes and line.lstrip().startswith("-")
 
 
-def _found(layout: Layout, sought: Sought) -> int:
-    return sum(bool(matches(name, layout.names)) for name in sought.among(layout.names))
-
-
 def _is_even(layout: Layout, share: float = 1) -> bool:
     """Whether it has several columns, and at least this share of the first rows have as many."""
     even = sum(len(row) == len(layout.names) for row in layout.below)
@@ -138,7 +133,7 @@ def _may_be_spaced(usual: Layout, dialect: Dialect, sought: Sought) -> bool:
     """Whether the layout by the `usual` delimiters leaves room for doubt."""
     if not sought.table:
         return False
-    return len(usual.names) == 1 if dialect.no_header else not _found(usual, sought)
+    return len(usual.names) == 1 if dialect.no_header else not sought.found_in(usual.names)
 
 
 def _by_spaces(
@@ -151,7 +146,7 @@ def _by_spaces(
         return usual
     if re.search("[,;|\t]", "".join(spaced.names)):
         return usual
-    if _found(spaced, sought) > _found(usual, sought):
+    if len(sought.found_in(spaced.names)) > len(sought.found_in(usual.names)):
         return spaced
     if not dialect.no_header:
         # It has no column that is sought. It may be a part, without a header, of a single column.
@@ -220,9 +215,9 @@ def _candidates(
         [line for line in lines if line.count(delimiter) < MAX_COLUMNS], delimiter, dialect
     )
     widths = collections.Counter(len(row) for _, row in rows)
-    for place, (line, row) in enumerate(rows[: 1 if dialect.no_header else _TITLE_ROWS]):
+    for place, (line, row) in enumerate(rows[: 1 if dialect.no_header else TITLE_ROWS]):
         names = [str(n + 1) for n in range(len(row))] if dialect.no_header else row
-        found = sum(bool(matches(name, names)) for name in sought.among(names))
+        found = len(sought.found_in(names))
         regular = 2 * widths[len(row)] > len(rows) - place
         widths[len(row)] -= 1
         titled = len(row) > 1 and sum(map(bool, row)) == 1 and not found

@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.columns.convert import NULL_WORDS
-from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import Unreadable
@@ -106,15 +105,11 @@ def is_ruled(text: Text, sought: Sought) -> bool:
     ruling = find_ruling(text)
     if ruling is None:
         return False
-
-    def has_sought(names: list[str]) -> bool:
-        return any(matches(name, names) for name in sought.among(names))
-
     above = itertools.islice(text.head(), ruling.line - 1)
-    if any(has_sought(re.split(r'[,;|\t"]', line)) for _, line in above):
+    if any(sought.found_in(re.split(r'[,;|\t"]', line)) for _, line in above):
         return False
     at_top = ruling.line <= 1 + ruling.boxed
-    return has_sought(ruling.names) or (at_top and (ruling.barred or ruling.padded))
+    return bool(sought.found_in(ruling.names)) or (at_top and (ruling.barred or ruling.padded))
 
 
 @dataclass(frozen=True)

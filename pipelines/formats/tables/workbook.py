@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.columns import convert
-from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
@@ -21,7 +20,6 @@ from f0beam.pipelines.formats.tables import layout, workbook_cells
 from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.sketches.errors import F0Error
 
-_TITLE_ROWS = 30
 _TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
@@ -137,21 +135,16 @@ def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
 
     def score(place: int) -> tuple[int, bool, int]:
         names = _texts(rows[place])
-        found = sum(bool(matches(name, names)) for name in sought.among(names))
-        return found, sum(map(bool, names)) > 1, -place
+        return len(sought.found_in(names)), sum(map(bool, names)) > 1, -place
 
-    return max(range(first, min(first + _TITLE_ROWS, len(rows))), key=score)
+    return max(range(first, min(first + layout.TITLE_ROWS, len(rows))), key=score)
 
 
 def _check_header(rows: Sequence[list[Any]], number: int, sought: Sought) -> None:
     """A sheet without a header would lose its first row to one."""
-    header, *below = map(_texts, rows[number - 1 : number + _TITLE_ROWS])
-    asked = [name for name in sought.among(header) if matches(name, header)]
-    if layout.looks_like_data(layout.Layout("", header, number, below), asked):
-        raise F0Error(
-            f"row {number} looks like data, not like a header: {layout.HEADLESS}; if it is one, "
-            "say --header"
-        )
+    header, *below = map(_texts, rows[number - 1 : number + layout.TITLE_ROWS])
+    if layout.looks_like_data(layout.Layout("", header, number, below), sought.found_in(header)):
+        raise F0Error(f"row {number} {layout.LIKE_DATA}")
 
 
 def _texts(row: list[Any]) -> list[str]:
