@@ -114,12 +114,7 @@ class Launcher:
             folder.remove()
 
     def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
-        warnings = [notice for given in inputs for notice in given.plan.notices]
-        warnings += [warning for own in outcome.reports for warning in reports.warnings_of(own)]
-        for given, own in zip(inputs, outcome.reports, strict=True):
-            warnings += () if own else given.plan.suspicions
-        warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
-        for warning in dict.fromkeys(warnings):
+        for warning in _warnings(outcome, inputs):
             say(f"warning: {warning}")
         if nulls := sum(report.nulls for own in outcome.reports for report in own):
             say(f"skipped {nulls:,} null {'value' if nulls == 1 else 'values'}")
@@ -136,6 +131,17 @@ class Launcher:
                     ",".join(map(output.csv_cell, row)) + "\r\n" for row, _ in outcome.bad_rows()
                 )
                 text.detach()
+
+
+def _warnings(outcome: job.Outcome, inputs: Sequence[Input]) -> list[str]:
+    """Each once. Where no file was read, nothing has cleared a suspicion."""
+    warnings = [notice for given in inputs for notice in given.plan.notices]
+    warnings += [warning for own in outcome.reports for warning in reports.warnings_of(own)]
+    for given, own in zip(inputs, outcome.reports, strict=True):
+        if not own:
+            warnings += given.plan.suspicions
+    warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
+    return list(dict.fromkeys(warnings))
 
 
 def table_of(outcome: job.Outcome) -> pa.Table | None:

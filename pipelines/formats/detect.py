@@ -53,18 +53,24 @@ def _by_first_lines(text: Text, by_name: str | None, dialect: Dialect, sought: S
         return Detected("w3c")
     if by_name is None and (dialect.records or _JSON.match(text.opening)):
         return Detected("jsonl")
-    # Without a column a `.log` is lines, and with the flags of CSV it is cut as they say.
-    if (table or by_name is None) and set(dialect.given) <= {"encoding"}:
-        if by_name in (None, "lines") and access_log.is_access_log(text):
-            return Detected("access_log")
-        if table and ruled.is_ruled(text, sought):
-            return Detected("psql")
+    if printed := _log_or_dump(text, by_name, dialect, sought):
+        return Detected(printed)
     if by_name != "csv" and (by_header := _formula_kind(text)):
         misnamed = by_name in ("dnf", "cnf") and by_name != by_header
         return Detected(by_header, by_name if misnamed else None)
     if by_name is None:
         return Detected(_of_unknown_name(text, table))
     return Detected("csv" if by_name == "lines" and table else by_name)
+
+
+def _log_or_dump(text: Text, by_name: str | None, dialect: Dialect, sought: Sought) -> str | None:
+    """Without a column a `.log` is lines, and with the flags of CSV it is cut as they say."""
+    if set(dialect.given) - {"encoding"}:
+        return None
+    may_be_log = by_name is None or (by_name == "lines" and sought.table)
+    if may_be_log and access_log.is_access_log(text):
+        return "access_log"
+    return "psql" if sought.table and ruled.is_ruled(text, sought) else None
 
 
 def _by_magic(file: File, by_name: str | None) -> str | None:

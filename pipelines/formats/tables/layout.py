@@ -81,11 +81,11 @@ def find_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
         given = given or declared[1]
         check_delimiter(given)
         skip, lines = skip + 1, lines[1:]
-    usual = "\t,;|" if re.search(r"\.(tsv|tab)\b", text.file.name.lower()) else ",;\t|"
-    by_hive = not given and 2 * sum(_CTRL_A in line for line in lines) > len(lines)
-    delimiters = given or (_CTRL_A if by_hive else usual)
+    name = text.file.name.lower()
+    delimiters = given or _likely_delimiters(name, lines)
     if lines and (most := max(map(lines[0].count, delimiters))) >= MAX_COLUMNS:
         raise F0Error(f"its first line has {most + 1:,} columns, and the limit is {MAX_COLUMNS:,}")
+    by_hive = not given and delimiters == _CTRL_A
     if by_hive and not dialect.escape and not _all_quoted(lines, _CTRL_A):  # Hive never quotes
         dialect = replace(dialect, no_quotes=True)
     layout = _best(lines, delimiters, dialect, sought)
@@ -94,15 +94,27 @@ def find_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
     if given == " ":
         layout = _aligned(lines, dialect, sought, unless=layout) or layout
     elif not given and _may_be_spaced(layout, dialect, sought):
-        fewest = 3 if re.search(r"\.(csv|tsv|psv)\b", text.file.name.lower()) else 2
+        fewest = 3 if re.search(r"\.(csv|tsv|psv)\b", name) else 2
         layout = _by_spaces(lines, dialect, sought, layout, fewest)
+    return _in_file(layout, lines, skip, quotes=not dialect.no_quotes)
+
+
+def _likely_delimiters(name: str, lines: list[str]) -> str:
+    """For a file of this name. Of two that fit as well, the first is taken."""
+    if 2 * sum(_CTRL_A in line for line in lines) > len(lines):
+        return _CTRL_A
+    return "\t,;|" if re.search(r"\.(tsv|tab)\b", name) else ",;\t|"
+
+
+def _in_file(layout: Layout, lines: list[str], above: int, quotes: bool) -> Layout:
+    """The layout of these `lines` as that of their file, which has so many others `above` them."""
     rows = lines[max(layout.skip - 1, 0) :]
     ruled = layout.skip and layout.below and _is_rule(layout.below[0], rows[1])
     return replace(
         layout,
-        skip=skip + layout.skip + bool(ruled),
-        all_quoted=_all_quoted(rows, layout.delimiter) and not dialect.no_quotes,
-        quotes=not dialect.no_quotes,
+        skip=above + layout.skip + bool(ruled),
+        all_quoted=quotes and _all_quoted(rows, layout.delimiter),
+        quotes=quotes,
     )
 
 

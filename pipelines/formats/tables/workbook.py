@@ -84,23 +84,31 @@ class WorkbookScan(Scan):
 def _table_of(file: File, dialect: Dialect, sought: Sought) -> _Table:
     """A sheet can only be read whole, and the survey and the worker both need it."""
     sheet = workbook_cells.read_sheet(file, dialect.sheet)
-    warnings = []
-    if dialect.sheet is None and len(sheet.names) > 1:
-        others = ", ".join(repr(name) for name in sheet.names if name != sheet.name)
-        warnings.append(
-            f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
-        )
-    if not any(map(_is_filled, sheet.rows)):
-        return _Table([], [], 0, np.zeros(0, bool), warnings=warnings)
-    skip = 0 if dialect.no_header else _header_row(sheet.rows, sought) + 1
-    if skip and not dialect.header:
-        _check_header(sheet.rows, skip, sought)
-    width, rows = len(sheet.rows[0]), sheet.rows[skip:]
-    names = _texts(sheet.rows[skip - 1]) if skip else [str(n + 1) for n in range(width)]
-    values = {place: [row[place] for row in rows] for place in range(width)}
-    used = [place for place in values if names[place] or values[place].count("") < len(rows)]
+    table = _table_in(sheet.rows, dialect, sought)
+    if dialect.sheet is not None or len(sheet.names) <= 1:
+        return table
+    others = ", ".join(repr(name) for name in sheet.names if name != sheet.name)
+    warning = f"only its first sheet is read, {sheet.name!r}; --sheet names it, or {others}"
+    return replace(table, warnings=[warning, *table.warnings])
+
+
+def _table_in(rows: list[list[Any]], dialect: Dialect, sought: Sought) -> _Table:
+    if not any(map(_is_filled, rows)):
+        return _Table([], [], 0, np.zeros(0, bool))
+    if dialect.no_header:
+        return _table_below([str(n + 1) for n in range(len(rows[0]))], 0, rows)
+    skip = _header_row(rows, sought) + 1
+    if not dialect.header:
+        _check_header(rows, skip, sought)
+    return _table_below(_texts(rows[skip - 1]), skip, rows[skip:])
+
+
+def _table_below(names: list[str], skip: int, rows: list[list[Any]]) -> _Table:
+    """A column with neither a name nor a value is left out."""
+    values = [[row[place] for row in rows] for place in range(len(names))]
+    used = [place for place, name in enumerate(names) if name or _is_filled(values[place])]
     filled = np.array([_is_filled(row) for row in rows], bool)
-    last = int(np.flatnonzero(filled).max(initial=0))
+    last, warnings = int(np.flatnonzero(filled).max(initial=0)), []
     if rows and _is_total(rows[last]):
         warnings.append(
             f"row {skip + last + 1} looks like a total, and is counted unless --where leaves it out"
@@ -115,8 +123,8 @@ def _table_of(file: File, dialect: Dialect, sought: Sought) -> _Table:
     )
 
 
-def _is_filled(row: list[Any]) -> bool:
-    return row.count("") < len(row)
+def _is_filled(cells: list[Any]) -> bool:
+    return cells.count("") < len(cells)
 
 
 def _is_total(row: list[Any]) -> bool:
