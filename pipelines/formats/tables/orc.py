@@ -1,5 +1,6 @@
 """ORC tables."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
@@ -45,17 +46,24 @@ class OrcScan(ColumnarScan):
 
     def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
         """Arrow reads times only in nanoseconds, so a stripe with far years is read another way."""
-        tops = [top for top in self.tops if top.name in top_columns(self.paths_of(projection))]
+        names = top_columns(self.paths_of(projection))
+        tops = [top for top in self.tops if top.name in names]
         if not any(far_times.has_times(top.type) for top in tops):
             yield from super().batches(span, projection, log)
             return
         with self.file.reading(), orc_times.opened(self.file, tops) as stripes:
-            for stripe in self._stripes_in(span):
-                if not stripes.may_be_far(stripe):
-                    yield from super().batches(Span(stripe, stripe + 1), projection, log)
-                    continue
-                for fine, coarse in stripes.read(stripe):
-                    batch = self.next_batch(self.columns_of(fine, projection), len(fine), log)
-                    yield from far_times.unwrapped(
-                        batch, self.columns_of(coarse, projection), projection
-                    )
+            for far, alike in itertools.groupby(self._stripes_in(span), stripes.may_be_far):
+                run = list(alike)
+                if far:
+                    yield from self._far_batches(stripes, run, projection, log)
+                else:
+                    yield from super().batches(Span(run[0], run[-1] + 1), projection, log)
+
+    def _far_batches(
+        self, stripes: orc_times.Stripes, numbers: list[int], projection: Projection, log: Log
+    ) -> Iterator[Batch]:
+        for number in numbers:
+            for fine, coarse in stripes.read(number):
+                batch = self.next_batch(self.columns_of(fine, projection), len(fine), log)
+                columns = self.columns_of(coarse, projection)
+                yield from far_times.unwrapped(batch, columns, projection)

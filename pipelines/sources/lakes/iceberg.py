@@ -4,6 +4,7 @@ This module imports pyiceberg, which is an extra.
 """
 
 import contextlib
+import functools
 import io
 import struct
 import zlib
@@ -28,7 +29,7 @@ from pyiceberg.transforms import IdentityTransform
 
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.lake import DeletedRows, LakeEntry
+from f0beam.pipelines.formats.lake import Chain, DeletedRows, LakeEntry
 from f0beam.pipelines.formats.tables import avro_blocks
 from f0beam.pipelines.sources.lakes import iceberg_deletes, iceberg_metadata, iceberg_schema
 from f0beam.pipelines.sources.lakes.places import Table, as_beam_path
@@ -155,10 +156,14 @@ class _Planner:
             elif listed.content == DataFileContent.EQUALITY_DELETES:
                 self._add_equality(entry)
 
+    @functools.cached_property
+    def _chains(self) -> dict[int | None, Chain]:
+        return iceberg_schema.chains_by_id(self._metadata)
+
     def _add_equality(self, entry: ManifestEntry) -> None:
         """pyiceberg plans no such deletes. One without a partition applies to every partition."""
         listed, table = entry.data_file, self._files.table
-        chains = [iceberg_schema.chain_of(self._metadata, n) for n in listed.equality_ids or ()]
+        chains = [self._chains.get(number, ()) for number in listed.equality_ids or ()]
         if not chains or not all(chains):
             raise table.fail(f"deletes by a column that it never had, in {listed.file_path}")
         file = self._whole(listed)

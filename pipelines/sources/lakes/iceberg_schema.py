@@ -42,14 +42,13 @@ def columns_of(metadata: TableMetadata, schema: Schema | None = None) -> tuple[L
     return tuple(_column(field, mapping.root if mapping else ()) for field in fields)
 
 
-def chain_of(metadata: TableMetadata, field_id: int) -> Chain:
-    """As the latest schema that has the field has it: it may have been dropped since. It is empty
-    if no schema has."""
+def chains_by_id(metadata: TableMetadata) -> dict[int | None, Chain]:
+    """Each field as the latest schema that has it has it: it may have been dropped since."""
+    found: dict[int | None, Chain] = {}
     for schema in (metadata.schema(), *reversed(metadata.schemas)):
         for chain in evolution.chains(columns_of(metadata, schema)):
-            if chain[-1].id == field_id:
-                return chain
-    return ()
+            found.setdefault(chain[-1].id, chain)
+    return found
 
 
 def _column(field: types.NestedField, mapping: Sequence[MappedField]) -> LakeColumn:
