@@ -7,6 +7,7 @@ import pyarrow as pa
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Projection
+from f0beam.pipelines.formats.tables import joined
 from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, equal_spans, top_columns
 
 MAGIC = b"ARROW1\0\0"
@@ -38,6 +39,8 @@ class ArrowScan(ColumnarScan):
         with self.file.open() as stream:
             table = pa.ipc.open_file(stream) if self._indexed else pa.ipc.open_stream(stream)
             self._count = table.num_record_batches if self._indexed else 1
+            if self._indexed:
+                joined.check_arrow(self.file)
             return table.schema
 
     def spans(self, projection: Projection, size: int) -> list[Span]:

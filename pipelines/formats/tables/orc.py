@@ -9,7 +9,7 @@ from pyarrow import orc
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log, Projection
-from f0beam.pipelines.formats.tables import far_times, orc_times
+from f0beam.pipelines.formats.tables import far_times, joined, orc_times
 from f0beam.pipelines.formats.tables.columnar import ColumnarScan, Path, equal_spans, top_columns
 
 
@@ -19,6 +19,7 @@ class OrcScan(ColumnarScan):
     def schema(self) -> pa.Schema:
         with self.file.open() as stream:
             table = orc.ORCFile(stream)
+            joined.check_orc(self.file, table)
             self._stripes = table.nstripes
             schema = table.schema
         if schema.names[:3] == ["operation", "originalTransaction", "bucket"]:

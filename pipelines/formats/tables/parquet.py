@@ -15,7 +15,7 @@ from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Bounds, Log, Projection
-from f0beam.pipelines.formats.tables import far_times
+from f0beam.pipelines.formats.tables import far_times, joined
 from f0beam.pipelines.formats.tables.columnar import BATCH_ROWS, ColumnarScan, group_spans
 from f0beam.pipelines.formats.tables.twins import twins
 
@@ -27,7 +27,9 @@ _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 def footer(file: File) -> pq.FileMetaData:
     """Fetched once, and no more than it: every span of a remote file needs it."""
     size = int.from_bytes(file.part(file.size - 8, 4), "little") + 8
-    return pq.read_metadata(pa.BufferReader(MAGIC + file.part(file.size - size, size)))
+    metadata = pq.read_metadata(pa.BufferReader(MAGIC + file.part(file.size - size, size)))
+    joined.check_parquet(file, metadata, size)
+    return metadata
 
 
 def open_table(file: File, stream: pa.NativeFile, **options: Any) -> pq.ParquetFile:

@@ -296,3 +296,10 @@ def test_a_key_of_dates_is_divided_into_windows_as_its_rows_would_be(f0):
     assert f0.rows("merge", "days.parquet", *windows) == direct and len(direct) == 5
     assert "--time does not apply" in f0("merge", "years.parquet", *windows).err
     assert "no column 'date'" in f0.error("merge", "days.parquet", "--time", "date", *windows[2:])
+
+
+def test_saved_files_that_were_joined_are_refused(f0):
+    for word in "ab":
+        f0.count(f0.file("a.txt", f"{word}\n"), "--save", f"{word}.parquet")
+    f0.file("both.parquet", Path("a.parquet").read_bytes() + Path("b.parquet").read_bytes())
+    assert "several files joined" in f0.error("merge", "both.parquet")

@@ -1,6 +1,7 @@
 """Parquet, ORC and Arrow."""
 
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -110,3 +111,32 @@ def test_arrow_streams_one_after_another(legacy):
     assert read(file("part-0", first + second + first), column="n").count == 3
     assert "a second stream follows" in error("part-0", column="s")
     assert "part-0 cannot be read" in error(file("part-0", first + b"trailing text"), column="n")
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda table, path: pq.write_table(table, path, compression="none", row_group_size=20_000),
+        lambda table, path: pq.write_table(table, path, write_page_index=True),
+        lambda table, path: pa.feather.write_feather(table, path, compression="uncompressed"),
+        pa.orc.write_table,
+    ],
+)
+@pytest.mark.parametrize("sizes", [(5, 5), (5, 0), (9, 5, 5), (50_000, 50_000)])
+def test_files_that_were_joined_end_to_end_are_refused(write, sizes):
+    rng, parts = np.random.default_rng(0), []
+    for number, size in enumerate(sizes):
+        write(pa.table({"n": rng.integers(0, 2**62, size), "k": np.zeros(size)}), f"part{number}")
+        assert len(scanned(f"part{number}", "n").rows) == size
+        parts.append(Path(f"part{number}").read_bytes())
+    assert "all: it is several files joined" in error(file("all", b"".join(parts)), column="n")
+
+
+def test_orc_stripes_with_far_times_among_others():
+    years = [9999 if 3000 < n < 3050 else 2020 for n in range(6000)]
+    times = [dt.datetime(year, 1, 1, microsecond=37 * n) for n, year in enumerate(years)]
+    options = {"batch_size": 100, "stripe_size": 1, "compression": pyorc.CompressionKind.NONE}
+    with open("a.orc", "wb") as out, pyorc.Writer(out, "struct<t:timestamp>", **options) as writer:
+        writer.writerows((time.replace(tzinfo=dt.UTC),) for time in times)
+    assert pa.orc.ORCFile("a.orc").nstripes > 3
+    assert read("a.orc", column="t").sketch == filled(Minimum(), times).to_bytes()
