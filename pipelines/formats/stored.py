@@ -27,7 +27,7 @@ from f0beam.sketches.limits import MAX_SKETCH_BYTES
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.storage import codec
 
-SKETCH, HINTS = "sketch", b"f0beam.hints"
+SKETCH, THETA, HINTS = "sketch", "theta", b"f0beam.hints"
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
 _HEXADECIMAL = re.compile(r"([\da-fA-F]{2} ?){2}")
 _BATCH_ROWS = 1024
@@ -145,7 +145,8 @@ class _ParquetTable(_Table):
             name = _sketch_column(schema, column or _spelled_column(table))
             if name is None:
                 raise table.fail(
-                    "there is no one binary column of sketches, such as `f0 count --save` writes"
+                    "there is no one binary column of sketches, such as `f0 count --save` writes "
+                    "(--column names one, also of text)"
                 )
             keys = [
                 place
@@ -210,12 +211,17 @@ class _TextTable(_Table):
 
 
 def _spelled_column(table: Scan) -> str | None:
-    """The one column of sketches as text, in a table that has no binary column."""
+    """The one column of sketches as text, in a table that has no binary column. Without a row, it
+    is the only column of text, or the one that is named as `f0` names them."""
     if any(_family(field.type) == "binary" for field in table.fields):
         return None
     texts = [place for place, field in enumerate(table.fields) if _family(field.type) == "string"]
-    found = [place for place, cell in _first_cells(table, texts).items() if _is_sketch(cell)]
-    return table.fields[found[0]].name if len(found) == 1 else None
+    if first := _first_cells(table, texts):
+        names = [table.fields[place].name for place, cell in first.items() if _is_sketch(cell)]
+    else:
+        names = [table.fields[place].name for place in texts]
+        names = [name for name in names if name in (SKETCH, THETA)] or names
+    return names[0] if len(names) == 1 else None
 
 
 def _sketch_column(schema: pa.Schema, column: str | None) -> str | None:

@@ -74,3 +74,13 @@ def test_hexadecimal_as_each_database_writes_it(f0):
     assert [row["estimate"] for row in f0.rows("import", "t.parquet")] == [1, 2, 3, 4, 5]
     f0.file("t.csv", f"k,theta\na,{texts[0]}\nb,{texts[0][:-1]}\n")
     assert "t.csv, line 3: the sketch is neither" in f0.error("import", "t.csv")
+
+
+def test_a_part_without_rows_among_sketches_as_text(f0):
+    table = pa.table({"k": ["a"], "theta": [theirs(3).hex()]})
+    pq.write_table(table[:0], "part-0.parquet")
+    pq.write_table(table, "part-1.parquet")
+    assert f0.by_key("import", "part-*.parquet") == {("a",): 3}
+    pq.write_table(table.rename_columns(["k", "users"])[:0], "other.parquet")
+    assert "--column names one" in f0.error("import", "other.parquet")
+    assert f0.rows("import", "other.parquet", "--column", "users") == []
