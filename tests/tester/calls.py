@@ -53,6 +53,9 @@ def prepare(scenario):
             saves.append(_save(scenario, f"{name}{shard}", f"{name}-{shard}.parquet"))
         inputs.append(f"{name}-*.parquet")
     command = "merge" if call.shards and call.command == "count" else call.command
+    if scenario.form.theta:
+        saves += [["export", words[-1], "--save", f"theta-{words[-1]}"] for words in saves]
+        command, inputs = "import", [forms.THETAS]
     flags = (
         _of_stored(scenario) if call.shards and not call.one_side_stored else _of_files(scenario)
     )

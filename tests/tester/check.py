@@ -9,7 +9,7 @@ import traceback
 from pathlib import Path
 
 from f0beam.pipelines.cli import main
-from tester import calls, oracle
+from tester import calls, forms, oracle
 from tester.scenario import OF_ADDRESSES, settled
 
 
@@ -40,6 +40,7 @@ def _check(scenario, saves, last):
     for words in saves:
         status, _, err = _f0(words)
         assert status == 0, err
+    forms.spell_thetas(scenario.form)
     expected = oracle.answer(scenario)
     status, out, err = _f0(last)
     if expected == oracle.REFUSED:

@@ -1,5 +1,6 @@
 """Writes a scenario's rows as files."""
 
+import base64
 import bz2
 import collections
 import csv
@@ -27,6 +28,13 @@ _ENDINGS = {
     **dict.fromkeys(("spaced", "aligned", "hive", "psql"), "txt"),
     **dict.fromkeys(("w3c", "quoted_w3c", "access_log"), "log"),
     **dict.fromkeys(("objects", "indented"), "json"),
+}
+THETAS = "theta-*.parquet"
+_SPELLINGS = {
+    "hex": bytes.hex,
+    "bytea": lambda data: f"\\x{data.hex()}",
+    "binary_literal": lambda data: f"0x{data.hex().upper()}",
+    "base64": lambda data: base64.b64encode(data).decode(),
 }
 _COMPRESS = {
     "gz": gzip.compress,
@@ -61,6 +69,14 @@ def write(scenario, rows, folder):
         written = [path for path in Path(folder).rglob("*") if path.is_file()]
         lakes.write_spark_log(folder, *([str(path.relative_to(folder))] for path in written))
         _write_file(scenario, f"{stem}-aborted", form.formats[0], ["note", *in_files], [GHOST])
+
+
+def spell_thetas(form):
+    """Turns the sketches of any files that were exported into text."""
+    for path in Path().glob(THETAS):
+        table = pq.read_table(path)
+        texts = pa.array(map(_SPELLINGS[form.theta], table["theta"].to_pylist()), pa.string())
+        pq.write_table(table.drop_columns("theta").append_column("theta", texts), path)
 
 
 def _ending(format):

@@ -82,11 +82,10 @@ class Form:
     null_words: bool = False
     typed: bool = False  # every column gets a `--type`, and not only those that need one
     split_bytes: int = 0
-    lake: str = (
-        ""  # "delta", "iceberg" or "spark": the files are a table's, among others that are not
-    )
+    lake: str = ""  # "delta", "iceberg" or "spark": its log says which files count
     evolved: bool = False  # the table has renamed and widened its columns
     deletes: str = "vectors"  # or, in Iceberg, "positions" or "values"
+    theta: str = ""  # the shards are exported, and their sketches are text in this spelling
 
 
 @dataclass(frozen=True)
@@ -264,6 +263,7 @@ def _form(rng):
         lake=rng.choice(["", "", "", "", "", "delta", "iceberg", "spark"]),
         evolved=rng.random() < 0.6,
         deletes=rng.choice(["vectors", "positions", "values"]),
+        theta=rng.choice(["", "hex", "bytea", "binary_literal", "base64"]),
     )
 
 
@@ -334,7 +334,13 @@ def _settled_form(scenario):
     if target == "seconds" and form.times == "ms":  # `--resolution` would be the range's too
         form = replace(form, times="s")
     folders = tuple(name for name in form.folders if name in scenario.columns)
-    return replace(form, folders=folders)
+    return replace(form, folders=folders, theta=form.theta if _exports(scenario.call) else "")
+
+
+def _exports(call):
+    """Whether its shards can be theta sketches, and `f0 import` can stand for `f0 merge`."""
+    single_values = call.target in ("user", "id", "price", "shop", "tags") and not call.ignore_case
+    return call.shards and call.command == "count" and single_values and call.sketch != "bucketing"
 
 
 def _as_access_log(scenario, form):
