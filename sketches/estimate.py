@@ -75,10 +75,12 @@ class Estimate:
 
     @property
     def log2(self) -> float:
-        """log₂ of the value, which is -inf for 0."""
+        """log₂ of the value, without its sign. It is -inf for 0."""
+        if not self.value:
+            return -math.inf
         if isinstance(self.value, Fraction):
-            return math.log2(self.value.numerator) - math.log2(self.value.denominator)
-        return math.log2(self.value) if self.value else -math.inf
+            return math.log2(abs(self.value.numerator)) - math.log2(self.value.denominator)
+        return math.log2(abs(self.value))
 
     def __float__(self) -> float:
         return float(self.value)
@@ -92,7 +94,8 @@ class Estimate:
 
 
 def real(value: Fraction) -> float | Fraction:
-    return float(value) if not value or sys.float_info.min < value < sys.float_info.max else value
+    fits = not value or sys.float_info.min < abs(value) < sys.float_info.max
+    return float(value) if fits else value
 
 
 def with_bounds(error: Stopped, lower: Fraction, upper: Fraction, is_real: bool) -> Stopped:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from fractions import Fraction
 from pathlib import Path
 
@@ -163,3 +164,21 @@ def filled(sketch, values):
 
 def stored(path):
     return pq.read_table(path).to_pylist()
+
+
+def brute_force(formula, variables=7):
+    count = max(variables, formula.variables)
+    shown = formula.projection.labels if formula.projection else range(1, count + 1)
+    clauses, xors, weights = list(formula.clauses), list(formula.xors), formula.weights or {}
+    points = map(set, itertools.product(*((v, -v) for v in range(1, count + 1))))
+    models = {
+        tuple(v in point for v in shown)
+        for point in points
+        if not any(map(point.isdisjoint, clauses))
+        and all(sum(v in point for v in x) % 2 for x in xors)
+    }
+    each = (
+        math.prod(weights.get(v, (1, 1))[not true] for v, true in zip(shown, m, strict=True))
+        for m in models
+    )
+    return formula.multiplier * sum(each)

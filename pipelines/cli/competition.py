@@ -14,7 +14,8 @@ def lines(answer: ModelCount, task: str, remark: str) -> Iterator[str]:
     yield f"s {'SATISFIABLE' if estimate.value or answer.satisfiable else 'UNSATISFIABLE'}"
     yield f"c s type {task}"
     number = as_decimal(Fraction(estimate.value))
-    yield f"c s log10-estimate {f'{float(number.log10()):#.15g}' if number else '-inf'}"
+    logarithm = f"{float(number.copy_abs().log10()):#.15g}" if number else "-inf"
+    yield f"c s {'neglog10' if number < 0 else 'log10'}-estimate {logarithm}"
     how = "exact" if estimate.exact else "approx"
     if isinstance(estimate.value, int) and "w" not in task:
         yield f"c s {how} arb int {decimal.Decimal(estimate.value):f}"  # str() refuses long ints

@@ -1,7 +1,7 @@
 """The paper's model counters, for CNF and DNF. Each builds the sketch that streaming would."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from f0beam.sketches.counting import chains
+from f0beam.sketches.counting.ceiling import ceiling
 from f0beam.sketches.counting.simplify import total
 from f0beam.sketches.errors import F0Error, Stopped
 from f0beam.sketches.estimate import Estimate, real, with_bounds
@@ -31,6 +32,7 @@ from f0beam.sketches.state.array import SketchArray
 
 _ROUNDING = 0.15  # the share of log(1 + epsilon) that rounding the weights may spend
 _MOST_POLYNOMIAL = 10  # variables; past so many, a polynomial's circuit is too hard for the solver
+EXACT_ONLY = "negative weights can only be counted exactly, as the guarantee needs one sign"
 _PADDING = 6  # bits of a polynomial's field beyond n, so that dense formulas have a level
 
 
@@ -129,11 +131,10 @@ def _count(
     sketch: str, counter: Counter, formula: Cnf | Dnf, parameters: Parameters, limits: Limits
 ) -> ModelCount:
     """Weights go into chain formulas, and the count that comes back is scaled."""
-    universe, scale, error, is_real = parameters.universe, Fraction(1), Fraction(0), False
+    universe, scale, error = parameters.universe, Fraction(1), Fraction(0)
     assert isinstance(universe, Bits)
+    is_real = isinstance(formula, Cnf) and formula.is_real
     if isinstance(formula, Cnf):
-        formula, universe = weighed(formula, universe)
-        is_real = formula.weights is not None or formula.multiplier.denominator > 1
         most = formula.multiplier * total(universe.labels, formula.weights or {})
         if not formula.is_set:
             allowed = (1 + parameters.epsilon) ** _ROUNDING - 1
@@ -149,9 +150,8 @@ def _count(
         found = counter(run).doubled(run.free)
     except Stopped as stop:
         lower, upper = run.bounds() if run else (Fraction(0), most / scale if scale else most)
-        raise with_bounds(
-            stop, lower * scale / (1 + error), min(upper * scale * (1 + error), most), is_real
-        ) from None
+        stop.bounds = lower * scale / (1 + error), min(upper * scale * (1 + error), most)
+        raise
     if scale != 1 or is_real:
         sizes = (
             found.value * scale,
@@ -161,6 +161,15 @@ def _count(
         value, low, high = (real(min(Fraction(x), most)) if is_real else int(x) for x in sizes)
         found = Estimate(value, low, high, found.exact and not (error and value))
     return ModelCount(found, run.oracle.calls)
+
+
+def told(stop: Stopped, formula: Cnf, shown: Sequence[int]) -> Stopped:
+    """The same error, with its `bounds` in its message."""
+    lower, upper = stop.bounds
+    if formula.weights:
+        most = ceiling(formula, shown)
+        lower, upper = (-most, most) if formula.is_signed(shown) else (lower, min(upper, most))
+    return with_bounds(stop, min(lower, upper), upper, formula.is_real)
 
 
 def _counted(
@@ -179,9 +188,18 @@ def _counted(
 ) -> ModelCount:
     if not isinstance(formula, Cnf | Dnf):
         raise F0Error(f"a counter takes a Cnf or a Dnf, not {type(formula).__name__}")
-    parameters = Parameters(epsilon, delta, seed, universe_of(formula, variables), profile, family)
+    universe = universe_of(formula, variables)
+    if isinstance(formula, Cnf):
+        formula, universe = weighed(formula, universe)
+        if formula.is_signed(universe.labels):
+            raise F0Error(f"{EXACT_ONLY}: use `f0 count`, or count_models")
+    parameters = Parameters(epsilon, delta, seed, universe, profile, family)
     counter = _by_affine_hashes if family and counter is _estimation else counter
-    return _count(sketch, counter, formula, parameters, Limits.of(timeout, memory_limit))
+    try:
+        return _count(sketch, counter, formula, parameters, Limits.of(timeout, memory_limit))
+    except Stopped as stop:
+        assert isinstance(formula, Cnf)  # only the solver heeds limits
+        raise told(stop, formula, universe.labels) from None
 
 
 def _linear(run: _Run) -> Estimate:
@@ -250,7 +268,7 @@ BY_SKETCH = {"minimum": _minimum, "bucketing": _galloping, "estimation": _estima
 
 
 def count_by(sketch: str, formula: Cnf, parameters: Parameters, limits: Limits) -> ModelCount:
-    """The counter of this sketch, on a formula that has a projection."""
+    """The counter of this sketch, on a formula that has a projection and no negative weight."""
     return _count(
         sketch, BY_SKETCH[sketch], formula, replace(parameters, universe=formula.projection), limits
     )

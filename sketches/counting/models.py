@@ -8,9 +8,16 @@ from fractions import Fraction
 
 from f0beam.sketches.counting import counters, ganak
 from f0beam.sketches.counting.counters import ModelCount
-from f0beam.sketches.counting.simplify import Part, is_satisfiable, simplify, total, weight_of
+from f0beam.sketches.counting.simplify import (
+    Part,
+    is_satisfiable,
+    product,
+    simplify,
+    total,
+    weight_of,
+)
 from f0beam.sketches.errors import F0Error, Stopped, TooCostly
-from f0beam.sketches.estimate import Estimate, real, with_bounds
+from f0beam.sketches.estimate import Estimate, real
 from f0beam.sketches.exact import shannon
 from f0beam.sketches.exact.budget import Budget, OverBudget
 from f0beam.sketches.limits import Limits, resident
@@ -70,22 +77,27 @@ def count_models(
 
     The formula is simplified, its small parts are counted exactly, and the others are hashed. Under
     "auto" Ganak runs beside that, where it is installed, and the first to finish answers. A named
-    `sketch` never uses Ganak, and always hashes the largest part.
+    `sketch` never uses Ganak, and always hashes the largest part. With a negative weight nothing is
+    hashed, so the answer is exact.
     """
     if not isinstance(formula, Cnf):
         raise F0Error(f"count_models takes a Cnf, not {type(formula).__name__}")
     if not (variables or formula.variables):
         formula = Cnf(formula.clauses, formula.xors, [], multiplier=formula.multiplier)
     formula, universe = counters.weighed(formula, counters.universe_of(formula, variables))
-    parameters, race = (
-        Parameters(epsilon, delta, seed, None, profile, family),
-        _Race.of(timeout, memory_limit),
-    )
+    if sketch != "auto" and formula.is_signed(universe.labels):
+        raise F0Error(f"{counters.EXACT_ONLY}: name no sketch")
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    race = _Race.of(timeout, memory_limit)
     count = _Count(formula, universe, parameters, sketch, race)
+    answer: ModelCount | None
     try:
         answer = count.run()
     except _Overtaken:
         answer = count.by_ganak(0)
+    except Stopped as stop:
+        stop.bounds = count.bounds
+        raise counters.told(stop, formula, universe.labels) from None
     finally:
         if race.rival is not None:
             race.rival.stop()
@@ -104,33 +116,29 @@ class _Count:
         self._formula, self._shown, self._parameters = formula, universe.labels, parameters
         self._sketch, self._auto, self._race = _hashing_sketch(sketch), sketch == "auto", race
         self._weights, self._started = formula.weights or {}, 0.0
-        self._real = formula.weights is not None or formula.multiplier.denominator > 1
-        self._bounds = Fraction(0), formula.multiplier * total(self._shown, self._weights)
+        self._real = formula.is_real
+        # What is known of the answer so far, unless a weight is negative.
+        self.bounds = Fraction(0), formula.multiplier * total(self._shown, self._weights)
 
-    def run(self) -> ModelCount | None:
+    def run(self) -> ModelCount:
         try:
             answer = self._by_parts()
         except (TooCostly, MemoryError):  # Ganak may yet manage
-            if not self._await_ganak():
-                raise
-        except Stopped as error:
-            raise with_bounds(error, *self._bounds, self._real) from None
-        return (
-            answer
-            if answer.estimate.exact
-            else self.by_ganak(self._started + _GRACE - time.time()) or answer
-        )
+            self._await_ganak()
+            raise
+        if answer.estimate.exact:
+            return answer
+        return self.by_ganak(self._started + _GRACE - time.time()) or answer
 
-    def _await_ganak(self) -> bool:
+    def _await_ganak(self) -> None:
         while self._race.rival is not None and self._race.rival.running:
             time.sleep(0.01)
             self._race.check()
         if self.by_ganak(0):
             raise _Overtaken
-        return False
 
     def _start_ganak(self) -> None:
-        if self._auto and self._race.rival is None and ganak.can_count(self._formula):
+        if self._auto and self._race.rival is None and ganak.is_installed():
             self._race.rival, self._started = ganak.Ganak(self._formula, self._shown), time.time()
 
     def by_ganak(self, seconds: float) -> ModelCount | None:
@@ -156,21 +164,22 @@ class _Count:
                 factor *= size
         if not hard:
             return ModelCount(self._exactly(factor), 0, "simplification", bool(factor))
+        if self._formula.is_signed(self._shown):
+            why = (
+                "gave up on it" if ganak.is_installed() else "is not installed (the extra [ganak])"
+            )
+            raise TooCostly(f"{counters.EXACT_ONLY}; this formula needs Ganak, which {why}")
         return self._hashed(factor, _grouped(hard))
 
     def _bound(self, lower: Fraction, upper: Fraction, left: list[Part]) -> None:
         """Each part has a model, so it weighs at least as much as its lightest assignment."""
         shown = [v for part in left for v in part.shown]
-        lightest = math.prod(min(self._weights[v]) for v in shown if v in self._weights)
-        self._bounds = lower * lightest, upper * total(shown, self._weights)
+        lightest = product(min(self._weights[v]) for v in shown if v in self._weights)
+        self.bounds = lower * lightest, upper * total(shown, self._weights)
 
     def _cheaply(self, part: Part, failures: int, largest: bool) -> Fraction | None:
         self._race.check()
-        if (
-            len(part.clauses) <= _MOST_EXPANDED
-            and failures < 4
-            and not (part.projected or part.xors)
-        ):
+        if failures < 4 and _may_expand(part, self._weights):
             try:
                 return _expanded(part, self._weights, Budget(4 if largest else 1))
             except OverBudget:
@@ -229,6 +238,13 @@ def _grouped(parts: list[Part]) -> list[Part]:
             part = Part(part.clauses + other.clauses, part.xors + other.xors, shown, True)
         groups = sorted([*groups, part], key=lambda group: len(group.shown))
     return groups
+
+
+def _may_expand(part: Part, weights: Mapping[int, WeightPair]) -> bool:
+    """Weights that add up to 0 cannot be made chances."""
+    if len(part.clauses) > _MOST_EXPANDED or part.projected or part.xors:
+        return False
+    return all(sum(weights[v]) for v in part.shown if v in weights)
 
 
 def _expanded(part: Part, weights: Mapping[int, WeightPair], budget: Budget) -> Fraction:

@@ -28,16 +28,21 @@ class Part(NamedTuple):
         return Cnf(self.clauses, self.xors, self.shown, weights=literals or None)
 
 
+def product(factors: Iterable[Fraction]) -> Fraction:
+    """Reduced once, at the end, which is far quicker than at each factor."""
+    ratios = [factor.as_integer_ratio() for factor in factors]
+    return Fraction(math.prod(top for top, _ in ratios), math.prod(bottom for _, bottom in ratios))
+
+
 def total(variables: Iterable[int], weights: Mapping[int, WeightPair]) -> Fraction:
     """The weight of all assignments to these variables."""
     variables = list(variables)
     weighted = [weights[v][0] + weights[v][1] for v in variables if v in weights]
-    return math.prod(weighted, start=Fraction(1 << len(variables) - len(weighted)))
+    return product(weighted) * (1 << len(variables) - len(weighted))
 
 
 def weight_of(literals: Iterable[int], weights: Mapping[int, WeightPair]) -> Fraction:
-    own = (weights[abs(literal)][literal < 0] for literal in literals if abs(literal) in weights)
-    return math.prod(own, start=Fraction(1))
+    return product(weights[abs(v)][v < 0] for v in literals if abs(v) in weights)
 
 
 def is_satisfiable(formula: Cnf, limits: Limits) -> bool:
@@ -47,7 +52,7 @@ def is_satisfiable(formula: Cnf, limits: Limits) -> bool:
 
 
 def simplify(formula: Cnf, shown: Sequence[int], limits: Limits) -> tuple[Fraction, list[Part]]:
-    """(f, parts): the count over `shown` is f times the parts' counts, each of which is above 0.
+    """(f, parts): the count over `shown` is f times the parts' counts. Each part has a model.
 
     The parts come smallest first.
     """

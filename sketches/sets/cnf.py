@@ -12,7 +12,7 @@ from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_VARIABLES
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet
 from f0beam.sketches.sets.dnf import LiteralRows
-from f0beam.sketches.sets.universe import Bits, integer, weight
+from f0beam.sketches.sets.universe import Bits, integer, signed_weight, weight
 
 _MOST_SHARES = 32
 WeightPair = tuple[Fraction, Fraction]  # of a variable: true, false
@@ -25,10 +25,10 @@ class Cnf(StructuredSet):
     variables count, and the universe is `Bits.over(projection)`; an empty one asks whether there is
     a model at all.
 
-    `weights` maps literals to numbers from 0 up, and makes a counter answer the sum, over the
-    models, of the product of their literals' weights. Where only one literal of a variable has a
-    weight, the other has 1 less that; where neither has, both have 1. A counter multiplies its
-    answer by `multiplier`.
+    `weights` maps literals to numbers, and makes a counter answer the sum, over the models, of the
+    product of their literals' weights. Where only one literal of a variable has a weight, from 0 to
+    1, the other has 1 less that; where neither has, both have 1. Only `count_models` takes negative
+    weights. A counter multiplies its answer by `multiplier`.
     """
 
     weights: dict[int, WeightPair] | None = None
@@ -65,6 +65,16 @@ class Cnf(StructuredSet):
     def is_set(self) -> bool:
         """Whether its answer is the plain count of its models, so that a sketch can take it."""
         return self.weights is None and self.multiplier == 1
+
+    @property
+    def is_real(self) -> bool:
+        """Whether its answer may be other than a whole number."""
+        return self.weights is not None or self.multiplier.denominator > 1
+
+    def is_signed(self, shown: Iterable[int]) -> bool:
+        """Whether one of these variables has a negative weight."""
+        weights = self.weights or {}
+        return any(w.numerator < 0 for v in shown for w in weights.get(v, ()))
 
     def to_dimacs(self, variables: int | None = None) -> str:
         header = f"p cnf {variables or self.variables} {len(self.clauses) + len(self.xors)}\n"
@@ -105,12 +115,16 @@ class Cnf(StructuredSet):
 
 
 def _paired(weights: Mapping[int, Any]) -> dict[int, WeightPair]:
-    given = {integer(literal, "a literal"): weight(value) for literal, value in weights.items()}
+    given = {integer(literal, "a literal"): signed_weight(w) for literal, w in weights.items()}
     for literal, value in list(given.items()):
         if not 0 < abs(literal) <= MAX_VARIABLES:
             raise F0Error(f"variables are numbered from 1 to {MAX_VARIABLES:,}")
-        if given.setdefault(-literal, 1 - value) < 0:
-            raise F0Error(f"literal {literal} weighs more than 1, so {-literal} needs a weight too")
+        if -literal in given:
+            continue
+        if not 0 <= value <= 1:
+            side = "more than 1" if value > 1 else "less than 0"
+            raise F0Error(f"literal {literal} weighs {side}, so {-literal} needs a weight too")
+        given[-literal] = 1 - value
     return {v: (given[v], given[-v]) for v in sorted(given) if v > 0}
 
 

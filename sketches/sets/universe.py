@@ -262,22 +262,29 @@ def _cut(weight: Fraction) -> int:
     return round(weight * (1 << WEIGHT_BITS))
 
 
-def weight(value: Any) -> Fraction:
-    """A number from 0 up, or a text such as "2/3" or "1e-12", exactly; a float is read as it
-    prints."""
-    if isinstance(value, int | Fraction) and value >= 0:
+def signed_weight(value: Any) -> Fraction:
+    """A number, or a text such as "2/3" or "-1e-12", exactly; a float is read as it prints."""
+    if isinstance(value, int | Fraction):
         return Fraction(value)
     text = str(value)
-    try:
-        # Fraction would build 10 ** exponent, however long; and int() refuses over 4,300 digits.
-        if len(text.lower().partition("e")[2].lstrip("+-0")) <= 5:
-            top, slash, bottom = text.partition("/")
-            number = Fraction(Decimal(top)) / Fraction(Decimal(bottom) if slash else 1)
-            if number >= 0:
-                return number
-    except (ArithmeticError, ValueError):
-        pass
-    raise F0Error(f"a weight is a number from 0 up, such as 2/3 or 0.75, not {text[:40]!r}")
+    with contextlib.suppress(ArithmeticError, ValueError):
+        top, slash, bottom = text.partition("/")
+        return _decimal(top) / _decimal(bottom) if slash else _decimal(top)
+    raise F0Error(f"a weight is a number, such as 2/3 or 0.75, not {text[:40]!r}")
+
+
+def _decimal(text: str) -> Fraction:
+    """Fraction would build 10 ** exponent, however long; and int() refuses over 4,300 digits."""
+    if len(text.lower().partition("e")[2].lstrip("+-0")) > 5:
+        raise OverflowError
+    return Fraction(Decimal(text))
+
+
+def weight(value: Any) -> Fraction:
+    with contextlib.suppress(F0Error):
+        if (number := signed_weight(value)) >= 0:
+            return number
+    raise F0Error(f"a weight is a number from 0 up, such as 2/3 or 0.75, not {str(value)[:40]!r}")
 
 
 def probability(value: Any) -> Fraction:

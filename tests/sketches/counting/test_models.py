@@ -1,6 +1,5 @@
 """count_models and the weighted counters, against brute force."""
 
-import itertools
 import math
 import os
 import random
@@ -13,7 +12,7 @@ from fractions import Fraction
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from truth import random_terms, within
+from truth import brute_force, random_terms, within
 
 from f0beam.sketches import (
     Bits,
@@ -29,10 +28,17 @@ from f0beam.sketches import (
     flajolet_martin,
 )
 from f0beam.sketches.counting import chains, ganak
+from f0beam.sketches.counting.ceiling import ceiling
 from f0beam.sketches.limits import Limits
 from f0beam.sketches.oracles.polynomial import PolynomialOracle, irreducible, multiply
 
-needs_ganak = pytest.mark.skipif(not ganak.can_count(Cnf([])), reason="pyganak has no wheel here")
+needs_ganak = pytest.mark.skipif(not ganak.is_installed(), reason="pyganak has no wheel here")
+
+
+def by_literal(pairs):
+    return {sign * v: pair[sign < 0] for v, pair in pairs.items() for sign in (1, -1)}
+
+
 LITERALS = st.integers(-7, 7).filter(bool)
 FORMULAS = st.builds(
     Cnf,
@@ -42,27 +48,9 @@ FORMULAS = st.builds(
     weights=st.none()
     | st.dictionaries(
         st.integers(1, 7), st.tuples(*[st.sampled_from([0, 1, "0.3", "2.5", "1/3"])] * 2)
-    ).map(lambda pairs: {s * v: pair[s < 0] for v, pair in pairs.items() for s in (1, -1)}),
+    ).map(by_literal),
     multiplier=st.sampled_from([1, 1, 12]),
 )
-
-
-def brute_force(formula, variables=7):
-    count = max(variables, formula.variables)
-    shown = formula.projection.labels if formula.projection else range(1, count + 1)
-    clauses, xors, weights = list(formula.clauses), list(formula.xors), formula.weights or {}
-    points = map(set, itertools.product(*((v, -v) for v in range(1, count + 1))))
-    models = {
-        tuple(v in point for v in shown)
-        for point in points
-        if not any(map(point.isdisjoint, clauses))
-        and all(sum(v in point for v in x) % 2 for x in xors)
-    }
-    each = (
-        math.prod(weights.get(v, (1, 1))[not true] for v, true in zip(shown, m, strict=True))
-        for m in models
-    )
-    return formula.multiplier * sum(each)
 
 
 def hard(variables, seed=0):
@@ -70,6 +58,33 @@ def hard(variables, seed=0):
 
 
 MODELS_OF_HARD_40 = 60_666  # as a SAT solver lists them, one by one
+
+
+EXTREME = [0, 1, -1, "-0.3", "0.30000000000000004441", "1e-300", "-1e300", "1e300", "-1/3"]
+SIGNED = st.builds(
+    Cnf,
+    st.lists(st.lists(LITERALS, min_size=1, max_size=3), max_size=9),
+    projection=st.none() | st.sets(st.integers(1, 7), min_size=1),
+    weights=st.dictionaries(st.integers(1, 7), st.tuples(*[st.sampled_from(EXTREME)] * 2)).map(
+        by_literal
+    ),
+)
+
+
+def shown_of(formula):
+    return formula.projection.labels if formula.projection else range(1, 8)
+
+
+def is_close(found, truth):
+    return abs(Fraction(found) - truth) <= abs(truth) / 10**14
+
+
+def by_ganak(formula, shown):
+    counter = ganak.Ganak(formula, shown)
+    try:
+        return counter.result(60)
+    finally:
+        counter.stop()
 
 
 @given(FORMULAS)
@@ -80,18 +95,85 @@ def test_small_formulas_are_exact(formula):
 
 @pytest.mark.long
 @needs_ganak
-@given(FORMULAS)
+@given(FORMULAS | SIGNED)
 def test_ganak_gets_the_task_right(formula):
-    counter = ganak.Ganak(formula, formula.projection.labels if formula.projection else range(1, 8))
-    assert math.isclose(counter.result(60), brute_force(formula), rel_tol=1e-12)
-    counter.stop()
+    assert is_close(by_ganak(formula, shown_of(formula)), brute_force(formula))
+
+
+@needs_ganak
+@given(SIGNED)
+def test_negative_and_extreme_weights_are_exact(formula):
+    estimate = count_models(formula, 7).estimate
+    assert estimate.exact and is_close(estimate.value, brute_force(formula))
+
+
+@needs_ganak
+@pytest.mark.parametrize("rest", [0, Fraction(1, 10**25), Fraction(-1, 10**700)])
+def test_ganak_keeps_what_is_left_when_weights_cancel(rest):
+    """Variable 41 is free, and its two weights differ by less than a double shows."""
+    formula = Cnf(hard(40), weights={41: Fraction(1, 3) + rest, -41: Fraction(-1, 3)})
+    assert is_close(by_ganak(formula, range(1, 42)), MODELS_OF_HARD_40 * rest)
+
+
+@needs_ganak
+@pytest.mark.parametrize("free", [1020, 1030, 2100, 3100, 9000])
+def test_ganak_counts_more_models_than_a_double_holds(free):
+    found = by_ganak(Cnf([[1, 2]], weights={1: "0.3"}), range(1, free + 3))
+    assert is_close(found, Fraction(13, 10) * 2**free)
+
+
+@needs_ganak
+@pytest.mark.parametrize("forced", [1, 2, 3, 9, 40])
+def test_ganak_finds_an_answer_far_below_the_weights_total(forced):
+    formula = Cnf(
+        [[v] for v in range(1, forced + 1)], weights=dict.fromkeys(range(1, 41), "3e-300")
+    )
+    assert is_close(by_ganak(formula, range(1, 41)), Fraction("3e-300") ** forced)
+
+
+def test_negative_weights_are_never_hashed(monkeypatch):
+    formula = Cnf(hard(40), weights={v: "-0.5" if v < 0 else "1.5" for v in range(-40, 41) if v})
+    for counter in (approx_mc2, lambda f: count_models(f, sketch="minimum")):
+        with pytest.raises(F0Error, match="only be counted exactly"):
+            counter(formula)
+    monkeypatch.setattr(ganak, "is_installed", lambda: False)
+    with pytest.raises(F0Error, match="needs Ganak, which is not installed"):
+        count_models(Cnf(hard(80), weights={1: -1, -1: 2}))
+    with pytest.raises(F0Error, match="less than 0, so -1 needs a weight too"):
+        Cnf([], weights={1: -1})
+    hidden = Cnf([[1, 2]], projection=[1], weights={2: -1, -2: 3})
+    assert approx_mc2(hidden).estimate.value == 2
+
+
+@given(FORMULAS | SIGNED)
+def test_no_answer_is_above_the_ceiling(formula):
+    assert abs(brute_force(formula)) <= ceiling(formula, shown_of(formula))
+
+
+@pytest.mark.parametrize("counter", [count_models, approx_mc2])
+def test_the_bound_on_a_probability_is_at_most_1(counter):
+    """A Markov chain as Cachet encodes it: each state weighs 1 both ways, and follows from the one
+    before and two variables of chance."""
+    clauses, weights = [], {1: "0.2"}
+    for before in range(1, 300, 3):
+        stay, turn, state = before + 1, before + 2, before + 3
+        clauses += [[-before, -stay, state], [-before, stay, -state]]
+        clauses += [[before, -turn, state], [before, turn, -state]]
+        weights |= {stay: "0.9", turn: "0.3", state: 1, -state: 1}
+    with pytest.raises(Timeout, match=r"to 1\.0$") as stopped:
+        counter(Cnf(clauses, weights=weights), timeout=-1)
+    assert stopped.value.bounds == (0, 1)
+
+
+def test_the_bounds_of_negative_weights_lie_on_both_sides():
+    with pytest.raises(Timeout) as stopped:
+        count_models(Cnf([[1, 2]], weights={1: -3, -1: 1, 2: 0.5}), timeout=-1)
+    assert stopped.value.bounds == (-4, 4)
 
 
 @given(FORMULAS)
 def test_chain_formulas_keep_the_weighted_count(formula):
-    plain, scale, error = chains.unweighted(
-        formula, formula.projection.labels if formula.projection else range(1, 8), 0.1
-    )
+    plain, scale, error = chains.unweighted(formula, shown_of(formula), 0.1)
     found, truth = count_models(plain).estimate, brute_force(formula)
     assert (
         found.exact
@@ -124,7 +206,7 @@ def test_weights_by_hashing_keep_the_guarantee(counter):
 
 
 def test_independent_parts_share_the_error(monkeypatch):
-    monkeypatch.setattr(ganak, "can_count", lambda formula: False)
+    monkeypatch.setattr(ganak, "is_installed", lambda: False)
     part = random_terms(random.Random(2), 14, 12, 3)
     truth = brute_force(Cnf(part, [], range(1, 13)), 14) ** 4
     shifted = [[v + 14 * k * (1 if v > 0 else -1) for v in row] for k in range(4) for row in part]
@@ -137,9 +219,7 @@ def test_independent_parts_share_the_error(monkeypatch):
 @needs_ganak
 def test_ganak_keeps_the_digits_of_tiny_weights():
     skewed = Cnf([[v, v + 1] for v in range(1, 40)], weights=dict.fromkeys(range(1, 41), "1e-40"))
-    counter = ganak.Ganak(skewed, range(1, 41))
-    assert abs(counter.result(60) * 10**800 / 21 - 1) < 1e-12  # the least covers of a path
-    counter.stop()
+    assert abs(by_ganak(skewed, range(1, 41)) * 10**800 / 21 - 1) < 1e-12  # the least covers
 
 
 def with_tiny_weights(clauses):
