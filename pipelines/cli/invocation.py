@@ -13,7 +13,7 @@ import pyarrow as pa
 from f0beam.pipelines.cli import output, plot, tables
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.formulas.dnf import read_weights
+from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.source import Input, Source
 from f0beam.pipelines.reading.planning import plan_together

@@ -11,7 +11,7 @@ import apache_beam as beam
 import pyarrow as pa
 
 from f0beam.pipelines.formats.faults import Surprise
-from f0beam.pipelines.formats.formulas.dnf import read_weights
+from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import reports
 from f0beam.pipelines.io.source import Source, splits_of
 from f0beam.pipelines.io.split import Split

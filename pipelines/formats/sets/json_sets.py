@@ -12,7 +12,7 @@ from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.formulas.dnf import unweighted
+from f0beam.pipelines.formats.formulas.probabilities import unweighted
 from f0beam.pipelines.formats.scan import Log, Projection, Sought
 from f0beam.pipelines.formats.tables.json_columns import JsonColumns
 from f0beam.pipelines.formats.tables.json_records import parse
