@@ -133,7 +133,7 @@ def reading(parser: Parser, tables: bool = True) -> None:
     add(
         "--weights",
         metavar="FILE",
-        help="lines of VARIABLE PROBABILITY; the answer is a probability",
+        help="lines of VARIABLE PROBABILITY, for a DNF, a CNF or sets; the answer is a probability",
     )
     add(
         "--task",

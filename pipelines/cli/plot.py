@@ -59,9 +59,9 @@ def _numbers(table: pa.Table) -> tuple[np.ndarray, str]:
     powers = [value.adjusted() for value in exact[0] if value] or [0]
     if max(powers) - min(powers) < 6 and max(map(abs, powers)) < 300:
         return np.array(exact, float), "size of the union"
-    return np.array(
-        [[v.log10() if v else np.nan for v in row] for row in exact], float
-    ), "log10 of the size of the union"
+    logarithms = [[abs(v).log10() if v else np.nan for v in row] for row in exact]
+    unsigned = ", without its sign" if min(exact[0]) < 0 else ""
+    return np.array(logarithms, float), f"log10 of the size of the union{unsigned}"
 
 
 def _labels(table: pa.Table, names: list[str]) -> list[str]:

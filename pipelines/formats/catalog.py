@@ -42,7 +42,10 @@ FORMATS = {
         "formulas.dnf:DnfScan", ("dnf",), ("encoding", "variables", "weights", "task"), table=False
     ),
     "cnf": Format(
-        "formulas.cnf:CnfScan", ("cnf", "xcnf"), ("encoding", "variables", "task"), table=False
+        "formulas.cnf:CnfScan",
+        ("cnf", "xcnf", "wcnf", "pcnf", "wpcnf", "pwcnf"),
+        ("encoding", "variables", "weights", "task"),
+        table=False,
     ),
     "ip": Format(
         "sets.ip:IpScan",

@@ -98,9 +98,9 @@ def _is_w3c(text: Text) -> bool:
 def _formula_kind(text: Text) -> str | None:
     """The format that a DIMACS header names, if one follows the comments and weights at the top."""
     for _, line in itertools.islice(text.head(), 10**6):
-        if line.strip() and line.lstrip()[0] not in "cw":
+        if not dimacs.may_precede_header(line):
             header = dimacs.HEADER.match(line)
-            return header[1].lower() if header else None
+            return header["kind"].lower() if header else None
     return None
 
 

@@ -121,10 +121,11 @@ def _paired(weights: Mapping[int, Any]) -> dict[int, WeightPair]:
             raise F0Error(f"variables are numbered from 1 to {MAX_VARIABLES:,}")
         if -literal in given:
             continue
-        if not 0 <= value <= 1:
-            side = "more than 1" if value > 1 else "less than 0"
+        top, bottom = value.as_integer_ratio()  # far quicker to work on than the Fraction
+        if not 0 <= top <= bottom:
+            side = "more than 1" if top > 0 else "less than 0"
             raise F0Error(f"literal {literal} weighs {side}, so {-literal} needs a weight too")
-        given[-literal] = 1 - value
+        given[-literal] = Fraction(bottom - top, bottom)
     return {v: (given[v], given[-v]) for v in sorted(given) if v > 0}
 
 

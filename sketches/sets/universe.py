@@ -264,7 +264,9 @@ def _cut(weight: Fraction) -> int:
 
 def signed_weight(value: Any) -> Fraction:
     """A number, or a text such as "2/3" or "-1e-12", exactly; a float is read as it prints."""
-    if isinstance(value, int | Fraction):
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, int):
         return Fraction(value)
     text = str(value)
     with contextlib.suppress(ArithmeticError, ValueError):

@@ -20,13 +20,31 @@ from f0beam.sketches.limits import MAX_VARIABLES
 from f0beam.sketches.rows import SetRows
 from f0beam.sketches.sets.dnf import LiteralRows
 
-HEADER = re.compile(r"\s*p\s+(dnf|cnf)\b", re.IGNORECASE)
+# The letters before `cnf` say, as in the competition of 2020, that it is projected or weighted.
+HEADER = re.compile(r"\s*p\s+(?P<letters>(?:p|w|pw|wp)(?=cnf)|)(?P<kind>dnf|cnf)\b", re.IGNORECASE)
 INTEGER = re.compile(r"[+-]?[0-9]{1,17}")
 # The variables, and what follows them. `c ind` without any may be the start of a remark.
 PROJECTION = re.compile(
-    r"\s*c\s+(?:ind(?=\s+[+-]?\d+(?:\s|$)|\s*$)|p\s+show\b)((?:\s+[+-]?\d+(?=\s|$))*+)(.*)"
+    r"\s*(?:c\s+p\s+show\b|vp\b|(?:c\s+ind|cr)(?=\s+[+-]?\d+(?:\s|$))|c\s+ind(?=\s*$))"
+    r"((?:\s+[+-]?\d+(?=\s|$))*+)(.*)"
 )
 WEIGHT = re.compile(r"\s*(?:w|c\s+p\s+weight)\s+(.*)")
+# Comments that look like a line which some other tool obeys: a list of variables, or weights.
+_DIRECTIVE = re.compile(
+    r"""\s*c\s*(?:
+        (?!p\s+(?:optshow|no-touch)\b)  # hints, which change no count
+        (?:[a-z][\w-]*:?\s+){1,2}(?:[+-]?[1-9]\d*\s+)++0\s*$
+      | (?:p\s+)?(?:w|weights?):?(?:\s+[+-]?\.?\d\S*){2}
+      | (?:ind|p\s+show)(?:\s+\d+)++\s*$
+      | (?:o\s+)?MUST\s+MULTIPLY\s+BY\b
+    )""",
+    re.IGNORECASE | re.VERBOSE,
+)
+MAXSAT = "this looks like MaxSAT, whose clauses start with their weights, and has no count"
+
+
+def may_precede_header(line: str) -> bool:
+    return not line.strip() or line.lstrip().startswith(("c", "C", "#", "w", "vp"))
 
 
 @dataclass(frozen=True)
@@ -50,18 +68,21 @@ class DimacsScan(TextScan):
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
         self.declared, self.variables, self.header = 0, 0, 0
+        self.letters = ""  # of the header, before its kind
+        self.extra: list[int] = []  # the header's numbers after the first two
         for number, line in self.text.head():
-            if line.strip() and line.lstrip()[0] not in "cC#w":
+            if not may_precede_header(line):
                 self._read_header(number, line)
                 break
         self.empty = not self.header
 
     def _read_header(self, number: int, line: str) -> None:
         found, fields = HEADER.match(line), line.split()[2:]
-        if not found or found[1].lower() != self.kind:
-            raise self.fail(
-                f"expected `p {self.kind} VARIABLES {self.rows_are.upper()}`: {line[:60]!r}", number
-            )
+        if not found or found["kind"].lower() != self.kind:
+            expected = f"expected `p {self.kind} VARIABLES {self.rows_are.upper()}`"
+            if line.split()[0] == "h" or (not found and ".wcnf" in self.file.name.lower()):
+                expected = f"{MAXSAT}; {expected}"
+            raise self.fail(f"{expected}: {line[:60]!r}", number)
         if len(fields) < 2 or not all(
             field.isascii() and field.isdecimal() and len(field) < 30 for field in fields
         ):
@@ -69,6 +90,7 @@ class DimacsScan(TextScan):
                 f"the header needs the numbers of variables and {self.rows_are}", number
             )
         self.header, self.declared = number, int(fields[1])
+        self.letters, self.extra = found["letters"].lower(), list(map(int, fields[2:]))
         self.variables = self.dialect.variables or int(fields[0])
         self.expected = self.declared, self.rows_are
         if self.variables > MAX_VARIABLES:
@@ -91,7 +113,7 @@ class DimacsScan(TextScan):
             used, rows, skipped, ended = read_literals(
                 block.data, block.size, self.variables, literals, len(pending), starts, others
             )
-            bad, fatal = self._faults(block, others[:skipped].tolist(), numbered=not span.start)
+            bad, fatal = self._faults(block, others[:skipped], not span.start, log)
             log.records += rows
             yield Parsed(LiteralRows(literals[: starts[rows]], starts[: rows + 1]), block, bad)
             if fatal:
@@ -110,14 +132,14 @@ class DimacsScan(TextScan):
             raise Unreadable(problem, *last_line)
 
     def _faults(
-        self, block: Block, others: list[list[int]], numbered: bool
+        self, block: Block, others: np.ndarray, numbered: bool, log: Log
     ) -> tuple[Faults, Unreadable | None]:
         """Of the lines that are not plain literals, each given by its start and whether it lies
         inside a row: the bad ones, up to the first that cannot be skipped; and that one."""
         bad: Faults = {}
-        for start, inside in others:
-            number, line = block.describe(start)
-            if fault := self._other(line, number if numbered else None):
+        lines = block.describe_all(others[:, 0])
+        for (start, inside), (number, line) in zip(others.tolist(), lines, strict=True):
+            if fault := self._other(line, number if numbered else None, log):
                 words = line.split()
                 # Skipping part of a row that runs over several lines would join two rows.
                 if inside or (INTEGER.match(words[0]) and words[-1] != "0"):
@@ -143,15 +165,13 @@ class DimacsScan(TextScan):
         columns = {SETS: SetColumn(sets, self.universe)}
         return Batch(self.file, columns, np.zeros(1, np.int64), origin, bad)
 
-    def _other(self, line: str, number: int | None) -> str | None:
+    def _other(self, line: str, number: int | None, log: Log) -> str | None:
         """What is wrong with a line that is not plain literals."""
         try:
-            if (
-                not line.strip()
-                or self.directive(line)
-                or line.lstrip()[0] in "cC#"
-                or number == self.header
-            ):
+            if not line.strip() or self.directive(line) or number == self.header:
+                return None
+            if line.lstrip()[0] in "cC#":
+                self._note_comment(line, log)
                 return None
             if HEADER.match(line) and number is None:  # a file with a second one is not split
                 return None
@@ -161,6 +181,12 @@ class DimacsScan(TextScan):
         except F0Error as error:
             return str(error)
         return "the line holds a control character"
+
+    def _note_comment(self, line: str, log: Log) -> None:
+        """Only the first that looks like more gets a warning."""
+        start = f"{self.file.name}: a line that another tool may obey is skipped as a comment: "
+        if _DIRECTIVE.match(line) and not any(each.startswith(start) for each in log.warnings):
+            log.warn(f"{start}{line.strip()[:60]!r}")
 
     def literals(self, fields: list[str]) -> list[int]:
         for field in fields:

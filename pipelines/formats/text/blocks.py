@@ -43,6 +43,15 @@ class Block:
         index = int(np.searchsorted(self.ends, position))
         return self.line + index + 1, self.text(position, int(self.ends[index]))
 
+    def describe_all(self, positions: np.ndarray) -> Iterator[tuple[int, str]]:
+        """As `describe`, for many lines at once."""
+        if not len(positions):
+            return
+        data, indices = self.bytes(), np.searchsorted(self.ends, positions)
+        lines = zip(indices.tolist(), positions.tolist(), self.ends[indices].tolist(), strict=True)
+        for index, first, last in lines:
+            yield self.line + index + 1, data[first:last].decode(errors="backslashreplace")
+
     @property
     def starts(self) -> np.ndarray:
         return np.concatenate([[0], self.ends[:-1] + 1])

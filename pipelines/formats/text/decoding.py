@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.formats.faults import BadInput, Unreadable
@@ -195,7 +196,7 @@ class Text:
                     while at >= 0:
                         starts.add(data.rfind(b"\n", 0, at) + 1)
                         at = data.find(mark, data.index(b"\n", at))
-                yield from map(block.describe, sorted(starts))
+                yield from block.describe_all(np.array(sorted(starts), np.int64))
         except Unreadable as error:
             raise BadInput.of(self.file.name, error.problem, error.line) from None
 
