@@ -124,7 +124,7 @@ def reading(parser: Parser, tables: bool = True) -> None:
         add(
             "--masks",
             choices=("netmask", "wildcard", "none"),
-            help="what a second address on a line is",
+            help="what a second address or a number on a line is",
         )
         add("--blocks", **SWITCH, help="count only the blocks (exons) of BED12")
         add("--chr-prefix", **SWITCH, help="take 1 and chr1 for one sequence")

@@ -12,6 +12,8 @@ NOT_ADDRESSES = "this is not an IP address, a CIDR block or a range first-last"
 _OCTET = r"(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
 USUAL_IPV4 = rf"^({_OCTET}\.){{3}}{_OCTET}$"
 _FOUR = re.compile(r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})", re.ASCII)
+_SHORT_RANGE = re.compile(r"(?P<most>\S*[.:])(?P<first>\w{1,4})-(?P<last>\w{1,4})", re.ASCII)
+ALL_IPV4 = (1 << 32) - 1
 
 
 class Addresses(NamedTuple):
@@ -55,7 +57,10 @@ def is_contiguous(free: int) -> bool:
 
 
 def addresses(text: str) -> Addresses:
-    """An address, first-last, or a block with a prefix or a mask; its host bits are ignored."""
+    """An address, first-last, or a block with a prefix or a mask; its host bits are ignored. The
+    last address may be given by its last part alone, as in 10.1.1.5-20."""
+    if short := _SHORT_RANGE.fullmatch(text):
+        return between(short["most"] + short["first"], short["most"] + short["last"])
     if text.count("-") == 1:
         return between(*text.split("-"))  # type: ignore[arg-type]
     start, slash, rest = (part.strip() for part in text.partition("/"))
@@ -63,13 +68,25 @@ def addresses(text: str) -> Addresses:
     width, free = FAMILIES[family].width, 0
     if rest.isascii() and rest.isdecimal() and len(rest) < 5 and int(rest) <= width:
         free = (1 << width - int(rest)) - 1
+    elif family == "ipv4" and _FOUR.fullmatch(rest):
+        free = _free_bits(value, address(rest).first)
     elif slash:
-        mask = address(rest) if _FOUR.fullmatch(rest) and family == "ipv4" else None
-        choices = () if mask is None else (mask.first ^ (1 << width) - 1, mask.first)
-        free = next(filter(is_contiguous, choices), -1)
-        if free < 0:
-            raise ValueError(NOT_ADDRESSES)
+        raise ValueError(NOT_ADDRESSES)
     return Addresses(family, value & ~free, value | free)
+
+
+def _free_bits(value: int, mask: int) -> int:
+    """Of a netmask or a wildcard mask. All zeros and all ones are both. They are taken as netmasks
+    in 0.0.0.0/0.0.0.0, and for any other one host."""
+    if (value and not mask) or (not value and mask == ALL_IPV4):
+        raise ValueError(
+            "this mask may mean one address or all: write /32 or /0, or in a list say which with "
+            "--masks netmask or wildcard"
+        )
+    for free in (mask ^ ALL_IPV4, mask):
+        if is_contiguous(free):
+            return free
+    raise ValueError(NOT_ADDRESSES)
 
 
 def canonical(text: str) -> str | None:

@@ -16,6 +16,7 @@ from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
 from f0beam.pipelines.formats.sets import address_lines
+from f0beam.pipelines.formats.sets.address_habits import Habits
 from f0beam.pipelines.formats.sets.address_lines import COLUMNS, Entry, Exclusion, Masked
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.scan import TextScan
@@ -38,6 +39,7 @@ class IpScan(TextScan):
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
         self.universe = IPV4
+        self._habits = Habits(self.text, dialect.masks)
         # Most lists have none of these, so a folder of the same name comes first.
         own = [name for name in COLUMNS if not matches(name, sought.optional)]
         self.fields = [Field(name) for name in (FAMILY, *own)]
@@ -64,18 +66,18 @@ class IpScan(TextScan):
         for start in starts:
             line = data[start : data.index(b"\n", start)].decode(errors="backslashreplace")
             try:
-                entry = address_lines.read_line(line, self.dialect.masks)
+                entry = address_lines.read_line(line, self._habits)
             except Exclusion as error:
                 fatal = Unreadable(str(error), block.describe(start)[0], line)
                 break
             except ValueError as error:
                 bad[start] = str(error)
                 continue
-            if entry.warning and not (entry.columns and by_status):
+            if entry.warning and not (by_status and "status" in (entry.columns or ())):
                 log.warn(f"{self.file.name}: {entry.warning}")
-            if entry.members is not None:
-                family = entry.members.family if isinstance(entry.members, Addresses) else "ipv4"
-                entries[family][start] = entry
+            for family, own in entries.items():
+                if members := tuple(each for each in entry.members if each.family == family):
+                    own[start] = entry._replace(members=members)
         if bad:
             yield replace(self._of_entries(block, "ipv4", {}, projection), bad=bad)
         if fatal:
@@ -124,13 +126,15 @@ def _plain_ipv6(block: Block, lines: np.ndarray) -> tuple[Intervals, np.ndarray,
     return Intervals(np.arange(count), lo[:count], hi[:count]), starts[:count], lines[:left]
 
 
-def _sets_of(members: Sequence[Addresses | Masked | None], family: str) -> SetRows:
-    runs = {row: each for row, each in enumerate(members) if isinstance(each, Addresses)}
+def _sets_of(members: Sequence[Sequence[Addresses | Masked]], family: str) -> SetRows:
+    """Of rows that have these members."""
+    owned = [(row, each) for row, own in enumerate(members) for each in own]
+    runs = [(row, each) for row, each in owned if isinstance(each, Addresses)]
     size = words.count(FAMILIES[family].width)
-    lo = words.from_ints((run.first for run in runs.values()), size)
-    hi = words.from_ints((run.last for run in runs.values()), size)
-    sets = SetRows([Intervals(np.array(list(runs), np.int64), lo, hi)])
-    masked = {row: each for row, each in enumerate(members) if isinstance(each, Masked)}
+    lo = words.from_ints((run.first for _, run in runs), size)
+    hi = words.from_ints((run.last for _, run in runs), size)
+    sets = SetRows([Intervals(np.array([row for row, _ in runs], np.int64), lo, hi)])
+    masked = {row: each for row, each in owned if isinstance(each, Masked)}
     if masked:
         terms = Dnf(map(_term, masked.values()))
         sets += [batch.owned_by(np.array(list(masked))) for batch in Dnf.gather([terms], IPV4)]

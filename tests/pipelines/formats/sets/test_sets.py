@@ -56,10 +56,61 @@ def test_addresses_agree_with_pythons():
         "1:2:3:4:5:6:7:8:9",
         "12345::",
         "1.2.3.4 5.6.7.8 9.9.9.9",
+        "1.2.3.9-4",
+        "1.2.3.4-256",
+        "1.2.3.4-3.9",
+        "1.2.3.4 - 20",
+        "1.2.3.4/0.0.0.0",
+        "0.0.0.0/255.255.255.255",
+        "0.0.0.0 0.0.0.0",
+        "1.2.3.0,255.255.255.0,1.2.3.1",
+        "1.2.3.4,,1.2.3.5",
+        "1.2.3.0\t1.2.3.255\t23\t5",
+        "1.2.3.0 24",
+        "1.2.3.0,512",
+        "224.0.0.0 3",
     ],
 )
 def test_bad_addresses(line):
     assert list(scanned(file("a.ip", f"0.0.0.0/0\n{line}\n"), "family", format="ip").bad) == [2]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "counts", "warning"),
+    [
+        ("::a-1f\n10.0.0.250-255", {}, [6, 22], ""),
+        ("1.0.0.1, ::1, 1.0.0.8/30,\n1.0.0.20-21,1.0.0.1 # note", {}, [7, 1], ""),
+        ("1.0.0.1,1.0.0.9", {}, [9], ""),
+        ("1.0.0.1,1.0.0.9\n" + "2.0.0.0\n" * 99 + "::1,::3,::5", {}, [3, 3], "are one too"),
+        ("1.0.0.1,1.0.0.9\n::1,::3,::5", {"masks": "none"}, [9, 3], ""),
+        ("1.0.0.0 24\n1.0.0.1\t412\n1.0.0.7,3\n 7 1.0.0.9\n2.0.0.0/30 5", {}, [8], ""),
+        ("1.0.0.1 412\n1.0.0.3 2\n9 1.0.0.9", {"where": "hits>=9"}, [2], ""),
+        ("1.0.0.7 24\n1.0.0.9 16", {}, [2], "--masks netmask reads it as a prefix"),
+        ("1.0.0.0 24", {"masks": "netmask"}, [256], ""),
+        ("1.0.0.0 24", {"masks": "none"}, [1], ""),
+        ("1.0.0.7/0.0.0.0", {"masks": "wildcard"}, [1], ""),
+        ("1.0.0.7/0.0.0.0", {"masks": "netmask"}, [2**32], ""),
+        ("0.0.0.0/255.255.255.255", {"masks": "wildcard"}, [2**32], ""),
+        ("1.0.0.7/255.255.255.255", {}, [1], ""),
+        ("0.0.0.0/0.0.0.0", {}, [2**32], "--masks wildcard"),
+        (
+            "061.007.002.000\t061.007.002.255\t24\t9\tA; #1\tZZ\t-\n1.0.0.0\t1.0.0.3\t30\t2\t-\t-",
+            {"where": ["country=ZZ", "name=A; #1"]},
+            [256],
+            "",
+        ),
+    ],
+)
+@pytest.mark.parametrize("split_bytes", [64, 1 << 20])
+def test_lists_as_people_keep_them(text, options, counts, warning, split_bytes):
+    found = read(file("a.ip", text), split_bytes=split_bytes, **options)
+    assert [found.counts[key] for key in sorted(found.counts)] == counts
+    assert warning in found.warnings and bool(found.warnings) == bool(warning)
+
+
+def test_a_cell_is_read_as_a_line_is():
+    assert read(file("a.csv", "r\n10.1.1.5-20\n"), range="r").count == 16
+    assert "one address or all" in error(file("a.csv", "r\n10.1.1.5/0.0.0.0\n"), range="r")
 
 
 def test_a_line_that_a_tokeniser_read_is_named_when_a_stage_refuses_it():
