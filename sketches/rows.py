@@ -12,6 +12,7 @@ import pyarrow as pa
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.elements import Caseless, Columns
 from f0beam.sketches.kernels.jit import Ints
+from f0beam.sketches.kernels.runs import run_of_item, take_runs
 from f0beam.sketches.sets.batch import SetBatch
 from f0beam.sketches.sets.universe import Bits, Reals
 from f0beam.sketches.state.keys import KeyIndex, Keys, key_values
@@ -115,6 +116,17 @@ def sets_where(sets: SetRows, keep: np.ndarray) -> SetRows:
     places = np.cumsum(keep) - 1
     kept = (batch.where(keep[batch.owner]) for batch in sets)
     return SetRows(batch.owned_by(places[batch.owner]) for batch in kept)
+
+
+def sets_of_rows(sets: SetRows, rows: Ints) -> SetRows:
+    """The sets of these rows, which may repeat, owned by their places in `rows`."""
+    found = SetRows()
+    for batch in (each.by_owner() for each in sets):
+        starts, items = take_runs(
+            np.searchsorted(batch.owner, np.arange(rows.max(initial=0) + 2)), rows
+        )
+        found.append(batch.take(items).owned_by(run_of_item(starts)))
+    return found
 
 
 def _rows_of_each(groups: Ints, count: int) -> Iterator[Ints]:

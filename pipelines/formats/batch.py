@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.cells import Faults
 from f0beam.pipelines.formats.file import File
 from f0beam.sketches import Bits, Reals
-from f0beam.sketches.rows import Hints, SetRows, sets_where, take
+from f0beam.sketches.hashing.arrays import without_views
+from f0beam.sketches.rows import Hints, SetRows, sets_of_rows, sets_where, take
 
 # The columns of what is not a table's cell. No file can have such a name, as no text holds a NUL.
 SETS = "\0sets"
@@ -39,6 +41,12 @@ class SetColumn:
         rows = None if self.rows is None else self.rows[keep]
         return SetColumn(sets_where(self.sets, keep), self.universe, sequences, absent, rows)
 
+    def take(self, taken: np.ndarray) -> "SetColumn":
+        sequences = None if self.sequences is None else self.sequences.take(taken)
+        absent = None if self.absent is None else self.absent[taken]
+        rows = None if self.rows is None else self.rows[taken]
+        return SetColumn(sets_of_rows(self.sets, taken), self.universe, sequences, absent, rows)
+
 
 @dataclass(frozen=True)
 class Remarks:
@@ -48,6 +56,7 @@ class Remarks:
     null_words: frozenset[str] = frozenset()  # those of `convert.NULL_WORDS` that occur
     zoneless: bool = False  # instants that the file gives no zone, so a key has none either
     rounded: bool = False  # some numbers have more digits than the format keeps
+    several: bool = False  # a line has several values, and has become a row for each
 
 
 @dataclass(frozen=True)
@@ -88,9 +97,23 @@ class Batch:
         return replace(self, columns=columns, positions=self.positions[keep])
 
     def take(self, rows: np.ndarray) -> "Batch":
-        """These rows, which may repeat. Every column must be `Cells`."""
+        """These rows, which may repeat. Every column must be `Cells` or sets."""
         columns = {name: take(column, rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, positions=self.positions[rows])
+
+    def exploded(self) -> "Batch":
+        """With a row for each member of a list. An empty list leaves one row, with a null. Two
+        columns of lists give every pair."""
+        batch = self
+        for name in self.columns:
+            while isinstance(lists := batch.columns[name], pa.Array) and cells.is_list(lists.type):
+                sizes = pc.list_value_length(lists).fill_null(0).to_numpy().astype(np.int64)
+                parents = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
+                empty = sizes[parents] == 0
+                places = pa.array(np.cumsum(~empty) - 1, mask=empty)
+                members = without_views(lists.flatten()).take(places)
+                batch = batch.without_columns([name]).take(parents).with_columns({name: members})
+        return batch
 
     def by_position(self, faults: Faults) -> Faults:
         """These faults of rows, by position. The first at each is kept."""

@@ -12,7 +12,6 @@ from f0beam.pipelines.reading import literals
 from f0beam.pipelines.reading.request import Condition, Request
 from f0beam.pipelines.reading.schema import Column, Paths
 from f0beam.pipelines.reading.stages.conditions import BoundCondition
-from f0beam.pipelines.reading.stages.explode import explode
 from f0beam.pipelines.reading.stages.nulls import Nulls
 from f0beam.pipelines.reading.stages.path_columns import PathColumns
 from f0beam.pipelines.reading.stages.types import Conversion, Types
@@ -37,7 +36,7 @@ def cell_stages(request: Request, uses: Uses, paths: Paths, names: Sequence[str]
     kinds = {name: _folder_kind(request, uses, paths, name) for name in names}
     stages: list[Stage] = [PathColumns(tuple(names), kinds, request.typing.nulls)]
     if request.selection.explode:
-        stages.append(explode)
+        stages.append(Batch.exploded)
     if request.typing.nulls:
         stages.append(
             Nulls(tuple(names), request.typing.nulls, Clock(zone=request.typing.clock.zone))

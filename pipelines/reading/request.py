@@ -101,9 +101,13 @@ class Condition:
 
     @property
     def suspicion(self) -> str | None:
-        """What to say if no cell equals the value, where it looks like a list or a pattern."""
+        """What to say if no cell equals the value, where it looks like more than a value."""
         if self.orders:
             return None
+        if self.value == ".":
+            return "in a genome's file a dot may stand for no value, which meets no condition"
+        if re.search("%[0-9][0-9A-F]", self.value):
+            return "--where has no wildcards, and GFF3's and VCF's escapes are decoded before it"
         if re.search(r"[*%?]|^\^|\$$", self.value):
             return "--where has no wildcards, but --filter has LIKE"
         if re.search(r".[,;|].", self.value):

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.columns import cells, convert
 from f0beam.pipelines.columns.cells import Cells, Faults
-from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.scan import Bounds
 from f0beam.pipelines.reading.comparisons import Bytes, Comparison, Instants, Numbers, Texts
 from f0beam.pipelines.reading.request import Condition
@@ -142,7 +142,8 @@ class BoundCondition:
 @dataclass(frozen=True)
 class Conditions:
     """Keeps the rows that no condition rules out. A row that one cannot judge stays, in doubt.
-    The columns `spent` serve no later stage, so they are dropped and not copied."""
+    The columns `spent` serve no later stage, so they are dropped and not copied. Where a line has
+    several values in such a column, they are judged together."""
 
     conditions: tuple[BoundCondition, ...]
     spent: tuple[str, ...] = ()
@@ -156,8 +157,20 @@ class Conditions:
                 batch = batch.warning(each.warning(verdict.doubtful))
             if each.suspicion and each.finds(batch.columns[each.column], verdict):
                 batch = replace(batch, cleared=batch.cleared | {each.suspicion})
+            holds = verdict.holds
+            if each.column in self.spent and batch.remarks.get(each.column, Remarks()).several:
+                holds = _by_line(batch, each, holds)
             if each.column in batch.doubts:
-                keep &= verdict.holds | np.isin(batch.positions, list(batch.doubts[each.column]))
-            else:
-                keep &= verdict.holds
+                holds = holds | np.isin(batch.positions, list(batch.doubts[each.column]))
+            keep &= holds
         return batch.without_columns(self.spent).where(keep)
+
+
+def _by_line(batch: Batch, bound: BoundCondition, holds: np.ndarray) -> np.ndarray:
+    """A line meets a condition if any of its values does; but `!=` only if none is equal."""
+    met = np.isin(batch.positions, batch.positions[holds])
+    if bound.condition.sign != "!=":
+        return met
+    absent = cells.nulls(batch.columns[bound.column])
+    equal = ~holds if absent is None else ~holds & ~absent
+    return met & ~np.isin(batch.positions, batch.positions[equal])

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pytest
 from reads import batch, values
 
-from f0beam.pipelines.formats.batch import Remarks
-from f0beam.pipelines.reading.stages.explode import explode
+from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.reading.stages.keys import Key, keys_of
 from f0beam.pipelines.reading.stages.nulls import Nulls
 from f0beam.pipelines.reading.stages.path_columns import PathColumns, folder_kind
@@ -46,7 +45,7 @@ def test_folders_are_typed_only_if_no_two_values_become_one(texts, kind):
 
 
 def test_lists_give_a_row_for_each_member():
-    found = explode(batch(k=["a", "b", "c"], tags=[[[1, 2], [3]], [], None]))
+    found = Batch.exploded(batch(k=["a", "b", "c"], tags=[[[1, 2], [3]], [], None]))
     assert list(zip(*map(values, found.columns.values()), found.positions, strict=True)) == [
         ("a", 1, 0),
         ("a", 2, 0),
@@ -103,7 +102,7 @@ def test_no_stage_copies_a_column_that_it_leaves_as_it_is():
     given = batch(k=["a", "b"], v=[1, 2])
     for stage in (
         PathColumns(("k", "v", "file")),
-        explode,
+        Batch.exploded,
         Nulls(("k", "v"), ("NA",)),
         Types((Conversion("v", "integer"),)),
         reject_doubts,
