@@ -38,6 +38,7 @@ class BedScan(GenomeScan):
     """Fields are apart by tabs, so that a name may hold a space; or else by any blanks."""
 
     shape = "a BED line is a name, a start and an end, both whole numbers (a header needs a #)"
+    dotted = ("score",)
     ignored = r"^\s*(#|$|(track|browser)(\s|$))"
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
@@ -70,7 +71,7 @@ class BedScan(GenomeScan):
             lines = pc.if_else(tabbed, lines, blanks)
         return pc.split_pattern(lines, "\t")
 
-    def stretches(self, fields: Fields, faults: Faults) -> Stretches:
+    def stretches(self, fields: Fields, faults: Faults, log: Log) -> Stretches:
         start, end = (self.positions(fields.column(place, faults), faults) for place in (1, 2))
         for row in np.flatnonzero(start > end).tolist():
             faults.setdefault(row, reversed_range(start[row], end[row]))

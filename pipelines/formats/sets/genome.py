@@ -1,6 +1,7 @@
 """What the formats of genome intervals share: tab-separated lines, and one universe."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells, convert
 from f0beam.pipelines.columns.cells import Faults
-from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
+from f0beam.pipelines.formats.batch import SETS, Batch, Remarks, SetColumn
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
+from f0beam.pipelines.formats.sets import lists
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.fields import Fields, lines_of
 from f0beam.pipelines.formats.text.scan import TextScan
@@ -39,6 +41,7 @@ class GenomeScan(TextScan):
     holds_sets = True
     fixed_columns = True
     usual: tuple[str, ...]
+    dotted: ClassVar[tuple[str, ...]] = ()  # the columns in which a dot stands for no value
     shape: ClassVar[str]  # what a line must be
     ignored: ClassVar = r"^\s*(#|$)"
 
@@ -50,38 +53,36 @@ class GenomeScan(TextScan):
 
     def has(self, name: str) -> bool:
         """Whether `column` knows this name, though it is none of the usual."""
-        return _is_number(name)
+        return is_number(name)
+
+    def place_of(self, name: str) -> int:
+        return self.usual.index(name) if name in self.usual else int(name) - 1
 
     def column(self, fields: Fields, name: str, faults: Faults) -> pa.Array:
-        place = self.usual.index(name) if name in self.usual else int(name) - 1
-        return fields.column(place, faults)
+        """Where a line has several values, it holds lists."""
+        place = self.place_of(name)
+        texts = fields.column(place, faults)
+        dotted = place < len(self.usual) and self.usual[place] in self.dotted
+        return lists.without_dots(texts) if dotted else texts
 
-    def stretches(self, fields: Fields, faults: Faults) -> Stretches:
+    def sequence_names(self, fields: Fields, faults: Faults) -> pa.Array:
+        return fields.column(0, faults)
+
+    def stretches(self, fields: Fields, faults: Faults, log: Log) -> Stretches:
         raise NotImplementedError
 
     def split(self, lines: pa.Array) -> pa.Array:
-        numbers = [int(name) for name in self.names if _is_number(name)]
+        numbers = [int(name) for name in self.names if is_number(name)]
         return pc.split_pattern(lines, "\t", max_splits=max([len(self.usual), *numbers]))
 
     def spelling(self, place: int, value: str) -> str:
         return with_prefix(value) if place == 0 and self.dialect.chr_prefix else value
 
     def positions(self, texts: pa.Array, faults: Faults) -> Words:
-        wrong: Faults = {}
-        numbers = convert.convert(texts, "integer", "", wrong)
-        if (
-            not isinstance(numbers, list)
-            and not numbers.null_count
-            and not (len(numbers) and pc.min(numbers).as_py() < 0)
-        ):
-            return np.asarray(numbers.to_numpy(zero_copy_only=False), np.uint64)
-        values = numbers if isinstance(numbers, list) else numbers.to_pylist()
-        for row in (
-            row for row, value in enumerate(values) if value is None or not 0 <= value < 2**64
-        ):
+        numbers, wrong = whole_numbers(texts)
+        for row in wrong:
             faults.setdefault(row, self.shape)
-            values[row] = 0
-        return np.array(values, np.uint64)
+        return numbers
 
     def closed(self, fields: Fields, first: int, faults: Faults) -> Stretches:
         """From the columns `first` and the next, which count from 1 and include both ends."""
@@ -106,15 +107,16 @@ class GenomeScan(TextScan):
             return
         fields = Fields(self.split(lines.filter(pa.array(rows))), starts[rows], block.ascii)
         faults: Faults = {}
-        sequences = self.sequences(fields.column(0, faults))
+        sequences = self.sequences(self.sequence_names(fields, faults))
         for row in np.flatnonzero(cells.mask(sequences.is_null())).tolist():
             faults.setdefault(row, self.shape)
-        columns = {SETS: set_column(sequences, self.stretches(fields, faults))}
+        columns = {SETS: set_column(sequences, self.stretches(fields, faults, log))}
         for wanted in projection.columns:
             name = self.fields[wanted.place].name
             columns[wanted.name] = self.column(fields, name, faults) if wanted.place else sequences
         self.check(fields, projection, log)
-        yield Batch(self.file, columns, fields.positions, block).rejecting(faults)
+        batch = Batch(self.file, columns, fields.positions, block).rejecting(faults)
+        yield _with_a_row_for_each_value(batch)
 
     def check(self, fields: Fields, projection: Projection, log: Log) -> None:
         """Warn of rows that count, but perhaps should not."""
@@ -128,6 +130,24 @@ class GenomeScan(TextScan):
         return pa.DictionaryArray.from_arrays(coded.indices, prefixed)
 
 
+def whole_numbers(texts: pa.Array) -> tuple[Words, list[int]]:
+    """(the numbers, the rows that hold none from 0 to 2⁶⁴ − 1). Those rows get 0."""
+    numbers = convert.convert(texts, "integer", "", {})
+    if not isinstance(numbers, list):
+        if not numbers.null_count and not (len(numbers) and pc.min(numbers).as_py() < 0):
+            return np.asarray(numbers.to_numpy(zero_copy_only=False), np.uint64), []
+        numbers = numbers.to_pylist()
+    wrong = [row for row, value in enumerate(numbers) if value is None or not 0 <= value < 2**64]
+    for row in wrong:
+        numbers[row] = 0
+    return np.array(numbers, np.uint64), wrong
+
+
+def _with_a_row_for_each_value(batch: Batch) -> Batch:
+    several = [n for n, c in batch.columns.items() if n != SETS and cells.is_list(c.type)]
+    return replace(batch.exploded(), remarks=dict.fromkeys(several, Remarks(several=True)))
+
+
 def set_column(sequences: pa.Array, stretches: Stretches) -> SetColumn:
     start, end, rows = stretches
     codes = name_codes(sequences)
@@ -138,7 +158,7 @@ def set_column(sequences: pa.Array, stretches: Stretches) -> SetColumn:
     return SetColumn(SetRows([intervals.where(start < end)]), GENOME, sequences)
 
 
-def _is_number(name: str) -> bool:
+def is_number(name: str) -> bool:
     return name.isascii() and name.isdecimal() and 0 < len(name) < 6 and int(name) > 0
 
 
@@ -149,8 +169,3 @@ def reversed_range(start: object, end: object) -> str:
 def with_prefix(name: str) -> str:
     bare = name[3:] if name[:3].lower() == "chr" else name
     return "chr" + ("M" if bare == "MT" else bare)
-
-
-def attribute(texts: pa.Array, pattern: str) -> pa.Array:
-    """What the group `value` of a pattern matches in each text, or null."""
-    return pc.extract_regex(texts, pattern).flatten()[0]

@@ -38,3 +38,14 @@ class Fields:
             for row in (row for row, text in enumerate(texts) if "\ufffd" in (text or "")):
                 faults.setdefault(row, f"the text is not UTF-8: {ENCODING_ADVICE}")
             return cells.trimmed(pa.array([text or None for text in texts], pa.string()))
+
+    def tails(self, place: int, rows: np.ndarray) -> tuple[pa.Array, pa.Array]:
+        """As bytes, of these rows: the field at `place`, and a list of all those after it, however
+        few times the line was cut at its tabs."""
+        tab = pa.scalar(b"\t")
+        whole = pc.binary_join(self._lists.take(rows), tab)
+        cut = pc.split_pattern(whole, "\t", max_splits=place + 1)
+        firsts, counts = cut.offsets.to_numpy()[:-1], pc.list_value_length(cut).to_numpy()
+        field = cut.values.take(pa.array(firsts + place, mask=counts <= place))
+        rest = cut.values.take(pa.array(firsts + place + 1, mask=counts <= place + 1))
+        return field, pc.split_pattern(rest, "\t")
