@@ -19,7 +19,7 @@ from f0beam.sketches.counting.simplify import (
 from f0beam.sketches.errors import F0Error, Stopped, TooCostly
 from f0beam.sketches.estimate import Estimate, real
 from f0beam.sketches.exact import shannon
-from f0beam.sketches.exact.budget import Budget, OverBudget
+from f0beam.sketches.exact.budget import STEPS, Budget, OverBudget
 from f0beam.sketches.limits import Limits, resident
 from f0beam.sketches.oracles.sat import Solver, renumber
 from f0beam.sketches.parameters import Parameters
@@ -181,7 +181,7 @@ class _Count:
         self._race.check()
         if failures < 4 and _may_expand(part, self._weights):
             try:
-                return _expanded(part, self._weights, Budget(4 if largest else 1))
+                return _expanded(part, self._weights, Budget(STEPS // 4 if largest else STEPS))
             except OverBudget:
                 pass
         if largest and not self._weights and 1 << len(part.shown) > _MOST_LISTED:

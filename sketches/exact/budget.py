@@ -2,6 +2,7 @@
 
 STEPS = 1_500_000  # a step is one box or literal looked at: about a fifth of a microsecond
 MOST_DEPTH = 200
+MOST_CORNERED = 1 << 17  # boxes that share a corner
 
 
 class OverBudget(Exception):
@@ -9,8 +10,8 @@ class OverBudget(Exception):
 
 
 class Budget:
-    def __init__(self, share: int = 1) -> None:
-        self._left = STEPS // share
+    def __init__(self, steps: int = STEPS) -> None:
+        self._left = steps
 
     def spend(self, steps: int) -> None:
         self._left -= steps

@@ -5,11 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from f0beam.sketches.exact.budget import MOST_CORNERED
 from f0beam.sketches.exact.runs import merge_runs, run_sizes
 from f0beam.sketches.exact.size import exact_size
 from f0beam.sketches.kernels.jit import Ints
 from f0beam.sketches.sets.batch import SetBatch, between, join, renumbered
 from f0beam.sketches.sets.box_batch import BoxBatch
+from f0beam.sketches.sets.boxes import RealBoxes
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.sets.intervals import Intervals, from_boxes
 from f0beam.sketches.sets.universe import Bits, Reals
@@ -17,6 +19,7 @@ from f0beam.sketches.sets.universe import Bits, Reals
 MOST_RUNS = 1_200_000  # of one union
 MOST_BYTES = 1 << 19  # of one union's other sets
 MOST_SETS = 4096
+_MOST_CORNERED_BYTES = 32 << 20
 _LEAST_WAITING = (
     1 << 18
 )  # intervals are merged once so many wait, and a third as many as are merged
@@ -48,7 +51,7 @@ class KeptSets:
 
     def add(self, batches: Sequence[SetBatch], spill: Ints | None = None) -> list[SetBatch]:
         """Keep these sets, and give up the unions `spill`. Returns the sets that are not kept."""
-        before, refused = int(self.spilled.sum()), []
+        before, refused, large = int(self.spilled.sum()), [], self._large()
         if spill is not None:
             self.spilled[spill] = True
         for batch in filter(len, batches):
@@ -58,15 +61,26 @@ class KeptSets:
             refused += [batch.where(gone)] if gone.any() else []
             for part in () if gone.all() else filter(len, self._parts(batch.where(~gone))):
                 self._keep(part)
-        self.spilled |= (self._load[0] > MOST_SETS) | (self._load[1] > self._most_bytes)
+        self._spill_unless_cornered(self._large() & ~large)
+        self.spilled |= (self._load[0] > MOST_CORNERED) | (self._load[1] > _MOST_CORNERED_BYTES)
         if self._waiting > max(self._merged // 3, _LEAST_WAITING):
             self._merge_runs()
         return refused + (self._release() if self.spilled.sum() > before else [])
 
-    @property
-    def _most_bytes(self) -> int:
-        """Real boxes have no sketch to go to, so more of them are kept."""
-        return MOST_BYTES << (4 if isinstance(self.universe, Reals) else 0)
+    def _large(self) -> np.ndarray:
+        """Which unions are kept only if they are boxes that share a corner. Real boxes have no
+        sketch to go to, so more of them are kept in any case."""
+        most_bytes = MOST_BYTES << (4 if isinstance(self.universe, Reals) else 0)
+        return np.asarray((self._load[0] > MOST_SETS) | (self._load[1] > most_bytes))
+
+    def _spill_unless_cornered(self, chosen: np.ndarray) -> None:
+        """Boxes that share no corner never will, so it does not matter when this is asked."""
+        chosen = chosen & ~self.spilled
+        if not chosen.any():
+            return
+        weighted = isinstance(self.universe, Bits) and self.universe.weights is not None
+        for batch in join([batch.where(chosen[batch.owner]) for batch in self._others]):
+            self.spilled[batch.owner if weighted else _without_corner(batch)] = True
 
     def _parts(self, batch: SetBatch) -> Sequence[SetBatch]:
         plain = isinstance(self.universe, Bits) and self.universe.weights is None
@@ -102,6 +116,7 @@ class KeptSets:
         """Merge the intervals that wait. Returns the sets that are then no longer kept."""
         before = int(self.spilled.sum())
         self._merge_runs()
+        self._spill_unless_cornered(self._large())
         self._others = [batch.by_owner() for batch in join(self._others)]
         return self._release() if self.spilled.sum() > before else []
 
@@ -124,3 +139,20 @@ class KeptSets:
             sets = self.sets(group)
             sizes[group] = None if sets is None else exact_size(sets, self.universe)
         return sizes
+
+
+def _without_corner(batch: SetBatch) -> Ints:
+    """The owners whose sets are not plain boxes that, in each dimension, share an end."""
+    if not isinstance(batch, BoxBatch | RealBoxes):
+        return batch.owner
+    batch = batch.by_owner()
+    owners, firsts, places = np.unique(batch.owner, return_index=True, return_inverse=True)
+    dimensions = int(batch.starts[1]) if isinstance(batch, BoxBatch) else batch.lo.shape[1]
+    shared = np.zeros((len(owners), dimensions), bool)
+    for end in (batch.lo, batch.hi):
+        own = end.reshape(len(batch), dimensions, -1)
+        shared |= np.logical_and.reduceat((own == own[firsts[places]]).all(axis=2), firsts)
+    if isinstance(batch, BoxBatch):
+        plain = ((batch.odd == 1) & (batch.shift == 0)).reshape(len(batch), dimensions)
+        shared &= np.logical_and.reduceat(plain, firsts)
+    return np.asarray(owners[~shared.all(axis=1)])

@@ -1,5 +1,6 @@
 """The exact size of one union, by whichever algorithm suits its sets."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -7,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from f0beam.sketches.exact import shannon, sweep
-from f0beam.sketches.exact.budget import Budget, OverBudget
+from f0beam.sketches.exact import corner, shannon, sweep
+from f0beam.sketches.exact.budget import MOST_CORNERED, Budget, OverBudget
 from f0beam.sketches.exact.runs import merge_runs, run_sizes
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES
@@ -19,6 +20,7 @@ from f0beam.sketches.sets.equations import Equations, Solutions
 from f0beam.sketches.sets.intervals import Intervals
 from f0beam.sketches.sets.universe import WEIGHT_BITS, Bits, Reals
 
+_FEW = 8  # boxes, which the sweep is quickest for
 _MOST_LISTED = 1 << 20  # runs that terms may be written out as, to join a list of runs
 
 
@@ -35,19 +37,31 @@ def exact_size(batches: Sequence[SetBatch], universe: Bits | Reals) -> int | Fra
             return shannon.probability(terms, universe.weights, budget)
         if (runs := _as_runs(batches, universe.width)) is not None:
             return run_sizes(merge_runs(runs))[0]
-        if (boxes := _as_boxes(batches, universe, budget)) is not None:
-            return sweep.volume(boxes, budget)
+        if (boxes := _as_boxes(batches, universe)) is not None:
+            return _volume(boxes, budget)
         terms = [term for batch in batches for term in _terms(batch, universe.width, budget)]
         return int(shannon.probability(terms, {}, budget) * (1 << universe.width))
     except OverBudget:
         return None
 
 
+def _volume(boxes: Sequence[Sequence[sweep.Side]], budget: Budget) -> int:
+    if len(boxes) > _FEW and all(map(_share_an_end, zip(*boxes, strict=True))):
+        with contextlib.suppress(OverBudget):
+            return corner.volume([tuple(stop - start for start, stop, _ in box) for box in boxes])
+    budget.spend(10 * len(boxes) * len(boxes[0]))
+    return sweep.volume(boxes, budget)
+
+
+def _share_an_end(sides: Sequence[sweep.Side]) -> bool:
+    starts, stops, steps = map(set, zip(*sides, strict=True))
+    return steps == {1} and (len(starts) == 1 or len(stops) == 1)
+
+
 def _real_volume(batches: Sequence[SetBatch], budget: Budget) -> Fraction:
     """A double is a whole number of some power of two, so the sweep runs on integers."""
     real = [batch for batch in batches if isinstance(batch, RealBoxes)]
     lo, hi = np.concatenate([b.lo for b in real]), np.concatenate([b.hi for b in real])
-    budget.spend(10 * lo.size)
     dimensions, units = [], 1
     for ends in np.concatenate([lo, hi]).T.tolist():
         ratios = list(map(float.as_integer_ratio, ends))
@@ -55,7 +69,7 @@ def _real_volume(batches: Sequence[SetBatch], budget: Budget) -> Fraction:
         whole = [numerator * (unit // denominator) for numerator, denominator in ratios]
         dimensions.append(zip(whole[: len(lo)], whole[len(lo) :], itertools.repeat(1)))
         units *= unit
-    return Fraction(sweep.volume(list(zip(*dimensions, strict=True)), budget), units)
+    return Fraction(_volume(list(zip(*dimensions, strict=True)), budget), units)
 
 
 def _weighted_terms(batch: SetBatch) -> Iterator[list[int]]:
@@ -88,9 +102,9 @@ def _as_runs(batches: Sequence[SetBatch], width: int) -> list[Intervals] | None:
     return [run.owned_by(np.zeros(len(run), np.int64)) if run.owner.any() else run for run in runs]
 
 
-def _as_boxes(
-    batches: Sequence[SetBatch], universe: Bits, budget: Budget
-) -> list[list[sweep.Side]] | None:
+def _as_boxes(batches: Sequence[SetBatch], universe: Bits) -> list[list[sweep.Side]] | None:
+    if sum(map(len, batches)) > 2 * MOST_CORNERED:  # a comparison joins two unions
+        raise OverBudget
     ends = itertools.accumulate(field.width for field in universe.fields)
     fields = [
         (universe.width - end, (1 << field.width) - 1)
@@ -98,7 +112,6 @@ def _as_boxes(
     ]
     boxes = []
     for batch in batches:
-        budget.spend(10 * len(batch) * len(fields))
         if isinstance(batch, BoxBatch):
             for box in batch.members(universe.width):
                 boxes.append([(lo, hi + 1, step) for _, _, lo, hi, step in box.sides])

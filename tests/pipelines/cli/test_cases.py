@@ -10,12 +10,18 @@ from truth import ROOT
 FOLDER = ROOT / "tests" / "cases"
 CASES = [
     case
-    for name in ("expected", "combined", "lakes", "logs")
+    for name in ("expected", "combined", "lakes", "logs", "specs")
     for case in json.loads((FOLDER / f"{name}.json").read_text())
 ]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join(case["call"]))
+def marked(case):
+    """A case that sets a time limit takes seconds."""
+    marks = [pytest.mark.long] if "--timeout" in case["call"] else []
+    return pytest.param(case, marks=marks, id=" ".join(case["call"]))
+
+
+@pytest.mark.parametrize("case", [marked(case) for case in CASES])
 def test_case(f0, monkeypatch, case):
     if "before" in case:  # these save files
         shutil.copytree(FOLDER / case["group"], case["group"])
@@ -33,4 +39,5 @@ def test_case(f0, monkeypatch, case):
         assert [row["intersection"]["estimate"] for row in rows] == [case["intersection"]]
         return
     for row, truth in zip(rows, case["estimates"], strict=True) if "estimates" in case else ():
-        assert row["exact"] and math.isclose(row["estimate"], truth, rel_tol=1e-12), rows
+        printed = float(f"{truth:.10g}") if isinstance(truth, float) else truth
+        assert row["exact"] and math.isclose(row["estimate"], printed, rel_tol=1e-12), rows

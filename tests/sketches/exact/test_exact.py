@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from fractions import Fraction
 
+import moocore
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,7 +28,10 @@ from f0beam.sketches import (
     Sampling,
     count_union,
 )
-from f0beam.sketches.exact import kept
+from f0beam.sketches.exact import corner, kept
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.table import Recipe, SketchTable
 
 SIDE = st.tuples(st.integers(0, 15), st.integers(0, 15)).map(sorted).map(tuple)
 TERM = st.lists(st.integers(-8, 8).filter(bool), max_size=4)
@@ -170,3 +174,57 @@ def test_the_public_files_against_the_usual_tools(f0, tool, folder):
             )
         elif rows[0]["key"]["family"] == "ipv4":
             assert rows[0]["estimate"] == int(out.split(",")[1])
+
+
+def front(count, dimensions, seed=0):
+    """Points on a sphere, none of which dominates another."""
+    points = np.abs(np.random.default_rng(seed).normal(size=(count, dimensions)))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize("seed", range(6))
+def test_boxes_that_share_a_corner_against_their_points(dimensions, seed):
+    """The sides are short, so that many are alike."""
+    rng = np.random.default_rng(seed)
+    sides = rng.integers(1, 7, (rng.integers(1, 60), dimensions)).tolist()
+    inside = np.zeros([6] * dimensions, bool)
+    for box in sides:
+        inside[tuple(map(slice, box))] = True
+    assert corner.volume(list(map(tuple, sides))) == inside.sum()
+    upwards = rng.random(dimensions) < 0.5
+    boxes = [
+        Box([(8, 7 + side) if up else (9 - side, 8) for side, up in zip(box, upwards, strict=True)])
+        for box in sides
+    ]
+    assert exactly(boxes, Bits({f"x{place}": 4 for place in range(dimensions)})) == inside.sum()
+
+
+@pytest.mark.parametrize(
+    ("count", "dimensions"),
+    [(5000, 2), (5000, 3), (500, 4), (1000, 5), pytest.param(100_000, 3, marks=pytest.mark.long)],
+)
+def test_hypervolumes_are_moocores(count, dimensions):
+    points = front(count, dimensions)
+    found = exactly(Boxes(points, np.full(points.shape, 1.1)), Reals(dimensions))
+    assert math.isclose(found, moocore.hypervolume(points, ref=1.1), rel_tol=1e-12)
+
+
+def test_a_hypervolume_of_integers_has_all_its_digits():
+    """It is so many times that of small ones, for which a double has every digit."""
+    points, factor = np.rint(front(5000, 3) * 10_000).astype(np.int64), 10**14 + 1
+    boxes = Boxes(points * factor, np.full(points.shape, 10_001 * factor - 1))
+    truth = int(moocore.hypervolume(points, ref=10_001)) * factor**3
+    assert exactly(boxes, Bits(dict.fromkeys("xyz", 62))) == truth
+
+
+@pytest.mark.parametrize("stray", [0, 4500, 4999])
+def test_one_box_off_the_corner_ends_exactness_whenever_it_comes(stray):
+    lo = np.rint(front(5000, 3) * 1000).astype(np.int64)
+    hi = np.full(lo.shape, 1001)
+    hi[stray, 0] = 1002
+    table = SketchTable(Recipe.named("auto", Parameters(universe=Bits(dict.fromkeys("xyz", 10)))))
+    for part in np.split(np.arange(5000), 25):
+        table.add(KeyedBatch({}, RowBatch(Boxes(lo[part], hi[part]))))
+    table.settle()
+    assert table.kept.sets(0) is None
