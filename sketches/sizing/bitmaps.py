@@ -13,6 +13,7 @@ from f0beam.sketches.kernels.bitmaps import LEVELS, MOST_REGISTERS
 
 _FEWEST_LISTED = 8  # so many hashes are kept whole in any case: they cost little, and are exact
 _SCANNED = 256
+_SUMMED = 4  # numbers of lost members that are bounded one by one
 
 
 def _chances(registers: int) -> list[float]:
@@ -116,6 +117,23 @@ def _tilted(cells: list[tuple[float, float]], tilt: float, growth: float) -> lis
     return list(map(math.fsum, zip(*rows, strict=True)))
 
 
+def _by_fourth_moment(registers: int, members: int, read: float) -> float:
+    """As `_by_association`, with a fourth power for the exponential: sharper near the mean."""
+    mean = variance = third = fourth = 0.0  # the cumulants
+    for p in _chances(registers):
+        filled, weight = -math.expm1(members * math.log1p(-p)), read * p / -math.expm1(-read * p)
+        spread = registers * filled * (1 - filled)
+        mean += registers * filled * weight
+        variance += spread * weight**2
+        third += spread * (1 - 2 * filled) * weight**3
+        fourth += spread * (1 - 6 * filled * (1 - filled)) * weight**4
+    if (read - mean) * (read - members) <= 0:
+        return 1.0
+    shift = math.copysign(0.6 * math.sqrt(variance), read - mean)
+    moment = fourth + 3 * variance**2 + 4 * shift * third + 6 * shift**2 * variance + shift**4
+    return moment / (read - mean + shift) ** 4
+
+
 def _colliding(registers: int, members: int, lost: int) -> float:
     """Bounds the chance that so many members fall in cells that others have filled."""
     if members < 2:
@@ -125,9 +143,51 @@ def _colliding(registers: int, members: int, lost: int) -> float:
     return math.exp(min(ways + lost * math.log(members / 2 / registers), 0))
 
 
-def failure(registers: int, members: int, epsilon: float, whole: bool = True) -> float:
-    """Bounds the chance that the estimate, once rounded, is off by more than 1 + epsilon. Unless
-    `whole`, the edges are taken at their worst, so that the bound changes smoothly."""
+def _all_apart(registers: int, members: int) -> float:
+    """Bounds the chance that no two of so many members share a cell."""
+    if members < 2:
+        return 1.0
+    shares = [p * registers for p in _chances(registers)]
+    squares = sum((members * share) ** 2 for share in shares) / (2 * registers)
+    each = sum(share * math.exp((0.5 - members * share) / registers) for share in shares)
+    return math.exp(min(squares + members * math.log(each), 0))
+
+
+def _colliding_sharply(registers: int, members: int, lost: int) -> float:
+    """As `_colliding`. Where just so many are lost, the members that they leave out are apart."""
+    best, exactly = _colliding(registers, members, lost), 0.0
+    for count in range(lost, lost + _SUMMED) if best < 1 else ():
+        exactly += _colliding(registers, members, count) * _all_apart(
+            registers, members - 2 * count
+        )
+        best = min(best, exactly + _colliding(registers, members, count + 1))
+    return best
+
+
+def _cannot_reach(registers: int, members: int, high: float) -> bool:
+    return members / high + members / 2 / registers < 1
+
+
+def failure(registers: int, members: int, epsilon: float, last: int | None = None) -> float:
+    """Bounds the chance that the estimate, once rounded, is off by more than 1 + epsilon: for so
+    many members, or for each count from there to the `last`, as a member never lowers it."""
+    last = last or members
+    low = math.ceil(last / (1 + epsilon)) - 0.5
+    high = math.floor(members * (1 + epsilon)) + 0.5
+    if not low < members <= last < high:
+        return 1.0
+
+    def tail(count: int, read: float) -> float:
+        return min(_tail(registers, count, read), _by_fourth_moment(registers, count, read))
+
+    under = _colliding_sharply(registers, members, math.ceil(members - low))
+    under = min(under, tail(members, low)) if under > 1e-18 else under
+    return under + (0.0 if _cannot_reach(registers, last, high) else tail(last, high))
+
+
+def _sizing_failure(registers: int, members: int, epsilon: float, whole: bool) -> float:
+    """A looser `failure`, which the stored format fixes. Unless `whole`, the edges are taken at
+    their worst."""
     least, most = members / (1 + epsilon), members * (1 + epsilon)
     low, high = (
         (math.ceil(least) - 0.5, math.floor(most) + 0.5) if whole else (least + 0.5, most - 0.5)
@@ -136,7 +196,7 @@ def failure(registers: int, members: int, epsilon: float, whole: bool = True) ->
         return 1.0
     under = _colliding(registers, members, math.ceil(members - low))
     under = min(under, _tail(registers, members, low)) if under > 1e-18 else under
-    over = 0.0 if members / high + members / 2 / registers < 1 else _tail(registers, members, high)
+    over = 0.0 if _cannot_reach(registers, members, high) else _tail(registers, members, high)
     return under + over
 
 
@@ -149,12 +209,12 @@ def _counts(first: float, last: float) -> Iterator[int]:
 
 @functools.lru_cache(maxsize=64)
 def sizes(epsilon: float, delta: float) -> tuple[int, int]:
-    """(registers, the count below which the hashes themselves are kept). The bound is held to 0.97
-    of delta on a grid of counts; past 32 a register it repeats with each octave."""
+    """(registers, the count below which the hashes themselves are kept). They hold a loose bound
+    to 0.97 of delta on a grid of counts, which leaves `failure` under delta between them."""
     registers, allowed = 0.84 * math.log(2 / delta) / math.log1p(epsilon) ** 2, 0.97 * delta
 
     def holds(members: int) -> bool:
-        return failure(count, members, epsilon, whole=False) <= allowed
+        return _sizing_failure(count, members, epsilon, whole=False) <= allowed
 
     while (count := 8 * math.ceil(registers / 8)) <= MOST_REGISTERS:
         if all(map(holds, _counts(max(count / 2, 16 / epsilon), max(64 * count, 32 / epsilon)))):
@@ -168,7 +228,7 @@ def sizes(epsilon: float, delta: float) -> tuple[int, int]:
             break
         safe = members
     for members in range(safe - 1, max(safe - _SCANNED, _FEWEST_LISTED), -1):
-        if failure(count, members, epsilon) > delta:
+        if _sizing_failure(count, members, epsilon, whole=True) > delta:
             break
         safe = members
     return count, safe

@@ -67,16 +67,56 @@ def test_the_registers_are_those_of_a_plain_loop_however_they_were_filled(size):
         ]
 
 
-@pytest.mark.parametrize(
-    "epsilon,delta", [(0.05, 0.05), (0.02, 0.001), (0.2, 1e-9), (1, 0.5), (0.5, 0.05)]
-)
-def test_the_bound_holds_between_the_counts_that_sized_it(epsilon, delta):
-    registers, listed = bitmaps.sizes(epsilon, delta)
-    counts = [
-        *range(listed, listed + 150),
-        *np.geomspace(listed, 2000 * registers, 300).round().astype(int).tolist(),
-    ]
+SIZES = {  # which stored sketches rely on
+    (0.05, 0.05): (1336, 9),
+    (0.1, 0.01): (504, 22),
+    (0.1, 0.004): (584, 44),
+    (0.047, 0.0014): (2928, 112),
+    (0.03, 0.001): (7392, 138),
+    (0.012, 0.0016): (42528, 253),
+    (0.0061, 0.00011): (225000, 1155),
+    (0.2, 1e-9): (560, 96),
+    (0.5, 0.05): (24, 9),
+    (0.038, 0.72): (704, 9),
+    (1, 0.5): (8, 8),
+}
+
+
+def check_every_count(epsilon, delta, last):
+    """In runs of counts, as long as one bound covers them."""
+    (registers, first), step = SIZES[epsilon, delta], 0
+    while first <= last:
+        if bitmaps.failure(registers, first, epsilon, first + step) <= delta:
+            first += step + 1
+            step += 1 + step // 8
+        else:
+            assert step, f"the bound fails at {first}"
+            step = 3 * step // 4
+
+
+@pytest.mark.parametrize(("epsilon", "delta"), SIZES)
+def test_the_bound_holds_at_every_small_count(epsilon, delta):
+    assert bitmaps.sizes(epsilon, delta) == SIZES[epsilon, delta]
+    check_every_count(epsilon, delta, 12 / epsilon)
+    registers, listed = SIZES[epsilon, delta]
+    counts = np.geomspace(listed, 2000 * registers, 100).round().astype(int).tolist()
     assert max(bitmaps.failure(registers, count, epsilon) for count in counts) <= delta
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("epsilon", "delta"), [(0.05, 0.05), (0.1, 0.004), (0.038, 0.72)])
+def test_the_bound_holds_at_every_count_until_it_repeats(epsilon, delta):
+    check_every_count(epsilon, delta, 64 * SIZES[epsilon, delta][0])
+
+
+@pytest.mark.parametrize(("registers", "members"), [(64, 12), (584, 54), (2928, 133)])
+def test_collisions_are_no_likelier_than_their_bound(registers, members):
+    rng, shape = np.random.default_rng(members), (40_000, members)
+    cells = np.sort(rng.geometric(0.5, shape) * registers + rng.integers(0, registers, shape))
+    lost = (cells[:, 1:] == cells[:, :-1]).sum(axis=1)
+    for least in range(1, 6):
+        bound = bitmaps._colliding_sharply(registers, members, least)
+        assert (lost >= least).mean() <= bound + 3 * (bound / len(lost)) ** 0.5
 
 
 @pytest.mark.parametrize("size", [12, 20, 41, 150, 1500, 6000, 40_000])
