@@ -4,7 +4,7 @@ import functools
 import math
 import random
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.affine import stream_keys
-from f0beam.sketches.limits import MAX_SECONDS, MAX_SKETCH_BYTES, check_time
+from f0beam.sketches.limits import MAX_SECONDS, MAX_SKETCH_BYTES, MAX_VALUES, check_time
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling import kernels
 from f0beam.sketches.sampling.layout import PointLayout
@@ -32,16 +32,34 @@ _MOST_SETS = 2.0**40  # the stream's length enters only through its logarithm
 _NO_LEVEL = -(1 << 40)
 
 
+def listing_rate(epsilon: float) -> int:
+    """From so many samples for each member on, nearly every member is among them."""
+    return 1 << math.ceil(math.log2(math.log(100 / epsilon)))
+
+
+def _misread(mean: float, epsilon: float, counting: bool) -> float:
+    """Bounds the chance that a sample of this mean is off by more than 1 + epsilon. A count is
+    either rounded, which is worth a few samples, or is that of the distinct ones."""
+    factor = 1 + epsilon
+    if not counting:
+        return tails.poisson(mean, mean * factor) + tails.poisson(mean, mean / factor)
+    rate, missed = listing_rate(epsilon), epsilon / factor
+    low, high = mean / factor + rate / 4, mean * factor - rate / 4
+    if not low < mean < high:
+        return 1.0
+    unlisted = math.exp(-missed * mean * (1 - (1 - math.log(missed)) / rate))
+    return max(tails.poisson(mean, high) + tails.poisson(mean, low), unlisted)
+
+
 @functools.lru_cache(maxsize=64)
-def threshold_for(epsilon: float, delta: float) -> int:
+def threshold_for(epsilon: float, delta: float, counting: bool) -> int:
     """The rate never falls below the one at which the sample is, on average, a share `full` of the
     threshold. The best of some shares is taken."""
-    factor = 1 + epsilon
 
     def enough(full: float, threshold: int) -> bool:
         overflow = _MOST_SETS * math.exp(-threshold * (full - 1 - math.log(full)))
         means = (full * threshold * 2.0**doublings for doublings in range(-1, 6))
-        misread = (tails.poisson(m, m * factor) + tails.poisson(m, m / factor) for m in means)
+        misread = (_misread(mean, epsilon, counting) for mean in means)
         return overflow < delta and 1.01 * sum(misread) + overflow <= delta
 
     def size(step: int) -> int:
@@ -100,6 +118,7 @@ class Sampling:
     """
 
     name: ClassVar = "sampling"
+    _fractional = False  # whether one of the user's own sets has a size that is not whole
     _blur = -math.inf  # log2 of the volume within two doubles of a real box's faces
 
     def __init__(
@@ -111,7 +130,12 @@ class Sampling:
         universe: Bits | Reals | None = None,
     ) -> None:
         self.parameters = Parameters(epsilon, delta, seed, universe)
-        self.threshold = threshold_for(self.parameters.tolerance, self.parameters.delta)
+        tolerance = self.parameters.tolerance
+        if universe is None:  # Such points may not be told apart, and rounding can double an error.
+            tolerance /= 2 * (1 + tolerance)
+        self.threshold = threshold_for(tolerance, self.parameters.delta, self._can_list)
+        if self.threshold >= 2 * MAX_VALUES:  # where the search for it gives up
+            raise TooCostly(f"this needs over {2 * MAX_VALUES:,} samples: raise epsilon")
         cells = len(PointLayout.of(universe).free) if universe else 1
         if 8 * cells * self.threshold > MAX_SKETCH_BYTES:
             raise TooCostly(
@@ -121,6 +145,11 @@ class Sampling:
         self._points = np.empty((0, cells), np.uint64 if universe else object)
         self._state = np.array([0, _NO_LEVEL, 0])
         self._use_stream(0)
+
+    @property
+    def _can_list(self) -> bool:
+        """Whether the answer is a count of points that can be told apart."""
+        return self.parameters.bits is not None
 
     def _use_stream(self, number: int) -> None:
         self._key = stream_keys("sampling", self.parameters.seed, number, 1)[0]
@@ -203,6 +232,7 @@ class Sampling:
             size = Fraction(_size(members))
             if not size:
                 continue
+            self._fractional |= size.denominator > 1 and not self._can_list
             points = [point for point in points if point not in members]
             bits = math.log2(size.numerator) - math.log2(size.denominator)
             if (least := math.ceil(bits - math.log2(self.threshold))) > level:
@@ -231,8 +261,8 @@ class Sampling:
             else:
                 kernels.mark(part.rows, part.starts, self._points, inside.view(np.uint8))
 
-    def _scaled(self, count: int) -> Estimate:
-        parameters, level = self.parameters, int(self._state[kernels.LEVEL])
+    def _scaled(self, points: np.ndarray) -> Estimate:
+        parameters, level, count = self.parameters, int(self._state[kernels.LEVEL]), len(points)
         if level == _NO_LEVEL:
             real = parameters.weighted or isinstance(parameters.universe, Reals)
             return Estimate.exactly(0.0 if real else 0)
@@ -241,10 +271,16 @@ class Sampling:
                 "some boxes are only a few doubles wide, so a sample cannot measure them: move "
                 "them nearer to 0, give integer ranges, or use the exact answer of sketch auto"
             )
-        return Estimate.around(count * Fraction(2) ** level, parameters, at_least=1)
+        size = count * Fraction(2) ** level
+        if self._fractional:
+            return Estimate.around(size, replace(parameters, universe=Reals(1)))
+        if self._can_list and -level >= math.log2(listing_rate(parameters.tolerance)):
+            seen = len(np.unique(points, axis=0))
+            return Estimate.around(Fraction(seen), parameters, at_least=max(seen, 1))
+        return Estimate.around(size, parameters, at_least=1)
 
     def estimate(self) -> Estimate:
-        return self._scaled(len(self._points))
+        return self._scaled(self._points)
 
     def merge(self, other: object) -> None:
         raise F0Error(NOT_MERGEABLE)
@@ -295,6 +331,7 @@ class Pool:
         self._sampler = shard_sampler(samplers[0][1].parameters, 0)
         self._sampler._points, self._sampler._state[kernels.LEVEL] = np.concatenate(kept), level
         self._sampler._blur = float(np.logaddexp2.reduce([each._blur for _, each in samplers]))
+        self._sampler._fractional = any(each._fractional for _, each in samplers)
         self._shards = np.array(shards, np.int64)
 
     def strike(self, shard: int, values: Any, struck: np.ndarray | None) -> np.ndarray:
@@ -307,5 +344,5 @@ class Pool:
         return inside & ~later
 
     def estimate(self, struck: Sequence[np.ndarray]) -> Estimate:
-        gone = int(np.logical_or.reduce(struck).sum()) if struck else 0
-        return self._sampler._scaled(len(self._shards) - gone)
+        points = self._sampler._points
+        return self._sampler._scaled(points[~np.logical_or.reduce(struck)] if struck else points)

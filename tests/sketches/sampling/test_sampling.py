@@ -103,6 +103,51 @@ def test_a_users_own_class(universe):
     assert within(sketch.estimate().value, 44_000)
 
 
+@pytest.mark.parametrize("count", [1, 12, 19, 20, 39, 100, 300, 500, 1200])
+def test_rounding_costs_a_small_count_no_more_than_delta(count):
+    sets = [Range(0, count // 2), Range(count // 3, count - 1)]
+    found = [filled(Sampling(seed=seed, universe=Bits(32)), sets).estimate() for seed in range(200)]
+    assert sum(not within(each.value, count) for each in found) <= 10
+    assert sum(not each.lower <= count <= each.upper for each in found) <= 10
+
+
+@pytest.mark.parametrize(
+    ("universe", "sets"),
+    [
+        (Bits(70), [Dnf([[v if v % 3 else -v for v in range(1, 71) if v not in (2, 69)]])]),
+        (Bits({"a": 3, "b": 70}), [Box([(1, 2), (2**65, 2**65 + 1)])]),
+        (IPV6, [Range(2**100, 2**100 + 3)]),
+        (Bits(3), [AffineSpace.from_xors([[1, 2, 3]])]),
+    ],
+)
+def test_samples_of_one_point_are_alike(universe, sets):
+    parameters = Parameters(universe=universe)
+    samplers = [(shard, filled(shard_sampler(parameters, shard), sets)) for shard in range(2)]
+    pool = Pool(samplers)
+    assert samplers[0][1].estimate().value == pool.estimate([pool.strike(1, sets, None)]).value == 4
+
+
+def test_rounding_costs_a_users_own_sets_no_more_than_delta():
+    """At a count of 5 and this epsilon, only 5 will do."""
+    found = [
+        filled(Sampling(0.19, 0.1, seed), [Multiples(12_000)]).estimate() for seed in range(150)
+    ]
+    assert sum(each.value != 5 for each in found) <= 15
+
+
+def test_a_size_that_is_not_whole_is_not_rounded():
+    class Strip:
+        size = 0.3
+
+        def sample(self, rng):
+            return 0.3 * rng.random()
+
+        def __contains__(self, point):
+            return point < 0.3
+
+    assert within(filled(Sampling(0.1, 0.001), [Strip(), Strip()]).estimate().value, 0.3, 0.1)
+
+
 def test_two_passes_fail_no_more_often_than_delta():
     rng, misses = random.Random(1), 0
     ranges = [
@@ -125,6 +170,7 @@ def test_what_sampling_cannot_do_is_refused():
         lambda: Sampling().add(5),
         lambda: Sampling(universe=Bits(3)).add(Cnf([[1]])),
         lambda: Minimum(universe=Reals(2)),
+        lambda: Sampling(0.001, 1e-9, universe=Bits(9)),
     ):
         with pytest.raises(F0Error):
             wrong()
