@@ -106,8 +106,8 @@ class Regions:
 
     def comparison(self) -> Comparison:
         """Of two operands."""
-        exact = self._sizes is not None
-        union = self.estimate(operator.or_) if exact else self._overlap.union.estimate(0)
+        whole = self._sizes is not None or self._overlap.is_whole
+        union = self.estimate(operator.or_) if whole else self._overlap.union.estimate(0)
         parts = [self.estimate(part) for part in (operator.and_, operator.gt, operator.lt)]
         both, only_a, only_b = parts
         return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))

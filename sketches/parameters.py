@@ -7,6 +7,8 @@ from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.limits import MAX_VALUES
 from f0beam.sketches.sets.universe import Bits, Reals, integer
 
+LEAST_DELTA = 1e-15
+
 
 @dataclass(frozen=True)
 class Parameters:
@@ -33,7 +35,7 @@ class Parameters:
         object.__setattr__(self, "seed", integer(self.seed, "the seed"))
         if not 0 < self.epsilon <= 1e6:
             raise F0Error(f"epsilon must be in (0, 10⁶], such as 0.05 for 5%, not {self.epsilon}")
-        if not 1e-15 <= self.delta < 1:
+        if not LEAST_DELTA <= self.delta < 1:
             raise F0Error(f"delta must be in [1e-15, 1), not {self.delta}")
         if not 0 <= self.seed < 2**63:
             raise F0Error(f"the seed must be from 0 to 2^63 - 1, not {self.seed}")

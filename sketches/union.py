@@ -4,6 +4,7 @@ from typing import Any
 
 from f0beam.sketches.errors import TooCostly
 from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import MAX_SECONDS, PATIENCE
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch, RowBatch
@@ -30,20 +31,21 @@ def count_union(
     Estimate(1000001, exact)
     """
     parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-    if sketch != "sampling":
-        # An iterator cannot be read a second time.
-        may_sample = (
-            sketch == "auto" and profile == "tight" and universe and hasattr(values, "__len__")
-        )
-        try:
-            table = SketchTable(
-                Recipe.named(sketch, parameters, PATIENCE if may_sample else MAX_SECONDS)
-            )
-            table.add(KeyedBatch({}, RowBatch(values)))
-            return table.estimate()
-        except TooCostly:
-            if not may_sample:
-                raise
+    if sketch == "sampling":
+        return _sampled(values, parameters)
+    # An iterator cannot be read a second time.
+    instead = for_sampling(parameters) if sketch == "auto" and hasattr(values, "__len__") else None
+    try:
+        table = SketchTable(Recipe.named(sketch, parameters, PATIENCE if instead else MAX_SECONDS))
+        table.add(KeyedBatch({}, RowBatch(values)))
+        return table.estimate()
+    except TooCostly:
+        if instead is None:
+            raise
+    return _sampled(values, instead)
+
+
+def _sampled(values: Any, parameters: Parameters) -> Estimate:
     sampler = shard_sampler(parameters, 0)
     sampler.update(values)
     return sampler.estimate()

@@ -4,9 +4,11 @@ Under the smallest limit of the sketches, membership in each is known. docs/guar
 the interval.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -57,6 +59,11 @@ class Overlap:
         for operand in self._operands:
             union.merge(operand, FIRST)
         return union
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the operands hold every hash value, though their merge may have too many."""
+        return any(limit is None for _, _, limit in self._repetitions)
 
     def _coarsened(self, operand: SketchArray) -> HashLists:
         if operand.algorithm != self.algorithm:
@@ -140,7 +147,7 @@ class Overlap:
         """A part is resolved once its upper bound is at most twice its lower. For one that is not,
         an epsilon whose sample would hold enough of it, if it is as large as it seems."""
         algorithm, parameters = self.algorithm, self.algorithm.parameters
-        if any(limit is None for _, _, limit in self._repetitions):
+        if self.is_whole:
             return None
         found = self.estimate(part)
         if found.upper <= 2 * found.lower:
@@ -148,11 +155,29 @@ class Overlap:
         tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
         chance = _chance(tail, *algorithm.sizes, len(self._sizes), self._spare * parameters.delta)
         counts = sorted(int(part(*members).sum()) for _, members, _ in self._repetitions)
-        # The cell of the bounds may hold only half of the sample, and the sample grows as 1/ε².
+        # The cell of the bounds may hold only half of the sample.
         ratio = max(counts[len(counts) // 2], 1) / (3 * _resolving_count(tail, chance or 1e-3))
-        epsilon = parameters.epsilon * math.sqrt(min(ratio, 0.5))
-        unit = 10.0 ** math.floor(math.log10(epsilon))
-        return float(f"{epsilon // unit * unit:.1g}")
+        return _finer_epsilon(algorithm, max(1 / ratio, 2))
+
+
+def _finer_epsilon(algorithm: Algorithm, growth: float) -> float:
+    """One of one digit, at which the sample is so many times as large. It grows about as 1/ε²,
+    but more slowly where ε is not small, and for most sketches not at all above 1."""
+    parameters, wanted = algorithm.parameters, growth * algorithm.sizes.threshold
+    epsilon = _one_digit(parameters.epsilon / math.sqrt(growth))
+    with contextlib.suppress(F0Error):  # past the limits, it is still what the part would need
+        while (
+            Algorithm.of(algorithm.name, replace(parameters, epsilon=epsilon)).sizes.threshold
+            < wanted
+        ):
+            epsilon = _one_digit(0.99 * epsilon)
+    return epsilon
+
+
+def _one_digit(number: float) -> float:
+    """Rounded down."""
+    unit = 10.0 ** math.floor(math.log10(number))
+    return float(f"{number // unit * unit:.1g}")
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """What Minimum and Bucketing share: each holds all its union's hash values under a limit."""
 
 import functools
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from f0beam.sketches.errors import F0Error
+from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing.lists import HashLists, PendingValues
 from f0beam.sketches.kernels import murmur
@@ -42,7 +43,7 @@ class SmallestValues(Algorithm):
             return cls(parameters, sizes, parameters.family or "toeplitz")
         ideal = parameters.universe is None
         sizes = tails.median_sizes(
-            cls.failures, cls._tolerance(parameters), parameters.delta, ideal
+            cls.failures, cls.tolerance_of(parameters), parameters.delta, ideal
         )
         return cls(parameters, sizes, "ideal" if ideal else "permutation")
 
@@ -54,15 +55,25 @@ class SmallestValues(Algorithm):
             return parameters.delta / 2
         ideal = self.family == "ideal"
         low = self.failures(
-            threshold, self._tolerance(parameters), tails.poisson if ideal else tails.cantelli
+            threshold, self.tolerance_of(parameters), tails.poisson if ideal else tails.cantelli
         )[0]
         return tails.majority(repetitions, low)
 
     @classmethod
-    def _tolerance(cls, parameters: Parameters) -> float:
+    def tolerance_of(cls, parameters: Parameters) -> float:
         """Minimum's bound for sets holds at any epsilon."""
         any_epsilon = cls.limit_kind != CELL and parameters.universe is not None
         return parameters.tolerance * (max(parameters.epsilon, 1) if any_epsilon else 1)
+
+    @functools.cached_property
+    def _overspent(self) -> float:
+        """The factor by which sampling and rounded weights may together pass 1 + epsilon. Only a
+        Minimum whose epsilon is over 1 can, as it spends 99% of that on sampling."""
+        parameters = self.parameters
+        if self.universe is None or parameters.epsilon <= 1 or parameters.profile == "paper":
+            return 1.0
+        spent = (1 + self.tolerance_of(parameters)) * math.exp(self.universe.rounding)
+        return max(spent / (1 + parameters.epsilon), 1.0)
 
     def add_hashes(
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
@@ -83,6 +94,11 @@ class SmallestValues(Algorithm):
     def add_sets(
         self, values: PendingValues, batches: Sequence[SetBatch], groups: Ints, budget: float
     ) -> int:
+        if self._overspent > 1:
+            raise TooCostly(
+                "rounding the weights to 64 bits would cost Minimum more than 1% of epsilon: a "
+                "weight is too near 0 or 1; use the bucketing or the sampling sketch"
+            )
         ids, (threshold, repetitions) = self.list_ids(groups), self.sizes
         search = FindMinSearch(self.choose_hash_functions(), range(repetitions), threshold, budget)
         search.cells = self.limit_kind == CELL
@@ -100,7 +116,8 @@ class SmallestValues(Algorithm):
             shares.append(whole or self.share(repetition, held, limit or 0))
         share = sorted(shares)[len(shares) // 2]
         size = share if parameters.weighted else share * (1 << self.width)
-        return Estimate.around(size, parameters, at_least=most)
+        factor = (1 + Fraction(parameters.epsilon)) * Fraction(self._overspent)
+        return Estimate.between(size, size / factor, size * factor, parameters, at_least=most)
 
 
 def unseen(values: PendingValues, hashes: Words, bound: np.uint64, held: int) -> Words:

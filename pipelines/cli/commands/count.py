@@ -17,6 +17,7 @@ from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import Bits, F0Error, TooCostly
+from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import PATIENCE
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
 from f0beam.sketches.state.keys import columns
@@ -51,17 +52,25 @@ def _count(launcher: Launcher, request: Request) -> None:
         )
         answer(launcher, given, plan, task, graph)
         return
-    may_sample = (
-        plan.sketch == "auto" and plan.holds == "sets" and plan.parameters.profile == "tight"
-    )
-    if may_sample and not (arguments.save or arguments.fill or arguments.cumulative):
+    instead = _for_sampling(given, plan)
+    if instead and not (arguments.save or arguments.fill or arguments.cumulative):
         try:
             answer(launcher, given, replace(plan, budget=PATIENCE), task)
             return
         except TooCostly:
             say("hashing these sets would be slow: sampling them instead")
-            plan = replace(plan, sketch="sampling")
+            plan = instead
     answer(launcher, given, plan, task)
+
+
+def _for_sampling(given: Input, plan: graphs.Plan) -> graphs.Plan | None:
+    """The plan that may take over if hashing is refused."""
+    if plan.sketch != "auto" or plan.holds != "sets" or not given.universes:
+        return None
+    own = for_sampling(replace(plan.parameters, universe=given.universes[0]))
+    if own is None:
+        return None
+    return replace(plan, sketch="sampling", parameters=replace(own, universe=None))
 
 
 def _task(call: Invocation, given: Input) -> str | None:
@@ -100,6 +109,9 @@ def answer(
             outcome.results = [_of_nothing(call, given, plan)]
         only, table = outcome.results[0].only, table_of(outcome)
     assert table is not None
+    if plan.sketch == "sampling":  # it may have had only what hashing left of the call's delta
+        delta = pa.repeat(launcher.parameters().delta, len(table))
+        table = table.set_column(table.schema.get_field_index("delta"), "delta", delta)
     if task and only:
         row = table.to_pylist()[0]
         remark = (
