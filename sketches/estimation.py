@@ -154,7 +154,7 @@ class EstimationAlgorithm(Algorithm):
 
     def _stored(
         self, stored: Iterable[bytes], deepest: int, counts: Sequence[int]
-    ) -> tuple[Ints, Ints]:
+    ) -> tuple[Ints, np.ndarray]:
         """The filled registers, which in each sketch must number one of `counts`, and their lowest
         depths."""
         empty = np.iinfo(self._cell).max
@@ -167,7 +167,7 @@ class EstimationAlgorithm(Algorithm):
                 raise CorruptSketch("the sketch's registers hold impossible values")
             np.minimum(lowest, cells - 1, out=lowest)  # an empty one wraps round
         filled = np.flatnonzero(lowest != empty)
-        return filled, lowest[filled].astype(np.int64)
+        return filled, lowest[filled]
 
 
 class OneHashEstimation(EstimationAlgorithm):
@@ -241,11 +241,15 @@ class OneHashEstimation(EstimationAlgorithm):
 
     def unpack(self, stored: Iterable[bytes]) -> HashLists:
         filled, depths = self._stored(stored, RANK_BITS, range(1, self.searches + 1))
-        return one_list(register_codes(filled, words.masks(depths, 1)[:, 0], self._shift), _FOLDED)
+        ranks = words.masks(np.arange(RANK_BITS + 1), 1)[:, 0][depths]
+        return one_list(register_codes(filled, ranks, self._shift), _FOLDED)
 
 
 def register_codes(numbers: np.ndarray, ranks: np.ndarray, shift: int = RANK_BITS) -> Words2:
-    return (numbers.astype(np.uint64) << np.uint64(shift) | ranks.astype(np.uint64))[:, None]
+    codes = numbers.astype(np.uint64)
+    codes <<= np.uint64(shift)
+    codes |= ranks.astype(np.uint64, copy=False)
+    return codes[:, None]
 
 
 class Estimation(Sketch):

@@ -4,7 +4,7 @@ import mmap
 import sys
 import time
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from f0beam.sketches.errors import OutOfMemory, Timeout, TooCostly
 
@@ -43,6 +43,29 @@ def check_memory(limit: int | None) -> None:
         raise OutOfMemory(
             f"no result within the memory limit of {limit >> 20:,} MiB: raise it, or raise epsilon"
         )
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Stored sketches may decode to `RATIO` times the size of their files, and to `room` bytes
+    more in all. A merge needs about eight times what it decodes."""
+
+    RATIO: ClassVar = 64
+    room: int = 8 * MAX_VALUES
+
+    @classmethod
+    def within(cls, memory_limit: int | None) -> Self:
+        return cls(max(cls.room, (memory_limit or 0) // 8))
+
+    def check(self, decoded: int, stored: int, shares: int = 1) -> None:
+        """Of sketches that take `stored` bytes of a file, and have one of so many shares of the
+        room."""
+        if decoded > self.RATIO * stored + self.room // shares:
+            raise TooCostly(
+                f"its sketches decode to far more than they are stored in: the limit is "
+                f"{self.RATIO} times the files' size and {self.room >> 20:,} MiB more; a "
+                "--memory-limit of over 1G raises that to an eighth of itself"
+            )
 
 
 @dataclass

@@ -31,7 +31,10 @@ class PartialTables(Gatherer[Accumulator]):
         return self._fn.create_accumulator()
 
     def add(self, state: Accumulator, element: Any) -> bool:
-        return self._fn.add_input(state, element).nbytes > _MOST_GATHERED
+        """One sketch grows no further, so to pass it on would only fill the shuffle."""
+        if self._fn.add_input(state, element).nbytes <= _MOST_GATHERED:
+            return False
+        return sum(map(len, (state.tables or {}).values())) > 1
 
     def emit(self, state: Accumulator) -> Iterator[Any]:
         for table in state.drain(recipe_of(self._fn)):

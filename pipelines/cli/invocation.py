@@ -21,10 +21,11 @@ from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.limits import Expansion
 from f0beam.sketches.windows import COHORT, END, START
 
 T = TypeVar("T")
-_NOT_FLAGS = ("epsilon", "weights", "deadline")
+_NOT_FLAGS = ("epsilon", "weights", "deadline", "memory_limit")
 
 
 def say(message: str) -> None:
@@ -62,7 +63,8 @@ class Invocation:
         given["skip_bad_rows"] = bool(self.flag("skip_bad_rows") or self.flag("bad_rows"))
         if path := self.flag("weights"):
             given["weights"] = read_weights(self.listing([path]).files[0], self.flag("encoding"))
-        return Request.of(**given | own)
+        expansion = Expansion.within(self.flag("memory_limit"))
+        return replace(Request.of(**given | own), expansion=expansion)
 
     def input(self, patterns: Sequence[str], request: Request) -> Input:
         return self.inputs([(patterns, request)])[0]

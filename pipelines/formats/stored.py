@@ -23,7 +23,8 @@ from f0beam.pipelines.formats.tables.delimited import CsvScan
 from f0beam.pipelines.formats.tables.json_array import open_json
 from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.formats.text.decoding import Text
-from f0beam.sketches.limits import MAX_SKETCH_BYTES
+from f0beam.sketches.hashing.arrays import without_views
+from f0beam.sketches.limits import MAX_SKETCH_BYTES, Expansion
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.storage import codec
 
@@ -31,11 +32,16 @@ SKETCH, THETA, HINTS = "sketch", "theta", b"f0beam.hints"
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
 _HEXADECIMAL = re.compile(r"([\da-fA-F]{2} ?){2}")
 _BATCH_ROWS = 1024
+_BATCH_BYTES = 32 << 20
 
 
-def open_stored(file: File, dialect: Dialect, column: str | None) -> "StoredScan":
+def open_stored(
+    file: File, dialect: Dialect, column: str | None, expansion: Expansion
+) -> "StoredScan":
     """`column` names the sketches, where several columns could hold them."""
     if file.start(4) == parquet.MAGIC:
+        with file.reading():
+            expansion.check(max(_group_sizes(file), default=0), file.size)
         return _ParquetTable(file, dialect, column)
     if file.size and (dialect.format or _TEXT_ENDINGS & set(file.name.lower().split(".")[1:])):
         return _TextTable(file, dialect, column)
@@ -54,10 +60,18 @@ def holds_sketches(file: File) -> bool:
         binary = [field.name for field in table.schema_arrow if _family(field.type) == "binary"]
         if not binary or HINTS in (table.schema_arrow.metadata or {}):
             return bool(binary)
+        if max(_group_sizes(file), default=0) > Expansion.RATIO * file.size + Expansion.room:
+            return SKETCH in binary  # too much to decode for a look
         first = next(table.iter_batches(1, columns=binary), None)
     if not first:
         return SKETCH in binary
     return any(codec.is_sketch(cell or b"") for cell in first.to_pylist()[0].values())
+
+
+def _group_sizes(file: File) -> list[int]:
+    """The bytes of each row group's pages, unpacked."""
+    metadata = parquet.footer(file)
+    return [metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)]
 
 
 def from_text(cell: str) -> bytes | None:
@@ -124,12 +138,48 @@ class _SketchParquet(parquet.ParquetScan):
     process, and a file of sketches must be refused in words."""
 
     def spans(self, projection: Projection, size: int) -> list[Span]:
-        metadata = parquet.footer(self.file)
-        groups = map(metadata.row_group, range(metadata.num_row_groups))
-        return group_spans([group.total_byte_size for group in groups], size)
+        return group_spans(_group_sizes(self.file), size)
 
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
         return []
+
+    def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
+        """Fewer where the cells are long, however few bytes they are stored in."""
+        rows = projection.batch_rows or _BATCH_ROWS
+        if rows == 1:
+            return rows
+        fields = (self.fields[wanted.place] for wanted in projection.columns)
+        names = [field.name for field in fields if _is_long(field.type)]
+        longest = max((self._row_bytes(stream, group, names) for group in groups), default=0)
+        return max(min(rows, _BATCH_BYTES // max(longest, 1)), 1)
+
+    def _row_bytes(self, stream: pa.NativeFile, number: int, names: list[str]) -> int:
+        """Of a row group: its average row, or the longest cell of its dictionaries, which come
+        with its first row. Arrow reads some encodings only without a dictionary."""
+        group = parquet.footer(self.file).row_group(number)
+        if group.total_byte_size * min(group.num_rows, _BATCH_ROWS) <= _BATCH_BYTES:
+            return 0
+        longest = group.total_byte_size // group.num_rows
+
+        def first_row(encoded: list[str]) -> pa.RecordBatch | None:
+            table = parquet.open_table(self.file, stream, read_dictionary=encoded)
+            return next(table.iter_batches(1, [number], names, use_threads=False), None)
+
+        try:
+            first = first_row(names)
+        except OSError:
+            first = first_row([])
+        for column in first.columns if first else ():
+            entries = getattr(column, "dictionary", column)
+            if _is_long(entries.type):
+                lengths = pc.binary_length(without_views(entries))
+                longest = max(longest, pc.max(lengths).as_py() or 0)
+        return int(longest)
+
+
+def _is_long(of: pa.DataType) -> bool:
+    """Whether a cell of this type may be."""
+    return _family(of) in ("binary", "string", "fixed_size_binary")
 
 
 class _ParquetTable(_Table):
@@ -178,7 +228,6 @@ class _ParquetTable(_Table):
             raise self.fail("its metadata is damaged") from None
 
     def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
-        projection = replace(projection, batch_rows=projection.batch_rows or _BATCH_ROWS)
         floated = [w.name for w in projection.columns if self.fields[w.place].name in self._floated]
         for batch in super().batches(span, projection, log):
             with self.file.reading():

@@ -63,7 +63,8 @@ def splits_of(plan: ReadPlan, files: Sequence[File]) -> list[Split]:
         if len(files) > _MANY_FILES and 16 * file.size <= own.opener.request.split_bytes:
             return [Part(own, file)]
         opened = own.open(file)
-        return [Part(own, file, opened, span) for span in own.spans(opened) or [Span(0, None)]]
+        spans = own.spans(opened) or [Span(0, None)]
+        return [Part(own, file, opened, span, len(spans)) for span in spans]
 
     if files and is_remote(files[0].path):
         with ThreadPoolExecutor(16) as pool:

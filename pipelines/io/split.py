@@ -10,6 +10,7 @@ from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Log
 from f0beam.pipelines.io.reports import BadRows, Report, SplitReport
+from f0beam.pipelines.reading.expansion import DecodedBytes
 from f0beam.pipelines.reading.opening import Opened
 from f0beam.pipelines.reading.plan import ReadPlan, bad_rows
 from f0beam.sketches.errors import F0Error, Timeout
@@ -26,6 +27,7 @@ class Part:
     file: File
     opened: Opened | None = None
     span: Span = Span(0, None)
+    spans: int = 1  # that the file has
 
 
 @dataclass
@@ -76,12 +78,14 @@ class Split:
         plan, request = self.part.plan, self.part.plan.opener.request
         skip = request.skip_bad_rows and opened.scan.skippable
         log, tally, numbers = Log(), _Tally(), itertools.count()
+        decoded = DecodedBytes(request.expansion, self.part.file, self.part.spans, self.count)
         for batch in plan.staged(opened, self.part.span, log):
             if request.deadline is not None and time.time() > request.deadline:
                 raise Timeout("the files were still being read when the time ran out")
             tally.add(batch, skip)
             log.warnings |= dict.fromkeys(batch.warnings)
             for keyed in plan.keyed(batch):
+                decoded.add(keyed)
                 if isinstance(keyed.rows.values, SetRows):
                     tally.sequences |= keyed.rows.hints.names
                 origin = _Origin(self, next(numbers), log.first)

@@ -30,7 +30,7 @@ def open_scan(file: File, request: Request, sought: Sought) -> Scan:
     """Any fault of the file's layout, or a flag that its format cannot take, names the file."""
     try:
         if request.stored:
-            return open_stored(file, request.dialect, request.stored.column)
+            return open_stored(file, request.dialect, request.stored.column, request.expansion)
         return _by_format(file, request, sought)
     except Unreadable as error:
         raise BadInput.of(file.name, str(error), error.line) from None

@@ -18,6 +18,7 @@ from f0beam.pipelines.formats import faults
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.limits import Expansion
 from f0beam.sketches.sets.universe import TICKS
 from f0beam.sketches.windows import END, START, Windows
 
@@ -28,7 +29,7 @@ OPTIONS = (
     *("column", "range", "by", "total", "explode", "ignore_case", "half_open", "bits"),
     *("type", "null", "time_format", "timezone", "resolution", "where", "no_pruning"),
     *("time", "window", "every", "week_start", "sketches", "theta", "epsilon"),
-    *("skip_bad_rows", "split_bytes", "deadline"),
+    *("skip_bad_rows", "split_bytes", "deadline", "memory_limit"),
 )
 _REPEATED = ("column", "range", "by", "type", "bits", "null", "records", "where")
 _SWITCHES = (
@@ -191,6 +192,7 @@ class Request:
     skip_bad_rows: bool = False
     split_bytes: int = _SPLIT_BYTES
     deadline: float | None = None  # a `time.time()`, past which reading and the SAT solver give up
+    expansion: Expansion = field(default_factory=Expansion)  # of stored sketches
     lessons: Lessons = Lessons()
     given: frozenset[str] = frozenset()  # the options that the call named
 
@@ -209,6 +211,7 @@ class Request:
             skip_bad_rows="skip_bad_rows" in given,
             split_bytes=given.get("split_bytes", _SPLIT_BYTES),
             deadline=given.get("deadline"),
+            expansion=Expansion.within(given.get("memory_limit")),
             given=frozenset(given),
         )
         if stored is None:

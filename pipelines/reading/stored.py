@@ -38,10 +38,11 @@ def contents_of(scan: Scan, request: Request) -> Contents:
             if len(batch) and request.stored and request.stored.theta is not None:
                 return Contents(hollow=False)
             distinct = dict.fromkeys(DecodeSketches()(batch).columns[SKETCHES])
-            sketches = [from_bytes(data) for data in distinct]
-            if filled := [sketch for sketch in sketches if not is_empty(sketch)]:
-                return Contents(False, min(filled, key=lambda sketch: sketch.epsilon))
-            model = model or next(iter(sketches), None)
+            filled = (sketch for sketch in map(from_bytes, distinct) if not is_empty(sketch))
+            finest = min(filled, key=lambda sketch: sketch.epsilon, default=None)
+            if finest is not None:
+                return Contents(False, finest)
+            model = model or next(map(from_bytes, distinct), None)
     except F0Error:
         return Contents(hollow=False)  # reading the rows will name the fault
     return Contents(True, model)

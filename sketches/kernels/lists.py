@@ -122,7 +122,8 @@ def _distinct(
     """Write the distinct `values[first:last]` under the limit, ascending, from `to` ≤ `first`."""
     size, ordered = 0, True
     for i in range(first, last):
-        if less(values, i, limits, index, words):
+        repeated = size > 0 and equal(values, to + size - 1, values, i, words)
+        if less(values, i, limits, index, words) and not repeated:
             copy(values, to + size, values, i, words)
             ordered &= size == 0 or less(values, to + size - 1, values, to + size, words)
             size += 1

@@ -75,9 +75,18 @@ def pack(codes: Words2, registers: int) -> bytes:
     return bytes([step, first, last]) + out[at:].tobytes()
 
 
+def most_filled(data: bytes, registers: int) -> int:
+    """The registers that a packed sketch may have filled, by its step, which tells about how many
+    bits it has set."""
+    step = data[0] if data else 0
+    bits = _expected()[step] * registers >> 64 if step < _STEPS - 1 else registers
+    return min(bits + 1, registers)
+
+
 def unpack(stored: Iterable[bytes], registers: int) -> Words2:
     """The codes of the union of these sketches."""
     rows, full = np.zeros((LEVELS, registers // 8), np.uint8), 0
+    declared = 0
     for data in stored:
         step, first, last = data[:3].ljust(3, b"\xff")
         models, guesses = _models(step)
@@ -87,10 +96,12 @@ def unpack(stored: Iterable[bytes], registers: int) -> Words2:
         ):
             raise CorruptSketch("the sketch's registers break the rules of their code")
         full = max(full, first)
+        declared += most_filled(data, registers)
     rows[:full] = 255
     bits = np.zeros((registers, 64), np.uint8)
     bits[:, :LEVELS] = np.unpackbits(rows, axis=1, bitorder="little").T
     bitmaps = np.packbits(bits, bitorder="little").view("<u8")
-    if not len(filled := np.flatnonzero(bitmaps)):
+    filled = np.flatnonzero(bitmaps)
+    if not 0 < len(filled) <= declared:
         raise CorruptSketch("the sketch's registers hold impossible values")
     return (CODE | filled.astype(np.uint64) << np.uint64(LEVELS) | bitmaps[filled])[:, None]

@@ -193,6 +193,23 @@ def runs(stored: Iterable[bytes]) -> Iterator[StoredRun]:
             run = run[count:]
 
 
+def decoded_sizes(run: StoredRun) -> Iterator[int]:
+    """About the bytes that each sketch's values take in memory, found without decoding them."""
+    algorithm, at = run.header.algorithm, len(run.header.data) + 2
+    overhead = at + 4 * algorithm.list_count + 8
+    if algorithm.universe is None and algorithm.limit_kind != kernels.REGISTERS:
+        return (size - overhead for size in map(len, run.stored))
+
+    def decoded(data: bytes) -> int:
+        width = int.from_bytes(data[at - 2 : at], "little")
+        if not width:
+            return algorithm.unpacked_size(data[at : at + 1])
+        size, values = words.count(8 * width), max(len(data) - overhead, 0) // width
+        return 8 * size * values + 8 * (size - 1) * algorithm.list_count
+
+    return map(decoded, run.stored)
+
+
 def decode(array: SketchArray, stored: StoredRun, groups: Ints | None) -> None:
     """Merge stored sketches into sketches `groups`, or all into the first."""
     header, run, algorithm = stored.header, stored.stored, stored.header.algorithm

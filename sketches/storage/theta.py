@@ -1,8 +1,10 @@
 """Apache DataSketches' compact theta format, written in serial version 3 or 4, and read in 1 to
 4."""
 
+import itertools
 import math
 import struct
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,6 +26,7 @@ WIDE_INTEGERS = (
     "integers from 2^63 up were counted, which DataSketches hashes as negative ones: "
     "a union with its own sketches would count those twice"
 )
+_PART = 1 << 18  # hashes
 _KINDS = ("integer", "float", "text", "bytes")
 
 
@@ -64,8 +67,8 @@ def export(array: SketchArray, compressed: bool) -> bytes:
     )
 
 
-def _parse(data: bytes, seed: int) -> tuple[Words, int]:
-    """The ascending hashes, and θ."""
+def _parse(data: bytes, seed: int, wanted: int) -> tuple[Words, int]:
+    """The smallest hashes, up to so many, and θ."""
     if len(data) < 8:
         raise CorruptSketch("the theta sketch is truncated")
     longs, version, family, bits, size, flags, seed_hash = _PREAMBLE.unpack_from(data)
@@ -95,14 +98,29 @@ def _parse(data: bytes, seed: int) -> tuple[Words, int]:
     if len(data) < at + (count * bits + 7) // 8:  # more is padding
         raise CorruptSketch("the theta sketch is truncated, or its count is wrong")
     if version == 4:
-        gaps = np.unpackbits(np.frombuffer(data, np.uint8, offset=at), count=count * bits)
-        hashes = words.from_bits(gaps.reshape(count, bits)[:, ::-1])[:, 0].cumsum()
+        parts = _summed_gaps(np.frombuffer(data, np.uint8, offset=at), count, bits)
     else:
-        hashes = np.sort(np.frombuffer(data, "<u8", count, at))
-    ordered = np.concatenate([np.zeros(1, np.uint64), hashes, np.array([theta], np.uint64)])
-    if theta > _MAX_THETA or (ordered[1:] <= ordered[:-1]).any():
-        raise CorruptSketch("the theta sketch holds repeated hashes, or hashes outside (0, θ)")
-    return hashes, theta
+        parts = iter([np.sort(np.frombuffer(data, "<u8", count, at))])
+    kept, last = [np.empty(0, np.uint64)], np.zeros(1, np.uint64)
+    for part in itertools.chain(parts, [np.array([theta], np.uint64)]):
+        ordered = np.concatenate([last, part])
+        if theta > _MAX_THETA or (ordered[1:] <= ordered[:-1]).any():
+            raise CorruptSketch("the theta sketch holds repeated hashes, or hashes outside (0, θ)")
+        if sum(map(len, kept)) < wanted:
+            kept.append(part)
+        last = ordered[-1:]
+    return np.concatenate(kept)[: min(count, wanted)], theta
+
+
+def _summed_gaps(packed: np.ndarray, count: int, bits: int) -> Iterator[Words]:
+    """The hashes of serial version 4, a part at a time: a gap of one bit becomes a whole word."""
+    last = np.uint64(0)
+    for first in range(0, count, _PART):
+        size = min(_PART, count - first)
+        gaps = np.unpackbits(packed[first * bits // 8 :][: _PART * bits // 8], count=size * bits)
+        hashes = last + words.from_bits(gaps.reshape(size, bits)[:, ::-1])[:, 0].cumsum()
+        last = hashes[-1]
+        yield hashes
 
 
 def load(
@@ -119,7 +137,7 @@ def load(
         return Algorithm.of("minimum", Parameters(accuracy, delta, seed))
 
     algorithm = sized_for(0.05 if epsilon is None else epsilon)
-    hashes, theta = _parse(bytes(data), seed)
+    hashes, theta = _parse(bytes(data), seed, algorithm.sizes.threshold)
     if theta < _MAX_THETA and len(hashes) < algorithm.sizes.threshold - 1:
         steps = range(math.ceil(100 * algorithm.parameters.epsilon), 101)
         best = next(

@@ -160,9 +160,12 @@ class ParquetScan(ColumnarScan):
             "read_dictionary": self.repetitive(groups, projection),
             "coerce_int96_timestamp_unit": int96_unit,
         }
+        rows = self.batch_rows(stream, groups, projection)
         table = open_table(self.file, stream, **options)
-        rows = projection.batch_rows or BATCH_ROWS
         yield from table.iter_batches(rows, groups, names, use_threads=False)
+
+    def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
+        return projection.batch_rows or BATCH_ROWS
 
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
         """The columns of text that take so few bytes a row that they are best left encoded."""

@@ -42,20 +42,22 @@ def _from_text(batch: Batch, row: int, cell: str | None) -> bytes | None:
 
 
 def _imported(batch: Batch, stored: list[bytes | None], theta: Mapping[str, Any]) -> Batch:
-    sketches = []
+    sketches, coarsest = [], 0.0
     for row, data in enumerate(stored):
         try:
-            sketches.append(Minimum.from_theta(_EMPTY_THETA if data is None else data, **theta))
+            sketch = Minimum.from_theta(_EMPTY_THETA if data is None else data, **theta)
         except F0Error as error:
             raise Unreadable(str(error), line_of(batch, row)) from None
+        sketches.append(sketch.to_bytes())
+        coarsest = max(coarsest, sketch.epsilon)
     epsilon = theta.get("epsilon") or 0.05
-    if any(sketch.epsilon > epsilon for sketch in sketches):
+    if coarsest > epsilon:
         batch = batch.warning(
             f"{batch.file.name}: some sketches are too small for epsilon {epsilon:g}, so their "
             "keys get the epsilon that they support"
         )
     batch = replace(batch, nulls=batch.nulls + stored.count(None))
-    return batch.with_columns({SKETCHES: [sketch.to_bytes() for sketch in sketches]})
+    return batch.with_columns({SKETCHES: sketches})
 
 
 def line_of(batch: Batch, row: int) -> int:
