@@ -13,7 +13,7 @@ from tester import calls, forms, oracle
 from tester.scenario import OF_ADDRESSES, settled
 
 
-def _f0(words):
+def run_f0(words):
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = main(words)
@@ -24,7 +24,7 @@ def failure(scenario, with_files=False):
     """What is wrong, with the calls that show it; or None."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         saves, last = calls.prepare(scenario)
-        files = _listing() if with_files else []
+        files = listing() if with_files else []
         try:
             _check(scenario, saves, last)
         except AssertionError as error:
@@ -38,11 +38,11 @@ def failure(scenario, with_files=False):
 
 def _check(scenario, saves, last):
     for words in saves:
-        status, _, err = _f0(words)
+        status, _, err = run_f0(words)
         assert status == 0, err
     forms.spell_thetas(scenario.form)
     expected = oracle.answer(scenario)
-    status, out, err = _f0(last)
+    status, out, err = run_f0(last)
     if expected == oracle.REFUSED:
         assert status == 2 and "'junk' in 'size'" in err, f"a bad row went by: {out}{err}"
         return
@@ -57,10 +57,10 @@ def _check(scenario, saves, last):
     }
     assert not wrong, f"(found, expected): {wrong}\n{err}"
     if scenario.tested:
-        assert _f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
+        assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
 
 
-def _listing():
+def listing():
     shown = []
     for path in sorted(path for path in Path().rglob("*") if path.is_file()):
         data = path.read_bytes()
