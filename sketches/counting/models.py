@@ -29,6 +29,7 @@ from f0beam.sketches.sets.universe import Bits
 _MOST_LISTED = 64  # models of a part that are found one by one
 _MOST_EXPANDED = 2000  # clauses of a part that Shannon's expansion is tried on
 _SMALL = 1000  # clauses of a formula that is simplified before Ganak is started
+_SMALL_PART = 100  # clauses of a part that is expanded before Ganak is started
 _GRACE = 1.0  # seconds from its start in which Ganak may still replace an estimate
 _MOST_HASHED = 3  # each further part that is hashed makes every one dearer
 
@@ -153,6 +154,8 @@ class _Count:
             self._start_ganak()
         factor, parts = simplify(self._formula, self._shown, self._race)
         self._bound(factor, factor, parts)
+        if factor and parts and len(parts[-1].clauses) > _SMALL_PART:
+            self._start_ganak()
         hard: list[Part] = []
         for part in parts if factor else ():
             largest = part is parts[-1]
