@@ -17,13 +17,13 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Log, Projection, Scan, Sought, Wanted
+from f0beam.pipelines.formats.stored_parquet import SketchParquet, family_of, group_sizes
 from f0beam.pipelines.formats.tables import parquet
-from f0beam.pipelines.formats.tables.columnar import Rows, group_spans
+from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.pipelines.formats.tables.delimited import CsvScan
 from f0beam.pipelines.formats.tables.json_array import open_json
 from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.formats.text.decoding import Text
-from f0beam.sketches.hashing.arrays import without_views
 from f0beam.sketches.limits import MAX_SKETCH_BYTES, Expansion
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.storage import codec
@@ -31,8 +31,6 @@ from f0beam.sketches.storage import codec
 SKETCH, THETA, HINTS = "sketch", "theta", b"f0beam.hints"
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
 _HEXADECIMAL = re.compile(r"([\da-fA-F]{2} ?){2}")
-_BATCH_ROWS = 1024
-_BATCH_BYTES = 32 << 20
 
 
 def open_stored(
@@ -41,7 +39,7 @@ def open_stored(
     """`column` names the sketches, where several columns could hold them."""
     if file.start(4) == parquet.MAGIC:
         with file.reading():
-            expansion.check(max(_group_sizes(file), default=0), file.size)
+            expansion.check(max(group_sizes(file), default=0), file.size)
         return _ParquetTable(file, dialect, column)
     if file.size and (dialect.format or _TEXT_ENDINGS & set(file.name.lower().split(".")[1:])):
         return _TextTable(file, dialect, column)
@@ -57,21 +55,15 @@ def holds_sketches(file: File) -> bool:
         return codec.is_sketch(file.start(8))
     with file.reading(), file.open() as stream:
         table = parquet.open_table(file, stream)
-        binary = [field.name for field in table.schema_arrow if _family(field.type) == "binary"]
+        binary = [field.name for field in table.schema_arrow if family_of(field.type) == "binary"]
         if not binary or HINTS in (table.schema_arrow.metadata or {}):
             return bool(binary)
-        if max(_group_sizes(file), default=0) > Expansion.RATIO * file.size + Expansion.room:
+        if max(group_sizes(file), default=0) > Expansion.RATIO * file.size + Expansion.room:
             return SKETCH in binary  # too much to decode for a look
         first = next(table.iter_batches(1, columns=binary), None)
     if not first:
         return SKETCH in binary
     return any(codec.is_sketch(cell or b"") for cell in first.to_pylist()[0].values())
-
-
-def _group_sizes(file: File) -> list[int]:
-    """The bytes of each row group's pages, unpacked."""
-    metadata = parquet.footer(file)
-    return [metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)]
 
 
 def from_text(cell: str) -> bytes | None:
@@ -133,61 +125,12 @@ class _Table(StoredScan):
         return self._table.fail(problem, line)
 
 
-class _SketchParquet(parquet.ParquetScan):
-    """It never asks the footer about a column's chunks: where those are damaged, Arrow ends the
-    process, and a file of sketches must be refused in words."""
-
-    def spans(self, projection: Projection, size: int) -> list[Span]:
-        return group_spans(_group_sizes(self.file), size)
-
-    def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
-        return []
-
-    def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
-        """Fewer where the cells are long, however few bytes they are stored in."""
-        rows = projection.batch_rows or _BATCH_ROWS
-        if rows == 1:
-            return rows
-        fields = (self.fields[wanted.place] for wanted in projection.columns)
-        names = [field.name for field in fields if _is_long(field.type)]
-        longest = max((self._row_bytes(stream, group, names) for group in groups), default=0)
-        return max(min(rows, _BATCH_BYTES // max(longest, 1)), 1)
-
-    def _row_bytes(self, stream: pa.NativeFile, number: int, names: list[str]) -> int:
-        """Of a row group: its average row, or the longest cell of its dictionaries, which come
-        with its first row. Arrow reads some encodings only without a dictionary."""
-        group = parquet.footer(self.file).row_group(number)
-        if group.total_byte_size * min(group.num_rows, _BATCH_ROWS) <= _BATCH_BYTES:
-            return 0
-        longest = group.total_byte_size // group.num_rows
-
-        def first_row(encoded: list[str]) -> pa.RecordBatch | None:
-            table = parquet.open_table(self.file, stream, read_dictionary=encoded)
-            return next(table.iter_batches(1, [number], names, use_threads=False), None)
-
-        try:
-            first = first_row(names)
-        except OSError:
-            first = first_row([])
-        for column in first.columns if first else ():
-            entries = getattr(column, "dictionary", column)
-            if _is_long(entries.type):
-                lengths = pc.binary_length(without_views(entries))
-                longest = max(longest, pc.max(lengths).as_py() or 0)
-        return int(longest)
-
-
-def _is_long(of: pa.DataType) -> bool:
-    """Whether a cell of this type may be."""
-    return _family(of) in ("binary", "string", "fixed_size_binary")
-
-
 class _ParquetTable(_Table):
     """Each field of a struct is a key of its own."""
 
     def __init__(self, file: File, dialect: Dialect, column: str | None) -> None:
-        written = _SketchParquet(file, dialect, Sought())
-        table: _SketchParquet | LakeScan = LakeScan(written, file.lake) if file.lake else written
+        written = SketchParquet(file, dialect, Sought())
+        table: SketchParquet | LakeScan = LakeScan(written, file.lake) if file.lake else written
         with file.reading(), file.open() as stream:
             stored = parquet.open_table(file, stream)
             tops = zip(table.paths, table.fields, strict=True)
@@ -262,9 +205,9 @@ class _TextTable(_Table):
 def _spelled_column(table: Scan) -> str | None:
     """The one column of sketches as text, in a table that has no binary column. Without a row, it
     is the only column of text, or the one that is named as `f0` names them."""
-    if any(_family(field.type) == "binary" for field in table.fields):
+    if any(family_of(field.type) == "binary" for field in table.fields):
         return None
-    texts = [place for place, field in enumerate(table.fields) if _family(field.type) == "string"]
+    texts = [place for place, field in enumerate(table.fields) if family_of(field.type) == "string"]
     if first := _first_cells(table, texts):
         names = [table.fields[place].name for place, cell in first.items() if _is_sketch(cell)]
     else:
@@ -276,9 +219,9 @@ def _spelled_column(table: Scan) -> str | None:
 def _sketch_column(schema: pa.Schema, column: str | None) -> str | None:
     if len(set(schema.names)) < len(schema.names):
         return None
-    binary = [field.name for field in schema if _family(field.type) == "binary"]
+    binary = [field.name for field in schema if family_of(field.type) == "binary"]
     if column:
-        texts = [field.name for field in schema if _family(field.type) == "string"]
+        texts = [field.name for field in schema if family_of(field.type) == "string"]
         return column if column in binary + texts else None
     if SKETCH in binary:
         return SKETCH
@@ -294,16 +237,10 @@ def _footer_agrees(table: Any) -> bool:
         schemas = table.schema_arrow, pa.ipc.read_schema(pa.py_buffer(base64.b64decode(copy)))
     except ValueError:
         return False
-    first, second = ([(field.name, _family(field.type)) for field in schema] for schema in schemas)
+    first, second = (
+        [(field.name, family_of(field.type)) for field in schema] for schema in schemas
+    )
     return first == second
-
-
-def _family(of: pa.DataType) -> str:
-    """What Parquet is sure to keep of a type: not its unit, its dictionary or its offsets."""
-    if pa.types.is_dictionary(of):
-        return _family(of.value_type)
-    name = str(of).partition("[")[0].partition("<")[0]
-    return "date" if name.startswith("date") else name.removeprefix("large_").removesuffix("_view")
 
 
 def _floated(table: Any) -> set[str]:
