@@ -31,6 +31,9 @@ _MOST_EXPANDED = 2000  # clauses of a part that Shannon's expansion is tried on
 _SMALL = 1000  # clauses of a formula that is simplified before Ganak is started
 _SMALL_PART = 100  # clauses of a part that is expanded before Ganak is started
 _GRACE = 1.0  # seconds from its start in which Ganak may still replace an estimate
+# Seconds for each variable that Ganak has to itself. Hashing takes longer, and slows it by half.
+_HEAD_START, _LONGEST_HEAD_START = 0.001, 5.0
+_WEIGHT_BITS = 10  # about so many variables spell out a weight
 _MOST_HASHED = 3  # each further part that is hashed makes every one dearer
 
 
@@ -131,8 +134,8 @@ class _Count:
             return answer
         return self.by_ganak(self._started + _GRACE - time.time()) or answer
 
-    def _await_ganak(self) -> None:
-        while self._race.rival is not None and self._race.rival.running:
+    def _await_ganak(self, until: float = math.inf) -> None:
+        while self._race.rival is not None and self._race.rival.running and time.time() < until:
             time.sleep(0.01)
             self._race.check()
         if self.by_ganak(0):
@@ -172,6 +175,9 @@ class _Count:
                 "gave up on it" if ganak.is_installed() else "is not installed (the extra [ganak])"
             )
             raise TooCostly(f"{counters.EXACT_ONLY}; this formula needs Ganak, which {why}")
+        shown = [v for part in hard for v in part.shown]
+        variables = len(shown) + _WEIGHT_BITS * len(self._weights.keys() & shown)
+        self._await_ganak(self._started + min(_HEAD_START * variables, _LONGEST_HEAD_START))
         return self._hashed(factor, _grouped(hard))
 
     def _bound(self, lower: Fraction, upper: Fraction, left: list[Part]) -> None:
