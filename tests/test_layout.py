@@ -20,7 +20,7 @@ LAYERS = [
     "sketches.__init__",
     "sketches.counting sketches.series",
     "sketches.algebra sketches.union",
-    "sketches.table sketches.rows sketches.windows",
+    "sketches.table sketches.rows sketches.windows sketches.fallback",
     "sketches.sampling sketches.exact",
     "sketches.minimum sketches.bucketing sketches.estimation sketches.compact sketches.sketch",
     "sketches.storage",

@@ -4,7 +4,6 @@ Under the smallest limit of the sketches, membership in each is known. docs/guar
 the interval.
 """
 
-import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -20,6 +19,7 @@ from f0beam.sketches.hashing.lists import HashLists
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import Words2
 from f0beam.sketches.kernels.lists import SMALLEST
+from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
@@ -155,29 +155,16 @@ class Overlap:
         tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
         chance = _chance(tail, *algorithm.sizes, len(self._sizes), self._spare * parameters.delta)
         counts = sorted(int(part(*members).sum()) for _, members, _ in self._repetitions)
-        # The cell of the bounds may hold only half of the sample.
+        # The cell of the bounds may hold only half of the sample, and the sample grows as 1/ε².
         ratio = max(counts[len(counts) // 2], 1) / (3 * _resolving_count(tail, chance or 1e-3))
-        return _finer_epsilon(algorithm, max(1 / ratio, 2))
-
-
-def _finer_epsilon(algorithm: Algorithm, growth: float) -> float:
-    """One of one digit, at which the sample is so many times as large. It grows about as 1/ε²,
-    but more slowly where ε is not small, and for most sketches not at all above 1."""
-    parameters, wanted = algorithm.parameters, growth * algorithm.sizes.threshold
-    epsilon = _one_digit(parameters.epsilon / math.sqrt(growth))
-    with contextlib.suppress(F0Error):  # past the limits, it is still what the part would need
-        while (
-            Algorithm.of(algorithm.name, replace(parameters, epsilon=epsilon)).sizes.threshold
-            < wanted
-        ):
-            epsilon = _one_digit(0.99 * epsilon)
-    return epsilon
-
-
-def _one_digit(number: float) -> float:
-    """Rounded down."""
-    unit = 10.0 ** math.floor(math.log10(number))
-    return float(f"{number // unit * unit:.1g}")
+        ratio = min(ratio, 0.5)
+        if parameters.epsilon > 1:  # it does so only from 1 down
+            unweighted = parameters.universe and Bits(1)  # whose rounding no epsilon refuses
+            at_one = algorithm.sized(replace(parameters, epsilon=1, universe=unweighted))
+            ratio *= at_one.sizes.threshold / algorithm.sizes.threshold
+        epsilon = min(parameters.epsilon, 1) * math.sqrt(min(ratio, 1))
+        unit = 10.0 ** math.floor(math.log10(epsilon))
+        return float(f"{epsilon // unit * unit:.1g}")
 
 
 @functools.lru_cache(maxsize=64)

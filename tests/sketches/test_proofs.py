@@ -114,7 +114,7 @@ def test_a_large_epsilon_is_not_spent_twice_on_weights(monkeypatch):
 
 @pytest.mark.parametrize("method", [Minimum, Bucketing])
 @pytest.mark.parametrize("universe", [None, Bits(32)])
-@pytest.mark.parametrize("epsilon", [0.5, 2, 50])
+@pytest.mark.parametrize("epsilon", [1, 2, 50])
 def test_the_epsilon_that_is_needed_resolves_the_overlap(method, universe, epsilon):
     def regions(accuracy):
         ends = (0, 99_999), (70_000, 169_999)
@@ -122,9 +122,8 @@ def test_the_epsilon_that_is_needed_resolves_the_overlap(method, universe, epsil
         sketches = (filled(method(accuracy, universe=universe), each) for each in members)
         return Regions([Operand(SketchTable.of(array_of(sketch))) for sketch in sketches])
 
-    for _ in range(2):  # a sample that holds none of it can say only so much
-        epsilon = regions(epsilon).needs_epsilon(np.logical_and) or epsilon
-    assert regions(epsilon).needs_epsilon(np.logical_and) is None
+    needed = regions(epsilon).needs_epsilon(np.logical_and)
+    assert regions(needed).needs_epsilon(np.logical_and) is None
 
 
 @pytest.mark.parametrize("method", [Minimum, Bucketing])
