@@ -3,11 +3,12 @@
 import shlex
 import shutil
 
+import moocore
 import numpy as np
 
 from benchmarks import inputs
 from benchmarks.harness import F0, Setting, figure, heading, row, seconds, skipped, versus
-from f0beam.sketches import Bits, Box, Boxes, Dnf, Minimum, Reals, Sampling
+from f0beam.sketches import Bits, Box, Boxes, Dnf, Minimum, Reals, Sampling, count_union
 
 
 def intervals(setting: Setting) -> None:
@@ -85,3 +86,17 @@ def boxes(setting: Setting) -> None:
         *(lambda d=d: Sampling(0.1, universe=Reals(d)).update(sides[d]) for d in sides)
     )
     versus(f"sampling {count:,} boxes in 100 dimensions", high, "in 10", low, most=15)
+    for points, dimensions in ((250, 3), (100_000, 3), (1000, 5)):
+        _hypervolume(setting, setting.size(points), dimensions)
+
+
+def _hypervolume(setting: Setting, count: int, dimensions: int) -> None:
+    points = np.abs(np.random.default_rng(0).normal(size=(count, dimensions)))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    front = Boxes(points, np.full(points.shape, 1.1))
+    ours, theirs = setting.medians(
+        lambda: count_union(front, universe=Reals(dimensions)),
+        lambda: moocore.hypervolume(points, ref=1.1),
+    )
+    work = f"the exact hypervolume of {count:,} points in {dimensions} dimensions"
+    versus(work, ours, "moocore", theirs)
