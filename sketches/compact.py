@@ -99,8 +99,8 @@ class CompactEstimation(Algorithm):
     def pack(self, codes: Words2) -> bytes:
         return storage.pack(codes, self.sizes.threshold)
 
-    def unpacked_size(self, start: bytes) -> int:
-        return 8 * storage.most_filled(start, self.sizes.threshold)
+    def unpacked_size(self, packed: bytes) -> int:
+        return 8 * storage.most_filled(packed, self.sizes.threshold)
 
     def unpack(self, stored: Iterable[bytes]) -> HashLists:
         return one_list(storage.unpack(stored, self.sizes.threshold), _FOLDED)

@@ -143,6 +143,10 @@ class EstimationAlgorithm(Algorithm):
         """depth + 1 for each register, or 0 for an empty one."""
         return ((self.depths(codes) + 1) % (registers.EMPTY + 1)).astype(self._cell).tobytes()
 
+    def unpacked_size(self, packed: bytes) -> int:
+        """A register that is filled has a byte that is not zero."""
+        return 8 * min(len(packed) - packed.count(0), self.searches)
+
     def unpack(self, stored: Iterable[bytes]) -> HashLists:
         deepest = min(self.choose_hash_functions().output, MAX_DEPTH + _PADDING)
         codes = register_codes(*self._stored(stored, deepest, (0, self.searches)))

@@ -57,10 +57,13 @@ class Expansion:
     def within(cls, memory_limit: int | None) -> Self:
         return cls(max(cls.room, (memory_limit or 0) // 8))
 
-    def check(self, decoded: int, stored: int, shares: int = 1) -> None:
-        """Of sketches that take `stored` bytes of a file, and have one of so many shares of the
+    def allows(self, decoded: int, stored: int, shares: int = 1) -> bool:
+        """For sketches that take `stored` bytes of a file, and have one of so many shares of the
         room."""
-        if decoded > self.RATIO * stored + self.room // shares:
+        return decoded <= self.RATIO * stored + self.room // shares
+
+    def check(self, decoded: int, stored: int, shares: int = 1) -> None:
+        if not self.allows(decoded, stored, shares):
             raise TooCostly(
                 f"its sketches decode to far more than they are stored in: the limit is "
                 f"{self.RATIO} times the files' size and {self.room >> 20:,} MiB more; a "

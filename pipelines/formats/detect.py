@@ -98,7 +98,7 @@ def _is_w3c(text: Text) -> bool:
 def _formula_kind(text: Text) -> str | None:
     """The format that a DIMACS header names, if one follows the comments and weights at the top."""
     for _, line in itertools.islice(text.head(), 10**6):
-        if not dimacs.may_precede_header(line):
+        if line.strip() and line.lstrip()[0] not in "cw":
             header = dimacs.HEADER.match(line)
             return header["kind"].lower() if header else None
     return None

@@ -58,7 +58,7 @@ def holds_sketches(file: File) -> bool:
         binary = [field.name for field in table.schema_arrow if family_of(field.type) == "binary"]
         if not binary or HINTS in (table.schema_arrow.metadata or {}):
             return bool(binary)
-        if max(group_sizes(file), default=0) > Expansion.RATIO * file.size + Expansion.room:
+        if not Expansion().allows(max(group_sizes(file), default=0), file.size):
             return SKETCH in binary  # too much to decode for a look
         first = next(table.iter_batches(1, columns=binary), None)
     if not first:

@@ -23,11 +23,11 @@ class DecodedBytes:
         run = batch.rows.values
         if not isinstance(run, codec.StoredRun):
             return
+        sizes = list(codec.decoded_sizes(run))
         if batch.keys:
-            self._total += sum(codec.decoded_sizes(run))
+            self._total += sum(sizes)
         else:
-            self._total += sum(map(len, run.stored)) - len(run.header.data) * len(run.stored)
-            earlier = self._merged.get(run.header.data, 0)
-            self._merged[run.header.data] = max(earlier, *codec.decoded_sizes(run))
+            self._total += sum(map(min, sizes, map(len, run.stored)))
+            self._merged[run.header.data] = max(self._merged.get(run.header.data, 0), *sizes)
             self._limit.check(sum(self._merged.values()), self._size)
         self._limit.check(self._total, self._size // self._parts, self._splits)

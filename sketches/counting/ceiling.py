@@ -36,7 +36,7 @@ class _Definitions:
 
     def __init__(self, formula: Cnf, determined: set[int]) -> None:
         self._budget = Budget()
-        self._budget.spend(2 * (len(formula.clauses.literals) + len(formula.xors.literals)))
+        self._budget.spend(2 * len(formula.clauses.literals))
         self._determined = determined
         self._known: set[int] = set()
         self._clauses = [frozenset(clause) for clause in formula.clauses]

@@ -30,9 +30,9 @@ from f0beam.sketches.sizing import registers
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import SketchArray
 
+EXACT_ONLY = "negative weights can only be counted exactly, as the guarantee needs one sign"
 _ROUNDING = 0.15  # the share of log(1 + epsilon) that rounding the weights may spend
 _MOST_POLYNOMIAL = 10  # variables; past so many, a polynomial's circuit is too hard for the solver
-EXACT_ONLY = "negative weights can only be counted exactly, as the guarantee needs one sign"
 _PADDING = 6  # bits of a polynomial's field beyond n, so that dense formulas have a level
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 import random
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -118,7 +119,7 @@ class Sampling:
     """
 
     name: ClassVar = "sampling"
-    _fractional = False  # whether one of the user's own sets has a size that is not whole
+    _fractional = False  # whether one of the user's own sets has a size that is no integer
     _blur = -math.inf  # log2 of the volume within two doubles of a real box's faces
 
     def __init__(
@@ -229,10 +230,11 @@ class Sampling:
         self._state[kernels.DRAWN] += 1
         rng = random.Random(int(self._key) << 64 | int(self._state[kernels.DRAWN]))
         for members in sets:
-            size = Fraction(_size(members))
+            given = _size(members)
+            size = Fraction(given)
             if not size:
                 continue
-            self._fractional |= size.denominator > 1 and not self._can_list
+            self._fractional |= not (isinstance(given, numbers.Integral) or self._can_list)
             points = [point for point in points if point not in members]
             bits = math.log2(size.numerator) - math.log2(size.denominator)
             if (least := math.ceil(bits - math.log2(self.threshold))) > level:

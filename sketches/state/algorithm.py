@@ -97,9 +97,9 @@ class Algorithm(ABC):
         """The stored form of a sketch that keeps registers."""
         raise NotImplementedError
 
-    def unpacked_size(self, start: bytes) -> int:
-        """The most bytes that `unpack` makes of one such sketch, which has this first byte."""
-        return 8 * self.searches
+    def unpacked_size(self, packed: bytes) -> int:
+        """The most bytes that `unpack` makes of one such sketch."""
+        raise NotImplementedError
 
     def unpack(self, stored: Iterable[bytes]) -> HashLists:
         """The one list of the union of such sketches, which `process_update` may have to trim."""

@@ -203,7 +203,7 @@ def decoded_sizes(run: StoredRun) -> Iterator[int]:
     def decoded(data: bytes) -> int:
         width = int.from_bytes(data[at - 2 : at], "little")
         if not width:
-            return algorithm.unpacked_size(data[at : at + 1])
+            return algorithm.unpacked_size(data[at:-8])
         size, values = words.count(8 * width), max(len(data) - overhead, 0) // width
         return 8 * size * values + 8 * (size - 1) * algorithm.list_count
 

@@ -66,7 +66,8 @@ class CnfScan(DimacsScan):
         """Its header is `p wcnf` too, and may end in the weight of a hard clause."""
         if "w" not in self.letters:
             return
-        if len(self.extra) > ("p" in self.letters):
+        beyond = self.extra[1:] if "p" in self.letters else self.extra
+        if beyond:
             raise self.fail(f"{MAXSAT}: its header has a top weight", self.header)
         for _, line in self.text.head():
             if WEIGHT.match(line) or IN_TURN.match(line) or line.lstrip().startswith(("-", "vp")):
@@ -139,7 +140,7 @@ class CnfScan(DimacsScan):
         try:
             weights = read_literal_weights(lines, self.variables, of_2020="w" in self.letters)
         except BadWeight as error:
-            number = next(n for n, text in self.text.head() if text == error.text)
+            number = next(n for n, text in self.text.lines_with(b"w", b"W") if text == error.text)
             raise self.fail(str(error), number) from None
         if weights.warning:
             log.warn(f"{self.file.name}: {weights.warning}")
@@ -149,14 +150,12 @@ class CnfScan(DimacsScan):
         self, clauses: LiteralRows, notes: _Notes, shown: list[int] | None, log: Log
     ) -> dict[int, Fraction]:
         """Those of `--weights`, in place of the file's own. Any other variable has 1/2."""
-        given = dict(self.dialect.weights or {})
-        if (last := max(given, default=0)) > self.variables:
-            raise self.fail(
-                f"variable {last} has a weight, but there are {self.variables} variables"
-            )
+        given = Bits(self.variables or 1, weights=self.dialect.weights).weights or {}
         counted = range(1, self.variables + 1) if shown is None else shown
         used = np.abs(np.concatenate([clauses.literals, LiteralRows.of(notes.xors).literals]))
-        if warning := unweighted(used[np.isin(used, counted)], frozenset(given)):
+        if warning := unweighted(
+            used[np.isin(used, counted)], frozenset(self.dialect.weights or ())
+        ):
             log.warn(f"{self.file.name}: {warning}")
         return dict.fromkeys(counted, Fraction(1, 2)) | given
 

@@ -43,10 +43,6 @@ _DIRECTIVE = re.compile(
 MAXSAT = "this looks like MaxSAT, whose clauses start with their weights, and has no count"
 
 
-def may_precede_header(line: str) -> bool:
-    return not line.strip() or line.lstrip().startswith(("c", "C", "#", "w", "vp"))
-
-
 @dataclass(frozen=True)
 class Parsed:
     """The terms or clauses that end in a block, and its `bad` lines by their starts."""
@@ -71,7 +67,7 @@ class DimacsScan(TextScan):
         self.letters = ""  # of the header, before its kind
         self.extra: list[int] = []  # the header's numbers after the first two
         for number, line in self.text.head():
-            if not may_precede_header(line):
+            if line.strip() and not line.lstrip().startswith(("c", "C", "#", "w", "vp")):
                 self._read_header(number, line)
                 break
         self.empty = not self.header

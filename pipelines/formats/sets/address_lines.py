@@ -75,7 +75,7 @@ def read_line(line: str, habits: Habits) -> Entry:
         raise Exclusion(
             f"an exclusion ({sign}) cannot be counted: list the exclusions apart, and compare"
         )
-    return _plain(text.replace('"', "").removesuffix(","), habits) if text else Entry()
+    return _plain(text.replace('"', ""), habits) if text else Entry()
 
 
 def _is_remark(line: str, masks: str | None) -> bool:
@@ -123,6 +123,8 @@ def _permitted(action: str, target: str, masks: str | None) -> str:
 
 
 def _plain(text: str, habits: Habits) -> Entry:
+    if text.endswith(",") and (text.count(",") != 2 or habits.has_lists):  # else a range or a list
+        text = text[:-1]
     if found := _PADDED.fullmatch(text):
         return Entry((between(found[1], found[2], padded=True),))
     if found := _HITS_BEFORE.fullmatch(text):  # as `uniq -c` writes
