@@ -34,6 +34,7 @@ def test_floats_mean_volume(f0):
     assert "cannot be saved" in f0.error("count", *words, "--save", "s.parquet")
 
 
+@pytest.mark.long
 def test_auto_turns_to_sampling_where_hashing_would_be_slow(f0):
     names = [f"{end}{d}" for d in range(60) for end in "ab"]
     rng = random.Random(0)
@@ -186,6 +187,7 @@ def test_globs_and_folders(f0):
     assert "--format" in f0.error("count", f0.file("a.unknown", "1\n"))
 
 
+@pytest.mark.long
 def test_what_duckdb_polars_and_pandas_write(f0):
     query = """select 'k' || i % 3 as k, case when i % 9 > 0 then i % 500 end as v,
         {'name': 'n' || i % 7} as s,

@@ -16,7 +16,9 @@ CASES = json.loads(LISTING.read_text()) if LISTING.exists() else [ABSENT]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case and case["file"])
-@pytest.mark.parametrize("named", [False, True], ids=["auto", "named"])
+@pytest.mark.parametrize(
+    "named", [False, pytest.param(True, marks=pytest.mark.long)], ids=["auto", "named"]
+)
 def test_within_epsilon(f0, case, named):
     sketch = "sampling" if "float" in case["args"] else "minimum"
     words = "count", DATA / case["file"], *case["args"], *(["--sketch", sketch] * named)
