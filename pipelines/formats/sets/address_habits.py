@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import pyarrow.compute as pc
 
 from f0beam.pipelines.columns.addresses import FAMILIES, Addresses, address
-from f0beam.pipelines.formats.file import Span
+from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.pipelines.formats.text.fields import lines_of
 
@@ -57,6 +57,12 @@ class Habits:
             lines = lines_of(block)
             for line in lines.filter(pc.match_substring_regex(lines, pattern)):
                 yield line.as_py().decode(errors="replace")
+
+
+@functools.lru_cache(maxsize=16)
+def habits_of(file: File, encoding: str | None, masks: str | None) -> Habits:
+    """The spans of a file share them, or each would search all of it."""
+    return Habits(Text(file, encoding), masks)
 
 
 def _starts_block(own: Addresses, number: int) -> bool:

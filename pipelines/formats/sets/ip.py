@@ -16,7 +16,7 @@ from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
 from f0beam.pipelines.formats.sets import address_lines
-from f0beam.pipelines.formats.sets.address_habits import Habits
+from f0beam.pipelines.formats.sets.address_habits import habits_of
 from f0beam.pipelines.formats.sets.address_lines import COLUMNS, Entry, Exclusion, Masked
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.scan import TextScan
@@ -39,7 +39,6 @@ class IpScan(TextScan):
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
         self.universe = IPV4
-        self._habits = Habits(self.text, dialect.masks)
         # Most lists have none of these, so a folder of the same name comes first.
         own = [name for name in COLUMNS if not matches(name, sought.optional)]
         self.fields = [Field(name) for name in (FAMILY, *own)]
@@ -63,10 +62,11 @@ class IpScan(TextScan):
         entries: dict[str, dict[int, Entry]] = {family: {} for family in FAMILIES}
         bad: Faults = {}
         data, fatal = block.bytes(), None
+        habits = habits_of(self.file, self.dialect.encoding, self.dialect.masks)
         for start in starts:
             line = data[start : data.index(b"\n", start)].decode(errors="backslashreplace")
             try:
-                entry = address_lines.read_line(line, self._habits)
+                entry = address_lines.read_line(line, habits)
             except Exclusion as error:
                 fatal = Unreadable(str(error), block.describe(start)[0], line)
                 break

@@ -1,12 +1,16 @@
 """IP lists, BED, and JSON Lines of sets."""
 
 import ipaddress
+import pickle
 import random
 
 import pytest
 from reads import error, file, read, scanned
 from truth import covered, filled
 
+from f0beam.pipelines.formats.sets.address_habits import Habits
+from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import IPV4, IPV6, Minimum, Range
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -107,6 +111,21 @@ def test_lists_as_people_keep_them(text, options, counts, warning, split_bytes):
     found = read(file("a.ip", text), split_bytes=split_bytes, **options)
     assert [found.counts[key] for key in sorted(found.counts)] == counts
     assert warning in found.warnings and bool(found.warnings) == bool(warning)
+
+
+def test_the_spans_of_a_list_search_it_for_its_habits_once(monkeypatch):
+    searches, search = [], Habits._lines
+
+    def spy(habits, pattern):
+        searches.append(pattern)
+        return search(habits, pattern)
+
+    monkeypatch.setattr(Habits, "_lines", spy)
+    pairs = "".join(f"10.0.{n}.1,10.0.{n}.9\n" for n in range(40))
+    source = Source.of([file("a.ip", pairs)], Request.of(split_bytes=64))
+    for split in source.splits():
+        assert list(pickle.loads(pickle.dumps(split)).read())
+    assert len(searches) == 1 < len(source.splits())
 
 
 def test_a_cell_is_read_as_a_line_is():
