@@ -1,10 +1,10 @@
 """Apache DataSketches' compact theta format, written in serial version 3 or 4, and read in 1 to
 4."""
 
-import itertools
 import math
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ WIDE_INTEGERS = (
     "integers from 2^63 up were counted, which DataSketches hashes as negative ones: "
     "a union with its own sketches would count those twice"
 )
+_BAD_PREAMBLE = "the theta sketch's preamble is not valid"
 _PART = 1 << 18  # hashes
 _KINDS = ("integer", "float", "text", "bytes")
 
@@ -67,8 +68,29 @@ def export(array: SketchArray, compressed: bool) -> bytes:
     )
 
 
+class _Preamble(NamedTuple):
+    """So many `hashes`, under θ, follow from the byte `at`. With fewer than 64 `bits` each, they are
+    stored as their gaps."""
+
+    hashes: int
+    theta: int
+    at: int
+    bits: int = 64
+
+
 def _parse(data: bytes, seed: int, wanted: int) -> tuple[Words, int]:
     """The smallest hashes, up to so many, and θ."""
+    count, theta, at, bits = _preamble(data, seed)
+    if len(data) < at + (count * bits + 7) // 8:  # more is padding
+        raise CorruptSketch("the theta sketch is truncated, or its count is wrong")
+    if bits < 64:
+        parts = _summed_gaps(np.frombuffer(data, np.uint8, offset=at), count, bits)
+    else:
+        parts = iter([np.sort(np.frombuffer(data, "<u8", count, at))])
+    return _smallest(parts, theta, wanted), theta
+
+
+def _preamble(data: bytes, seed: int) -> _Preamble:
     if len(data) < 8:
         raise CorruptSketch("the theta sketch is truncated")
     longs, version, family, bits, size, flags, seed_hash = _PREAMBLE.unpack_from(data)
@@ -77,39 +99,49 @@ def _parse(data: bytes, seed: int, wanted: int) -> tuple[Words, int]:
             f"this is not a compact theta sketch of serial version 1 to 4 (it says family "
             f"{family}, version {version})"
         )
-    longs, nothing = 3 if version == 1 else longs, (np.empty(0, np.uint64), _MAX_THETA)
     if flags & _EMPTY and version == 3:
         if longs not in (1, 2, 3) or len(data) < 8 * longs or any(data[8 : min(12, 8 * longs)]):
             raise CorruptSketch("the theta sketch says that it is empty, but holds more")
-        return nothing
+        return _Preamble(0, _MAX_THETA, 8 * longs)
     if version > 1 and seed_hash != _seed_hash(seed):  # version 1 does not say
         raise IncompatibleSketches(
             f"the theta sketch was not made with DataSketches' seed {9001 + seed}"
         )
-    most = 2 if version == 4 else 3
-    if not 1 <= longs <= most or (version == 4 and not (1 <= bits <= 63 and 1 <= size <= 4)):
-        raise CorruptSketch("the theta sketch's preamble is not valid")
-    at = 8 * longs
-    theta = int.from_bytes(data[at - 8 : at], "little") if longs == most else _MAX_THETA
     if version == 4:
-        count, at = int.from_bytes(data[at : at + size], "little"), at + size
-    else:
-        count, bits = int(version == 3) if longs == 1 else int.from_bytes(data[8:12], "little"), 64
-    if len(data) < at + (count * bits + 7) // 8:  # more is padding
-        raise CorruptSketch("the theta sketch is truncated, or its count is wrong")
-    if version == 4:
-        parts = _summed_gaps(np.frombuffer(data, np.uint8, offset=at), count, bits)
-    else:
-        parts = iter([np.sort(np.frombuffer(data, "<u8", count, at))])
-    kept, last = [np.empty(0, np.uint64)], np.zeros(1, np.uint64)
-    for part in itertools.chain(parts, [np.array([theta], np.uint64)]):
+        return _compressed_preamble(data, longs, bits, size)
+    return _plain_preamble(data, 3 if version == 1 else longs, version)
+
+
+def _plain_preamble(data: bytes, longs: int, version: int) -> _Preamble:
+    if not 1 <= longs <= 3:
+        raise CorruptSketch(_BAD_PREAMBLE)
+    count = int(version == 3) if longs == 1 else int.from_bytes(data[8:12], "little")
+    theta = int.from_bytes(data[16:24], "little") if longs == 3 else _MAX_THETA
+    return _Preamble(count, theta, 8 * longs)
+
+
+def _compressed_preamble(data: bytes, longs: int, bits: int, count_bytes: int) -> _Preamble:
+    if not (1 <= longs <= 2 and 1 <= bits <= 63 and 1 <= count_bytes <= 4):
+        raise CorruptSketch(_BAD_PREAMBLE)
+    at = 8 * longs + count_bytes
+    theta = int.from_bytes(data[8:16], "little") if longs == 2 else _MAX_THETA
+    return _Preamble(int.from_bytes(data[8 * longs : at], "little"), theta, at, bits)
+
+
+def _smallest(parts: Iterator[Words], theta: int, wanted: int) -> Words:
+    """The first hashes. All the others must ascend too, and stay under θ."""
+    problem = "the theta sketch holds repeated hashes, or hashes outside (0, θ)"
+    kept, last = np.empty(0, np.uint64), np.zeros(1, np.uint64)
+    for part in parts:
         ordered = np.concatenate([last, part])
-        if theta > _MAX_THETA or (ordered[1:] <= ordered[:-1]).any():
-            raise CorruptSketch("the theta sketch holds repeated hashes, or hashes outside (0, θ)")
-        if sum(map(len, kept)) < wanted:
-            kept.append(part)
+        if (ordered[1:] <= ordered[:-1]).any():
+            raise CorruptSketch(problem)
+        if len(kept) < wanted:
+            kept = np.concatenate([kept, part[: wanted - len(kept)]])
         last = ordered[-1:]
-    return np.concatenate(kept)[: min(count, wanted)], theta
+    if not int(last[0]) < theta <= _MAX_THETA:
+        raise CorruptSketch(problem)
+    return kept
 
 
 def _summed_gaps(packed: np.ndarray, count: int, bits: int) -> Iterator[Words]:
