@@ -169,6 +169,11 @@ def mask(flags: pa.Array) -> np.ndarray:
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False), bool)
 
 
+def matching(texts: pa.Array, pattern: str) -> np.ndarray:
+    """Which texts have a match of this regular expression. A null has none."""
+    return mask(pc.match_substring_regex(texts, pattern))
+
+
 def nulls(column: Cells) -> np.ndarray | None:
     """Which cells are null, or None if none is."""
     if isinstance(column, list):

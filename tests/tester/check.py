@@ -24,16 +24,21 @@ def failure(scenario, with_files=False):
     """What is wrong, with the calls that show it; or None."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         saves, last = calls.prepare(scenario)
-        files = listing() if with_files else []
-        try:
-            _check(scenario, saves, last)
-        except AssertionError as error:
-            problem = str(error) or traceback.format_exc(-4)
-        except Exception:  # noqa: BLE001  (any crash is a finding)
-            problem = traceback.format_exc(-8)
-        else:
-            return None
-    return "\n".join([*files, *(f"$ f0 {shlex.join(words)}" for words in (*saves, last)), problem])
+        return finding(lambda: _check(scenario, saves, last), [*saves, last], with_files)
+
+
+def finding(check, commands, with_files):
+    """What a check of these commands raises, after the current folder's files if asked; or None."""
+    files = _listing() if with_files else []
+    try:
+        check()
+    except AssertionError as error:
+        problem = str(error) or traceback.format_exc(-4)
+    except Exception:  # noqa: BLE001  (any crash is a finding)
+        problem = traceback.format_exc(-8)
+    else:
+        return None
+    return "\n".join([*files, *(f"$ f0 {shlex.join(words)}" for words in commands), problem])
 
 
 def _check(scenario, saves, last):
@@ -60,7 +65,7 @@ def _check(scenario, saves, last):
         assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
 
 
-def listing():
+def _listing():
     shown = []
     for path in sorted(path for path in Path().rglob("*") if path.is_file()):
         data = path.read_bytes()

@@ -43,6 +43,11 @@ _DIRECTIVE = re.compile(
 MAXSAT = "this looks like MaxSAT, whose clauses start with their weights, and has no count"
 
 
+def check_declared(literal: int, variables: int) -> None:
+    if abs(literal) > variables:
+        raise F0Error(f"variable {abs(literal)} is beyond the {variables} declared")
+
+
 @dataclass(frozen=True)
 class Parsed:
     """The terms or clauses that end in a block, and its `bad` lines by their starts."""
@@ -188,8 +193,7 @@ class DimacsScan(TextScan):
         for field in fields:
             if not INTEGER.fullmatch(field) or (field[0] == "-" and not int(field)):
                 raise F0Error(f"{field[:30]!r} is not a literal, such as 3 or -3")
-            if abs(int(field)) > self.variables:
-                raise F0Error(f"variable {abs(int(field))} is beyond the {self.variables} declared")
+            check_declared(int(field), self.variables)
         return list(map(int, fields))
 
     def whole(self, log: Log) -> Cnf | Dnf:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from f0beam.pipelines.formats.formulas.dimacs import INTEGER, WEIGHT
+from f0beam.pipelines.formats.formulas.dimacs import INTEGER, WEIGHT, check_declared
 from f0beam.sketches import F0Error
 from f0beam.sketches.sets.universe import signed_weight
 
@@ -90,8 +90,7 @@ class _Given:
         shaped = len(fields) >= 2 and fields[2:] in ([], ["0"]) and INTEGER.fullmatch(fields[0])
         if not shaped or not (literal := int(fields[0])):
             raise F0Error("a weight is a literal and its number, such as `c p weight -1 0.75 0`")
-        if abs(literal) > self._variables:
-            raise F0Error(f"variable {abs(literal)} is beyond the {self._variables} declared")
+        check_declared(literal, self._variables)
         self._set(literal, fields[1])
         return literal
 

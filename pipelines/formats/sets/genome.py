@@ -102,7 +102,7 @@ class GenomeScan(TextScan):
         self, block: Block, lines: pa.Array, starts: np.ndarray, projection: Projection, log: Log
     ) -> Iterator[Batch]:
         """Of these lines of a block, which begin at `starts`."""
-        rows = ~cells.mask(pc.match_substring_regex(lines, self.ignored))
+        rows = ~cells.matching(lines, self.ignored)
         if not rows.any():
             return
         fields = Fields(self.split(lines.filter(pa.array(rows))), starts[rows], block.ascii)

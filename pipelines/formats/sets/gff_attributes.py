@@ -28,7 +28,7 @@ def values_of(attributes: pa.Array, tag: str) -> pa.Array:
     own = pc.starts_with(items, written(tag))
     rows = rows[cells.mask(own)]
     rests = pc.utf8_slice_codeunits(items.filter(own), len(written(tag)))
-    of_gff3 = cells.mask(pc.match_substring_regex(rests, "^ *="))
+    of_gff3 = cells.matching(rests, "^ *=")
     of_gtf = cells.mask(pc.starts_with(rests, " ")) & ~of_gff3
     places, listed = _gff3_values(rests.filter(pa.array(of_gff3)), tag)
     rows = np.concatenate([rows[of_gff3][places], rows[of_gtf]])

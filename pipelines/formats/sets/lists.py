@@ -14,7 +14,7 @@ ANY_ESCAPE = "(?:%[0-9A-Fa-f]{2})+"
 
 def unescaped(texts: pa.Array, escapes: str = ANY_ESCAPE) -> pa.Array:
     """With each match of `escapes`, such as %2C, decoded."""
-    escaped = cells.mask(pc.match_substring_regex(texts, escapes))
+    escaped = cells.matching(texts, escapes)
     if not escaped.any():
         return texts
     pattern = re.compile(escapes)

@@ -34,9 +34,9 @@ class Records:
     def __init__(self, fields: Fields, position: Words, faults: Faults) -> None:
         self._fields, self._position, self._faults = fields, position, faults
         self._alleles, self._info = fields.column(4, faults), fields.column(7, faults)
-        self._spanning = _matching(self._alleles, _SPANNING)
-        by_type = _matching(self._info, "(?:^|;)SVTYPE=(?:BND|TRA)")
-        self.breakends = (_matching(self._alleles, _BREAKEND) | by_type) & ~self._spanning
+        self._spanning = cells.matching(self._alleles, _SPANNING)
+        by_type = cells.matching(self._info, "(?:^|;)SVTYPE=(?:BND|TRA)")
+        self.breakends = (cells.matching(self._alleles, _BREAKEND) | by_type) & ~self._spanning
         self.warnings: list[str] = []
 
     def ends(self, end_decides: bool) -> Words:
@@ -54,7 +54,7 @@ class Records:
         """The END of a breakend is its mate's."""
         texts = value_of(self._info, "END")
         given = cells.mask(texts.is_valid()) & ~self.breakends
-        rows = np.flatnonzero(given & ~_matching(texts, "^-"))
+        rows = np.flatnonzero(given & ~cells.matching(texts, "^-"))
         ends = np.zeros(len(texts), np.uint64)
         ends[rows] = self._numbers(texts.take(rows), rows, "END")
         backwards = given & (ends < self._position)
@@ -82,7 +82,7 @@ class Records:
     def _by_len(self) -> Words:
         """A block of the reference includes POS, and is as long as any sample says."""
         ends = np.zeros(len(self._position), np.uint64)
-        blocks = np.flatnonzero(_matching(self._alleles, _BLOCK))
+        blocks = np.flatnonzero(cells.matching(self._alleles, _BLOCK))
         if not len(blocks):
             return ends
         formats, samples = self._fields.tails(8, blocks)
@@ -101,10 +101,6 @@ class Records:
         for place in wrong:
             self._faults.setdefault(int(rows[place]), f"{key} is a whole number from 0 up")
         return numbers
-
-
-def _matching(texts: pa.Array, pattern: str) -> np.ndarray:
-    return cells.mask(pc.match_substring_regex(texts, pattern))
 
 
 def _of_samples(samples: pa.Array, place: int) -> tuple[np.ndarray, pa.Array]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.columns.cells import Faults, mask
+from f0beam.pipelines.columns.cells import Faults, matching
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
@@ -86,7 +86,7 @@ class W3cScan(TextScan):
 def _blank(block: Block, lines: pa.Array) -> np.ndarray:
     blank = block.data[block.starts] <= ord(" ")  # so far, those that start with a blank
     places = np.flatnonzero(blank)
-    blank[places] = mask(pc.match_substring_regex(lines.take(places), r"^[ \t]*$"))
+    blank[places] = matching(lines.take(places), r"^[ \t]*$")
     return blank
 
 

@@ -3,16 +3,14 @@
 import contextlib
 import json
 import random
-import shlex
 import tempfile
-import traceback
 from dataclasses import replace
 from fractions import Fraction
 from unittest import mock
 
 from f0beam.sketches import TooCostly
 from f0beam.sketches.counting import ganak, models
-from tester.check import listing, run_f0
+from tester.check import finding, run_f0
 from tester.sets import addresses, formulas, fronts, genomes
 from tester.sets.trial import Refusal, Trial
 
@@ -97,16 +95,7 @@ def failure(trial, with_files=False):
     """What is wrong, with the calls that show it; or None."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), _engine(trial):
         calls = _calls(trial)
-        files = listing() if with_files else []
-        try:
-            _check(trial, calls)
-        except AssertionError as error:
-            problem = str(error)
-        except Exception:  # noqa: BLE001  (any crash is a finding)
-            problem = traceback.format_exc(-8)
-        else:
-            return None
-    return "\n".join([*files, *(f"$ f0 {shlex.join(words)}" for words in calls), problem])
+        return finding(lambda: _check(trial, calls), calls, with_files)
 
 
 def shrunk(trial):
