@@ -63,6 +63,7 @@ class Invocation:
         given["skip_bad_rows"] = bool(self.flag("skip_bad_rows") or self.flag("bad_rows"))
         if path := self.flag("weights"):
             given["weights"] = read_weights(self.listing([path]).files[0], self.flag("encoding"))
+        # The flag limits every job, so it is not given as an option, which might be called idle.
         expansion = Expansion.within(self.flag("memory_limit"))
         return replace(Request.of(**given | own), expansion=expansion)
 

@@ -120,7 +120,6 @@ class _Count:
         self._formula, self._shown, self._parameters = formula, universe.labels, parameters
         self._sketch, self._auto, self._race = _hashing_sketch(sketch), sketch == "auto", race
         self._weights, self._started = formula.weights or {}, 0.0
-        self._real = formula.is_real
         # What is known of the answer so far, unless a weight is negative.
         self.bounds = Fraction(0), formula.multiplier * total(self._shown, self._weights)
 
@@ -150,7 +149,7 @@ class _Count:
         return None if found is None else ModelCount(self._exactly(found), 0, "ganak", bool(found))
 
     def _exactly(self, size: Fraction) -> Estimate:
-        return Estimate.exactly(real(size) if self._real else int(size))
+        return Estimate.exactly(real(size) if self._formula.is_real else int(size))
 
     def _by_parts(self) -> ModelCount:
         if len(self._formula.clauses) > _SMALL:
@@ -230,7 +229,7 @@ class _Count:
             )
             if not found.exact:
                 accuracy, delta = accuracy - accuracy / left, delta - own.delta
-        numbers = [real(x) if self._real else int(x) for x in (value, lower, upper)]
+        numbers = [real(x) if self._formula.is_real else int(x) for x in (value, lower, upper)]
         estimate = Estimate(
             numbers[0], numbers[1], numbers[2], all(a.estimate.exact for a in answers)
         )

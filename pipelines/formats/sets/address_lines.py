@@ -131,18 +131,29 @@ def _plain(text: str, habits: Habits) -> Entry:
         return Entry((addresses(found["addresses"]),), {"hits": found["hits"]})
     if found := _HITS_AFTER.fullmatch(text):
         return _numbered(found["addresses"], found["hits"], habits)
-    pair = _PAIR.fullmatch(text)
-    if "," in text and (not pair or (habits.masks is None and habits.has_lists)):
-        return _listed([part.strip() for part in text.split(",")], is_pair=bool(pair))
-    if pair and (
-        "/" not in pair[2] or (habits.masks in ("netmask", "wildcard") and "." in pair[3])
-    ):
-        return _pair(pair[1], pair[2], pair[3], habits.masks)
-    members = addresses(text)
-    if pair and pair[1] == pair[3] == "0.0.0.0":
+    if found := _PAIR.fullmatch(text):
+        return _two_parts(found[1], found[2], found[3], habits)
+    if "," in text:
+        return Entry(_listed(text.split(",")))
+    return Entry((addresses(text),))
+
+
+def _two_parts(one: str, between_them: str, other: str, habits: Habits) -> Entry:
+    """They are apart by a comma, by blanks or by a slash."""
+    if "," in between_them and habits.masks is None and habits.has_lists:
+        warning = (
+            "since other lines are lists, two addresses apart by a comma are one too; --masks none "
+            "reads them as a range"
+        )
+        return Entry(_listed([one, other]), None, warning)
+    has_named_mask = habits.masks in ("netmask", "wildcard") and "." in other
+    if "/" not in between_them or has_named_mask:
+        return _pair(one, between_them, other, habits.masks)
+    block = addresses(one + between_them + other)
+    if one == other == "0.0.0.0":
         every = "0.0.0.0/0.0.0.0 is read as every address; --masks wildcard says that it is one"
-        return Entry((members,), None, every)
-    return Entry((members,))
+        return Entry((block,), None, every)
+    return Entry((block,))
 
 
 def _numbered(text: str, number: str, habits: Habits) -> Entry:
@@ -161,15 +172,11 @@ def _numbered(text: str, number: str, habits: Habits) -> Entry:
     return entry
 
 
-def _listed(parts: list[str], is_pair: bool) -> Entry:
-    members = tuple(map(addresses, parts))
+def _listed(parts: list[str]) -> tuple[Addresses, ...]:
+    members = tuple(addresses(part.strip()) for part in parts)
     if any(map(_is_netmask, members[1:])):
         raise ValueError("a list of addresses has a netmask in it: write ADDRESS/MASK")
-    warning = (
-        "since other lines are lists, two addresses apart by a comma are one too; --masks none "
-        "reads them as a range"
-    )
-    return Entry(members, None, warning if is_pair else "")
+    return members
 
 
 def _is_netmask(own: Addresses) -> bool:
