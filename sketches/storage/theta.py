@@ -69,8 +69,8 @@ def export(array: SketchArray, compressed: bool) -> bytes:
 
 
 class _Preamble(NamedTuple):
-    """So many `hashes`, under θ, follow from the byte `at`. With fewer than 64 `bits` each, they are
-    stored as their gaps."""
+    """So many `hashes`, under θ, follow from the byte `at`. With fewer than 64 `bits` each, they
+    are stored as their gaps."""
 
     hashes: int
     theta: int
