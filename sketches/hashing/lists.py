@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,10 @@ from f0beam.sketches.kernels import lists as kernels
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
 from f0beam.sketches.kernels.runs import offsets, take_runs
+
+_LONG_RUN = 256  # values, which are worth a call from Python
+_SHORT_RUN = 8  # values of one list, which are worth keeping together
+_MOST_WAITING = 1 << 23  # hashes, which take 64 MiB as runs
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +101,14 @@ def widen(limits: Words2, width: int) -> Words2:
     return wide
 
 
+class _Runs(NamedTuple):
+    """`values[starts[i]:starts[i + 1]]` belong to list `ids[i]`."""
+
+    ids: Ints
+    starts: Ints
+    values: Words2
+
+
 class PendingValues:
     """HashLists under construction: values come in any order, with repeats, and are sorted in bulk.
 
@@ -109,6 +121,7 @@ class PendingValues:
         "_new_limit",
         "_parts",
         "_patience",
+        "_runs",
         "_trim",
         "_waiting",
         "bound",
@@ -131,6 +144,7 @@ class PendingValues:
         self._trim, self._new_limit, self._patience = trim, new_limit, patience
         self._held: HashLists | None = None
         self._parts: list[tuple[Ints, Words2]] = []
+        self._runs: list[_Runs] = []
         self._waiting = 0
 
     def hold(self, lists: HashLists) -> None:
@@ -157,10 +171,27 @@ class PendingValues:
         """Add `values[i]` to list `ids[i]`. The arrays are kept, not copied."""
         if len(values):
             self._parts.append((ids, values))
-            self._waiting += len(values)
-            held = len(self._held.values) if self._held else 0
-            if self._waiting > max(held, len(self.limits), self._patience):
-                self.settle()
+            self._wait(len(values))
+
+    def add_copies(self, ids: Ints, values: Words2, capacity: int) -> None:
+        """As `add`, for arrays that the caller will reuse, and lists that keep `capacity` values.
+
+        Where each list gets several values, they are grouped now, while they are in the cache. They
+        then wait until the lists overflow well, since no sorting lowers a limit before that.
+        """
+        count = len(self.limits)
+        if len(values) < _SHORT_RUN * count:
+            self.add(ids.copy(), values.copy())
+            return
+        starts, grouped = _group(count, values.shape[1], [], [(ids, values)])
+        self._runs.append(_Runs(np.arange(count), starts, grouped))
+        self._wait(len(values), min(3 * count * capacity, _MOST_WAITING))
+
+    def _wait(self, count: int, patience: int = 0) -> None:
+        self._waiting += count
+        held = len(self._held.values) if self._held else 0
+        if self._waiting > max(held, len(self.limits), self._patience, patience):
+            self.settle()
 
     def add_ints(self, index: int, values: Sequence[int], limit: int | None) -> None:
         """Merge into one list the values of a set, which are all that it has under `limit`."""
@@ -173,17 +204,23 @@ class PendingValues:
         """Merge `lists[i]` into list `ids[i]`."""
         limits = self.writable_limits(lists.limits.shape[1])
         kernels.lower_limits(ids, widen(lists.limits, limits.shape[1]), limits)
-        self.add(np.repeat(ids, lists.sizes), lists.values)
+        if len(lists.values):
+            self._runs.append(_Runs(ids.copy(), lists.starts, lists.values))
+            self._wait(len(lists.values))
 
     def settle(self) -> HashLists:
-        held, parts = self._held, self._parts
-        if held is not None and not parts and self.limits is held.limits:
+        held, runs, parts = self._held, self._runs, self._parts
+        if held is not None and not self._waiting and self.limits is held.limits:
             return held
-        width = max([self.limits.shape[1]] + [values.shape[1] for _, values in parts])
+        widths = [run.values.shape[1] for run in runs] + [values.shape[1] for _, values in parts]
+        width = max([self.limits.shape[1], *widths])
         limits = self.writable_limits(width)
-        starts, values = _group(len(limits), width, held, parts)
-        self._held, self._parts, self._waiting = None, [], 0
-        del held, parts
+        if held is not None:
+            runs = [_Runs(np.arange(len(held)), held.starts, held.values), *runs]
+        starts, values = _group(len(limits), width, runs, parts)
+        self._held, self._runs, self._parts, self._waiting = None, [], [], 0
+        del held, runs, parts
+        _sort_long_runs(starts, values)
         longest = int((starts[1:] - starts[:-1]).max(initial=0))
         scratch, counts = np.empty((longest, width), np.uint64), np.empty(2 * longest + 1, np.int64)
         kernels.sort_distinct(starts, values, limits, scratch, counts)
@@ -195,28 +232,36 @@ class PendingValues:
 
 
 def _group(
-    count: int, width: int, held: HashLists | None, parts: Sequence[tuple[Ints, Words2]]
+    count: int, width: int, runs: Sequence[_Runs], parts: Sequence[tuple[Ints, Words2]]
 ) -> tuple[Ints, Words2]:
     """All the values, in one run for each list."""
     if count == 1:
-        pieces = [values for _, values in parts] + ([held.values] if held else [])
+        pieces = [run.values for run in runs] + [values for _, values in parts]
         pieces = [words.resize(piece, width) for piece in pieces]
         values = np.concatenate(pieces) if pieces else np.empty((0, width), np.uint64)
-        if width == 1:
-            values[:, 0].sort()
         return np.array([0, len(values)]), values
     sizes = np.zeros(count, np.int64)
+    for run in runs:
+        np.add.at(sizes, run.ids, np.diff(run.starts))
     for ids, _ in parts:
         kernels.tally(ids, sizes)
-    if held:
-        sizes[: len(held)] += held.sizes
     starts = offsets(sizes)
     values, cursor = np.empty((starts[-1], width), np.uint64), starts.copy()
-    if held:
-        kernels.scatter_runs(held.starts, words.resize(held.values, width), cursor, values)
+    for run in runs:
+        kernels.scatter_runs(run.ids, run.starts, words.resize(run.values, width), cursor, values)
     for ids, part in parts:
         kernels.scatter(ids, words.resize(part, width), cursor, values)
     return starts, values
+
+
+def _sort_long_runs(starts: Ints, values: Words2) -> None:
+    """NumPy sorts words on vectors, several times as fast as the kernel, which does the rest."""
+    if values.shape[1] > 1:
+        return
+    column = values[:, 0]
+    long = np.flatnonzero(np.diff(starts) >= _LONG_RUN)
+    for first, last in zip(starts[long].tolist(), starts[long + 1].tolist(), strict=True):
+        column[first:last].sort()
 
 
 def one_list(codes: Words2, limit: int) -> HashLists:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2, kernel
+from f0beam.sketches.kernels.jit import ONES, Const, Ints, Words, Words2, kernel
 
 
 @kernel
@@ -24,3 +24,16 @@ def number(first: Words, second: Words, slots: Words2, count: int, groups: Ints,
             at = (at + np.uint64(1)) & mask
         groups[i] = slots[at, 2]
     return count + fresh
+
+
+@kernel
+def number_codes(codes: Const[Ints], lowest: int, slots: Ints, groups: Ints, new: Ints) -> int:
+    """As `number`, from 0, for integers. Each has its own slot, `code - lowest`, at first -1."""
+    count = 0
+    for i in range(len(codes)):
+        at = codes[i] - lowest
+        if slots[at] < 0:
+            slots[at], new[count] = count, i
+            count += 1
+        groups[i] = slots[at]
+    return count

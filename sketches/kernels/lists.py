@@ -44,13 +44,25 @@ def tally(ids: Ints, sizes: Ints) -> None:
         sizes[ids[i]] += 1
 
 
+@helper
+def _copy_rows(out: Words2, to: int, values: Words2, first: int, count: int) -> None:
+    """The two may be one array, if `to` ≤ `first`."""
+    source, target = values[first:], out[to:]
+    if out.shape[1] == 1:
+        for i in range(count):
+            target[i, 0] = source[i, 0]
+    else:
+        for i in range(count):
+            copy(target, i, source, i, out.shape[1])
+
+
 @kernel
-def scatter_runs(starts: Ints, values: Words2, cursor: Ints, out: Words2) -> None:
-    """Write run i at cursor i, and advance the cursor."""
-    for index in range(len(starts) - 1):
-        for i in range(starts[index], starts[index + 1]):
-            copy(out, cursor[index] + i - starts[index], values, i, out.shape[1])
-        cursor[index] += starts[index + 1] - starts[index]
+def scatter_runs(ids: Ints, starts: Ints, values: Words2, cursor: Ints, out: Words2) -> None:
+    """Write run i at the cursor of list `ids[i]`, and advance the cursor."""
+    for run in range(len(ids)):
+        size = starts[run + 1] - starts[run]
+        _copy_rows(out, cursor[ids[run]], values, starts[run], size)
+        cursor[ids[run]] += size
 
 
 @helper
@@ -164,8 +176,8 @@ def cut(starts: Ints, values: Words2, limits: Words2) -> None:
         starts[index] = to
         while last > first and not less(values, last - 1, limits, index, words):
             last -= 1
-        for i in range(last - first if to < first else 0):
-            copy(values, to + i, values, first + i, words)
+        if to < first:
+            _copy_rows(values, to, values, first, last - first)
         to += last - first
     starts[len(limits)] = to
 

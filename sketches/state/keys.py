@@ -17,6 +17,7 @@ Keys = Mapping[str, pa.Array]  # by the name of the key column
 _SEEDS = np.uint64(1), np.uint64(2)
 _NULL = np.uint64(1 << 63)  # no value has this hash
 _STEP = 1 << 15
+_MANY_ROWS = 1 << 12
 
 
 class KeyIndex:
@@ -36,6 +37,13 @@ class KeyIndex:
     def number(self, keys: Keys) -> Ints:
         """The number of each row's key. New keys get the next numbers."""
         arrays = {name: _whole(array) for name, array in keys.items()}
+        repeats = _repeats(*arrays.values()) if len(arrays) == 1 else None
+        if repeats is None:
+            return self._number(arrays)
+        firsts, places = repeats
+        return self._number({name: a.take(firsts) for name, a in arrays.items()}).take(places)
+
+    def _number(self, arrays: Keys) -> Ints:
         first, second = self.fingerprints_of(arrays)
         groups, new, fresh = np.empty(len(first), np.int64), np.empty(_STEP, np.int64), []
         for start in range(0, len(first), _STEP):
@@ -94,6 +102,23 @@ class KeyIndex:
         if len(self._parts) > 1:
             self._parts = [concatenate(self._parts).combine_chunks()]
         return self._parts[0] if self._parts else pa.table({})
+
+
+def _repeats(array: pa.Array) -> tuple[Ints, Ints] | None:
+    """The row where each key first comes, and each row's place among those; or None. Small integers
+    and a dictionary's indices give that far quicker than a hash of each row."""
+    if isinstance(array, pa.DictionaryArray):
+        array = array.indices
+    if len(array) < _MANY_ROWS or array.null_count or not pa.types.is_integer(array.type):
+        return None
+    codes = array.to_numpy().astype(np.int64, copy=False)
+    lowest = int(codes.min())
+    span = int(codes.max()) - lowest + 1
+    if span > len(codes) // 4:
+        return None
+    firsts, places = np.empty(span, np.int64), np.empty(len(codes), np.int64)
+    count = kernels.number_codes(codes, lowest, np.full(span, -1), places, firsts)
+    return firsts[:count], places
 
 
 def common_key_kind(name: str, known: str, kind: str) -> str:

@@ -75,12 +75,17 @@ class SmallestValues(Algorithm):
         spent = (1 + self.tolerance_of(parameters)) * math.exp(self.universe.rounding)
         return max(spent / (1 + parameters.epsilon), 1.0)
 
+    @functools.cached_property
+    def _factor(self) -> Fraction:
+        """How far an estimate's bounds lie from it."""
+        return (1 + Fraction(self.parameters.epsilon)) * Fraction(self._overspent)
+
     def add_hashes(
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
     ) -> None:
         if groups is not None:
             kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0])
-            values.add(groups[:kept].copy(), hashes[:kept, None].copy())
+            values.add_copies(groups[:kept], hashes[:kept, None], self.sizes.threshold)
             return
         step = max(4096, 2 * self.sizes.threshold)
         while len(hashes):
@@ -116,8 +121,8 @@ class SmallestValues(Algorithm):
             shares.append(whole or self.share(repetition, held, limit or 0))
         share = sorted(shares)[len(shares) // 2]
         size = share if parameters.weighted else share * (1 << self.width)
-        factor = (1 + Fraction(parameters.epsilon)) * Fraction(self._overspent)
-        return Estimate.between(size, size / factor, size * factor, parameters, at_least=most)
+        lower, upper = size / self._factor, size * self._factor
+        return Estimate.between(size, lower, upper, parameters, at_least=most)
 
 
 def unseen(values: PendingValues, hashes: Words, bound: np.uint64, held: int) -> Words:

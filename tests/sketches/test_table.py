@@ -113,3 +113,15 @@ def test_an_empty_set_merges_with_a_set_of_any_universe(method):
         }
     with pytest.raises(IncompatibleSketches, match="universe"):
         one_row_a_key([table(Bits(8), a=3), table(Bits(9), a=1)])
+
+
+@pytest.mark.parametrize("lowest", [0, -(2**63), 2**63 - 500])
+def test_small_integer_keys_are_numbered_as_any_others(lowest):
+    codes = np.random.default_rng(0).integers(0, 500, 10_000)
+    forms = pa.array(codes + lowest), pa.array(codes + lowest).dictionary_encode()
+    order = {key: place for place, key in enumerate(dict.fromkeys([7, *codes.tolist()]))}
+    for keys in forms:
+        index = KeyIndex()
+        index.number({"key": pa.array([lowest + 7])})
+        assert index.number({"key": keys}).tolist() == [order[code] for code in codes.tolist()]
+        assert key_values(index.table()) == [lowest + code for code in order]
