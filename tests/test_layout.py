@@ -29,7 +29,7 @@ LAYERS = [
     "sketches.sets",
     "sketches.hashing sketches.sizing",
     "sketches.kernels",
-    "sketches.errors sketches.limits sketches.estimate",
+    "sketches.errors sketches.limits sketches.estimate sketches.seal",
 ]
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())

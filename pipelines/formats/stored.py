@@ -26,7 +26,7 @@ from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches.limits import MAX_SKETCH_BYTES, Expansion
 from f0beam.sketches.rows import Hints
-from f0beam.sketches.storage import codec
+from f0beam.sketches.seal import is_sketch
 
 SKETCH, THETA, HINTS = "sketch", "theta", b"f0beam.hints"
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
@@ -52,7 +52,7 @@ def open_stored(
 def holds_sketches(file: File) -> bool:
     """Whether it is one sketch's bytes, or a Parquet file with a column of them."""
     if file.start(4) != parquet.MAGIC or file.part(file.size - 4, 4) != parquet.MAGIC:
-        return codec.is_sketch(file.start(8))
+        return is_sketch(file.start(8))
     with file.reading(), file.open() as stream:
         table = parquet.open_table(file, stream)
         binary = [field.name for field in table.schema_arrow if family_of(field.type) == "binary"]
@@ -63,7 +63,7 @@ def holds_sketches(file: File) -> bool:
         first = next(table.iter_batches(1, columns=binary), None)
     if not first:
         return SKETCH in binary
-    return any(codec.is_sketch(cell or b"") for cell in first.to_pylist()[0].values())
+    return any(is_sketch(cell or b"") for cell in first.to_pylist()[0].values())
 
 
 def from_text(cell: str) -> bytes | None:
@@ -193,7 +193,7 @@ class _TextTable(_Table):
         found = [
             place
             for place, cell in first.items()
-            if (table.fields[place].name == column if column else _is_sketch(cell))
+            if (table.fields[place].name == column if column else _holds_sketch(cell))
         ]
         if first and len(found) != 1:
             raise table.fail("no one column has sketches in base64 or hex: name it with --column")
@@ -209,7 +209,7 @@ def _spelled_column(table: Scan) -> str | None:
         return None
     texts = [place for place, field in enumerate(table.fields) if family_of(field.type) == "string"]
     if first := _first_cells(table, texts):
-        names = [table.fields[place].name for place, cell in first.items() if _is_sketch(cell)]
+        names = [table.fields[place].name for place, cell in first.items() if _holds_sketch(cell)]
     else:
         names = [table.fields[place].name for place in texts]
         names = [name for name in names if name in (SKETCH, THETA)] or names
@@ -267,7 +267,7 @@ def _first_cells(table: Scan, places: list[int]) -> dict[int, Any]:
     return {}
 
 
-def _is_sketch(cell: Any) -> bool:
+def _holds_sketch(cell: Any) -> bool:
     """One of ours, or a theta sketch."""
     try:
         data = from_text(cell) if isinstance(cell, str) else None
@@ -275,4 +275,4 @@ def _is_sketch(cell: Any) -> bool:
         return False
     if data is None or len(data) < 8:
         return False
-    return codec.is_sketch(data) or (1 <= data[1] <= 4 and data[2] == 3)
+    return is_sketch(data) or (1 <= data[1] <= 4 and data[2] == 3)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from xxhash import xxh3_64_digest as checksum
 
 from f0beam.sketches.errors import CorruptSketch
 from f0beam.sketches.hashing.lists import HashLists, unlimited
@@ -18,12 +17,12 @@ from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Ints
 from f0beam.sketches.limits import MAX_DEPTH
 from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.seal import MAGIC, checksum, is_sealed
 from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import SketchArray
 
 VERSION = 2  # the highest; only compact sketches have it
-_MAGIC = b"F0SK"
 # magic, version, sketch, family, has a universe, epsilon, delta, seed, threshold, repetitions, text
 _HEADER = struct.Struct("<4sBBBBddQIII")
 _SKETCHES = ("minimum", "bucketing", "estimation")
@@ -64,7 +63,7 @@ def _header(algorithm: Algorithm, kind: str) -> bytes:
             *(repr(a) * (a != b) for a, b in given),
         ]
         text = ";".join(fields).rstrip(";").encode()
-        return _MAGIC + bytes([2]) + text + b"\0"
+        return MAGIC + bytes([2]) + text + b"\0"
     text = (algorithm.universe.description if algorithm.universe else kind).encode()
     codes = (
         _SKETCHES.index(algorithm.name),
@@ -72,7 +71,7 @@ def _header(algorithm: Algorithm, kind: str) -> bytes:
         bool(algorithm.universe),
     )
     accuracy = parameters.epsilon, parameters.delta, parameters.seed
-    return _HEADER.pack(_MAGIC, 1, *codes, *accuracy, *algorithm.sizes, len(text)) + text
+    return _HEADER.pack(MAGIC, 1, *codes, *accuracy, *algorithm.sizes, len(text)) + text
 
 
 def encode(array: SketchArray) -> Iterator[bytes]:
@@ -114,17 +113,13 @@ def _widths(algorithm: Algorithm, lists: HashLists, bounded: np.ndarray) -> list
     return ((np.maximum(bits, 1).reshape(-1, algorithm.list_count).max(axis=1) + 7) // 8).tolist()
 
 
-def is_sketch(start: bytes) -> bool:
-    return start[:4] == _MAGIC
-
-
 def version_of(data: bytes) -> int:
     return data[4]
 
 
 def read_header(data: bytes) -> Header:
     """The header of a sketch whose checksum is right."""
-    if not isinstance(data, bytes) or data[:4] != _MAGIC[: len(data)] or not data:
+    if not isinstance(data, bytes) or data[:4] != MAGIC[: len(data)] or not data:
         raise CorruptSketch("this is not an f0beam sketch")
     if len(data) > 4 and data[4] > VERSION:
         raise CorruptSketch(
@@ -142,7 +137,7 @@ def read_header(data: bytes) -> Header:
 
 
 def _verify(data: bytes) -> None:
-    if len(data) < 17 or checksum(memoryview(data)[:-8]) != data[-8:]:
+    if len(data) < 17 or not is_sealed(data):
         raise CorruptSketch("the sketch is truncated or altered: its checksum does not match")
 
 
@@ -236,7 +231,7 @@ def _merge_heads(array: SketchArray, header: Header, run: Sequence[bytes]) -> No
         row = np.dtype([("width", "<u2"), ("head", "<u4"), ("values", "<u8", wanted)])
         end = at + row.itemsize
         # A sketch that fails its checksum gets an empty row, so it is parsed whole, and refused.
-        heads = [d[at:end] if checksum(memoryview(d)[:-8]) == d[-8:] else b"" for d in part]
+        heads = [d[at:end] if is_sealed(d) else b"" for d in part]
         rows = np.array(heads, f"S{row.itemsize}").view(row)
         values, count = rows["values"].copy(), (rows["head"] >> 1).astype(np.int64)
         sizes = np.fromiter(map(len, part), np.int64, len(part))
