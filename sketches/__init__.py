@@ -11,9 +11,11 @@ from f0beam.sketches.counting.counters import (
     flajolet_martin,
 )
 from f0beam.sketches.counting.models import count_models
+from f0beam.sketches.distinct import count_distinct
 from f0beam.sketches.errors import (
     CorruptSketch,
     F0Error,
+    F0Warning,
     IncompatibleSketches,
     OutOfMemory,
     Timeout,
@@ -33,10 +35,9 @@ from f0beam.sketches.union import count_union
 
 __all__ = [
     "GENOME", "IPV4", "IPV6", "AffineSpace", "Bits", "Box", "Boxes", "Bucketing", "Cnf",
-    "Comparison", "CorruptSketch", "Dnf", "Estimate", "Estimation", "F0Error", "Field",
+    "Comparison", "CorruptSketch", "Dnf", "Estimate", "Estimation", "F0Error", "F0Warning", "Field",
     "IncompatibleSketches", "Minimum", "ModelCount", "OutOfMemory", "Progression", "Range", "Reals",
     "Sampling", "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2",
-    "approx_model_count_est", "approx_model_count_min", "compare", "count_models",
-    "count_union",
-    "flajolet_martin", "from_bytes", "merge_bytes",
+    "approx_model_count_est", "approx_model_count_min", "compare", "count_distinct", "count_models",
+    "count_union", "flajolet_martin", "from_bytes", "merge_bytes",
 ]  # fmt: skip

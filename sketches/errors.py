@@ -1,5 +1,7 @@
-"""The errors that f0beam raises on purpose."""
+"""The errors that f0beam raises on purpose, and its warnings."""
 
+import inspect
+import warnings
 from fractions import Fraction
 
 
@@ -61,3 +63,27 @@ class Timeout(Stopped):
 
 class OutOfMemory(Stopped):
     """A computation that was stopped at its limit of memory."""
+
+
+class F0Warning(UserWarning):
+    """A call ran, but probably does not do what was meant. The message says what to change.
+
+    Example:
+        >>> import warnings
+        >>> from f0beam.sketches import F0Warning, count_union
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", F0Warning)  # make every warning an error
+        ...     count_union("visits.csv")
+        Traceback (most recent call last):
+        f0beam.sketches.errors.F0Warning: count_union counts the characters of one text...
+    """
+
+
+def warn(message: str) -> None:
+    """Issue an `F0Warning` that points at the first caller outside f0beam and Beam."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("f0beam.", "apache_beam.")):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, F0Warning, stacklevel=level)

@@ -3,6 +3,7 @@
 import decimal
 import math
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
@@ -91,6 +92,14 @@ class Estimate:
     def __repr__(self) -> str:
         value, lower, upper = (format_number(x) for x in (self.value, self.lower, self.upper))
         return f"Estimate({value}, {'exact' if self.exact else f'lower={lower}, upper={upper}'})"
+
+
+def result_name(key: str, results: Collection[str], keys: Collection[str]) -> str:
+    """What one of the `keys` is called in a flat row: `key_NAME` if a result has its name."""
+    name = key
+    while name in results or (name != key and name in keys):
+        name = f"key_{name}"
+    return name
 
 
 def real(value: Fraction) -> float | Fraction:

@@ -2,12 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.limits import MAX_VALUES
 from f0beam.sketches.sets.universe import Bits, Reals, integer
 
 LEAST_DELTA = 1e-15
+
+# The choices of the public signatures.
+Profile = Literal["tight", "paper", "compact"]
+Family = Literal["toeplitz", "xor"]
+Hashing = Literal["minimum", "bucketing", "estimation"]
+HashingOrAuto = Literal["auto", "minimum", "bucketing", "estimation"]
+AnySketch = Literal["auto", "minimum", "bucketing", "estimation", "sampling"]
+Output = Literal["estimate", "sketch"]
 
 
 @dataclass(frozen=True)

@@ -184,14 +184,17 @@ class SketchTable:
                 self.kept.grow(size)
         return groups
 
-    def add(self, batch: KeyedBatch) -> None:
+    def add(self, batch: KeyedBatch) -> Ints:
+        """Returns the row of each of the batch's keys."""
         rows = batch.rows
         self.hints |= rows.hints
         self.source = self.source or (rows.origin.name if rows.origin else "")
         with rows.blamed():
-            self._add(self.groups(batch.keys), rows.values)
+            groups = self.groups(batch.keys)
+            self._add(groups, rows.values)
         if self.sketches.wide:
             self.hints |= Hints(wide=True)
+        return groups
 
     def _add(self, groups: Ints, values: Any) -> None:
         shared = len(groups) == 1

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from f0beam.sketches.errors import TooCostly
+from f0beam.sketches.errors import TooCostly, warn
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import MAX_SECONDS, PATIENCE
@@ -30,6 +30,8 @@ def count_union(
     >>> count_union([Range(0, 99), Range(50, 10**6)], universe=Bits(32))
     Estimate(1000001, exact)
     """
+    if isinstance(values, str | bytes):
+        warn("count_union counts the characters of one text: for a file use f0beam.pipelines.count")
     parameters = Parameters(epsilon, delta, seed, universe, profile, family)
     if sketch == "sampling":
         return _sampled(values, parameters)

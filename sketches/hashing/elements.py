@@ -59,12 +59,12 @@ def is_many(value: Any) -> bool:
     streams = "__arrow_c_stream__", "__arrow_c_array__"
     return (
         isinstance(value, (list, *ARRAYS))
-        or _is_pandas(value)
+        or is_pandas(value)
         or any(hasattr(value, name) for name in streams)
     )
 
 
-def _is_pandas(value: Any) -> bool:
+def is_pandas(value: Any) -> bool:
     pandas = sys.modules.get("pandas")
     if pandas is None:
         return False
@@ -77,12 +77,12 @@ def as_arrow(values: Any) -> Any:
     column of objects that Arrow has no one type for comes back as a list."""
     if isinstance(values, ARRAYS):
         return values
-    if _is_pandas(values) and values.ndim == 2:
+    if is_pandas(values) and values.ndim == 2:
         parts = [as_arrow(values.iloc[:, place]) for place in range(values.shape[1])]
         if any(isinstance(part, list) for part in parts):
             return Columns(parts) if len(parts) > 1 else parts[0]
         return pa.table(parts, list(map(str, values.columns)))
-    if _is_pandas(values):
+    if is_pandas(values):
         _check_double(values.dtype)
         if values.dtype != object:
             return pa.array(values, from_pandas=True)

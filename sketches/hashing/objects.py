@@ -1,0 +1,80 @@
+"""Columns of Python's objects, as pandas holds them, on their way to Arrow."""
+
+import contextlib
+import sys
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from f0beam.sketches.hashing.arrays import arrow_column
+from f0beam.sketches.kernels.jit import Ints
+
+_SAMPLE = 4096  # objects, which show whether a column repeats a few of them
+_JOINED = 2048  # texts at a time, so that each is fetched from memory only once
+
+
+def as_values(objects: np.ndarray) -> pa.Array | list[Any]:
+    """As Arrow's text if they are text, and else as a list. What pandas calls missing is null."""
+    rows, places = _repeats(objects)
+    entries = _entries(objects if rows is None else objects[rows])
+    if places is None:
+        return entries
+    if isinstance(entries, list):
+        return [entries[place] for place in places.to_pylist()]
+    return pa.DictionaryArray.from_arrays(places, entries)
+
+
+def as_keys(objects: np.ndarray) -> pa.Array:
+    """As an array of Arrow, whatever they are."""
+    rows, places = _repeats(objects)
+    entries = _entries(objects if rows is None else objects[rows])
+    if isinstance(entries, list):
+        entries = arrow_column(entries)
+    return entries if places is None else pa.DictionaryArray.from_arrays(places, entries)
+
+
+def _repeats(objects: np.ndarray) -> tuple[Ints, pa.Array] | tuple[None, None]:
+    """If the same few objects come many times: a row of each, and every row's place among those.
+
+    The array's own bytes are the objects' addresses, so this touches no object.
+    """
+    addresses = np.frombuffer(objects.tobytes(), np.intp)
+    if len(objects) <= _SAMPLE or len(np.unique(addresses[:_SAMPLE])) > 0.75 * _SAMPLE:
+        return None, None
+    encoded = pc.dictionary_encode(pa.array(addresses))
+    rows = np.empty(len(encoded.dictionary), np.int64)
+    rows[encoded.indices.to_numpy()] = np.arange(len(objects))
+    return rows, encoded.indices
+
+
+def _entries(objects: np.ndarray) -> pa.Array | list[Any]:
+    text = _joined_text(objects)
+    if text is not None:
+        return text
+    cells = objects.copy()
+    cells[sys.modules["pandas"].isna(objects)] = None
+    if set(map(type, cells)) == {str, type(None)}:
+        with contextlib.suppress(UnicodeEncodeError):  # hashing the list will name the value
+            return pa.array(cells, pa.large_string())
+    return list(cells)
+
+
+def _joined_text(objects: np.ndarray) -> pa.Array | None:
+    """The objects as text, or None unless all are texts without a NUL.
+
+    To join them and cut them apart holds the GIL for less than half as long as `pa.array` does.
+    """
+    starts = range(0, len(objects), _JOINED)
+    try:
+        pieces = ["\0".join(objects[at : at + _JOINED].tolist()).encode() for at in starts]
+    except (TypeError, UnicodeEncodeError):
+        return None
+    data = np.frombuffer(b"\0".join([*pieces, b""]), np.uint8)
+    ends = np.flatnonzero(data == 0)
+    if len(ends) != len(objects):
+        return None
+    offsets = np.concatenate([[0], ends - np.arange(len(ends))])
+    buffers = pa.py_buffer(offsets), pa.py_buffer(data[data != 0])
+    return pa.LargeStringArray.from_buffers(len(objects), *buffers)
