@@ -5,6 +5,8 @@ from typing import Any
 import pyarrow as pa
 from xxhash import xxh3_64_digest as checksum
 
+from f0beam.sketches.errors import warn
+
 MAGIC = b"F0SK"
 
 
@@ -34,3 +36,12 @@ def is_whole_sketch(value: object) -> bool:
         return False
     data = bytes(value)
     return is_sketch(data) and is_sealed(data)
+
+
+def warn_of_sketches(values: Any) -> None:
+    """Warn if these values, which were counted as bytes, are stored sketches."""
+    if hasattr(values, "__len__") and is_whole_sketch(first_value(values)):
+        warn(
+            "the values are the bytes of sketches, and each is counted as one value: to count what "
+            "they hold, use MergeSketches and ExtractEstimates, or merge_bytes without Beam"
+        )

@@ -11,7 +11,8 @@ import numpy as np
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, Parameters, Profile
+from f0beam.sketches.seal import warn_of_sketches
 from f0beam.sketches.sets.batch import StructuredSet
 from f0beam.sketches.sets.intervals import points
 from f0beam.sketches.sets.universe import Bits
@@ -65,8 +66,8 @@ class Sketch:
         seed: int = 0,
         *,
         universe: Bits | None = None,
-        profile: str = "tight",
-        family: str | None = None,
+        profile: Profile = "tight",
+        family: Family | None = None,
     ) -> None:
         parameters = Parameters(epsilon, delta, seed, universe, profile, family)
         self._start(SketchArray(Algorithm.of(self.name, parameters)))
@@ -141,6 +142,8 @@ class Sketch:
             universe = self.universe
             small = bool(universe and universe.width <= 256 and len(universe.fields) <= 4)
             self._array.update([value], defer=small)
+            if signature is bytes:
+                warn_of_sketches([value])
             self._accepted = signature
         if len(self._buffer) + len(self._sets) >= _BUFFER:
             _ = self._array
@@ -149,7 +152,10 @@ class Sketch:
         """Add every row of a list, an iterable, a NumPy array, or anything that Arrow takes."""
         if isinstance(values, str | bytes | bytearray):
             raise F0Error("update() takes many values; use add() for one text or one bytes object")
+        kind = self.value_kind
         self._array.update(values)
+        if kind is None and self.value_kind == "bytes":
+            warn_of_sketches(values)
 
     def merge(self, other: "Sketch") -> None:
         """Add the other's union. If only epsilon differs, the result has the larger epsilon."""

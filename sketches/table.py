@@ -18,6 +18,7 @@ from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import Hints, KeyedBatch, SetRows
 from f0beam.sketches.sampling.sampler import sample_volume
+from f0beam.sketches.seal import warn_of_sketches
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.sets.lowering import lower
@@ -189,9 +190,12 @@ class SketchTable:
         rows = batch.rows
         self.hints |= rows.hints
         self.source = self.source or (rows.origin.name if rows.origin else "")
+        kind = self.sketches.kind
         with rows.blamed():
             groups = self.groups(batch.keys)
             self._add(groups, rows.values)
+        if not kind and self.sketches.kind == "bytes" and rows.origin is None:
+            warn_of_sketches(rows.values)  # for files, the reader does
         if self.sketches.wide:
             self.hints |= Hints(wide=True)
         return groups
@@ -260,6 +264,15 @@ class SketchTable:
                 index.number(keys)
             taken._keys, taken._key_kinds = pa.table(keys) if keys else None, index.kinds
         return taken
+
+    def without_keys(self) -> "SketchTable":
+        """The union of all the rows."""
+        if not self._key_kinds:
+            return self
+        whole = SketchTable(self.recipe)
+        whole.groups({})
+        whole.merge(self, np.zeros(len(self), np.int64))
+        return whole
 
     def _with(self, sketches: SketchArray, keys: pa.Table | None) -> "SketchTable":
         table = object.__new__(SketchTable)

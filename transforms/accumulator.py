@@ -6,10 +6,11 @@ from typing import Any
 
 import apache_beam as beam
 
-from f0beam.sketches.errors import IncompatibleSketches
+from f0beam.sketches.errors import IncompatibleSketches, warn
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing.elements import is_many
 from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.seal import is_sketch
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet
 from f0beam.sketches.sets.universe import IPV4, IPV6, Bits, Reals
 from f0beam.sketches.sketch import Sketch, array_of, from_bytes, sketch_of
@@ -25,8 +26,15 @@ _SMALL = [Estimate.exactly(size) for size in range(FEW_ROWS + 1)]
 
 def common_universe(given: Bits | Reals | None, own: Bits | Reals | None) -> Bits | Reals | None:
     """That of a step and that of its rows. A list of addresses may hold both families."""
-    if given is None or own is None or given == own or {given, own} == {IPV4, IPV6}:
+    if given is None or own is None or given == own:
         return own or given
+    if {given, own} == {IPV4, IPV6}:
+        asked, other = ("IPV4", "IPv6") if given == IPV4 else ("IPV6", "IPv4")
+        warn(
+            f"the universe {asked} is no filter, and the {other} addresses are counted too: give "
+            f"ReadSets where='family={asked.lower()}' to leave them out, or name no universe"
+        )
+        return own
     why = " (in their weights or variables)" if repr(given) == repr(own) else ""
     raise IncompatibleSketches(f"the sets are in the universe {own!r}, not in {given!r}{why}")
 
@@ -75,6 +83,12 @@ class Accumulator:
         """Where sketches of the recipe `own` go: they may be finer than the step's."""
         if recipe is None:
             return self._table(own)
+        if own.parameters.epsilon > recipe.parameters.epsilon:
+            warn(
+                f"epsilon={recipe.parameters.epsilon} has no effect on sketches that were made "
+                f"with epsilon={own.parameters.epsilon}: give it to the FindMin or BuildSketches "
+                "that makes them, or merge them as they are with MergeSketches"
+            )
         given, theirs = recipe.parameters.universe, own.parameters.universe
         alike = given is None or {given, theirs} == {IPV4, IPV6}
         return self._table(recipe.in_universe(theirs) if alike else recipe)
@@ -142,10 +156,11 @@ class Accumulator:
         return tables
 
     def one(self, recipe: Recipe | None) -> SketchTable | None:
-        """The table of one row that an accumulator without keys comes to."""
+        """The union of everything, whatever its keys, as a table of one row."""
         if recipe is not None and not self.tables:
             self._table(recipe).groups({})
-        return next(iter(self.settled(recipe)), None)
+        tables = one_row_a_key([table.without_keys() for table in self.settled(recipe)])
+        return tables[0] if tables else None
 
     def sketch(self, recipe: Recipe | None) -> Sketch | None:
         table = self.one(recipe)
@@ -174,6 +189,8 @@ def count_few(rows: Sequence[Any], recipe: Recipe) -> Estimate | None:
     if len(rows) > recipe.few:
         return None
     classes = set(map(type, rows))
+    if classes == {bytes} and is_sketch(rows[0]):  # its table will warn of that
+        return None
     if classes in ({int}, {bytes}) or (classes == {str} and all(map(str.isascii, rows))):
         return _SMALL[len(set(rows))]
     return None

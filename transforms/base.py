@@ -1,4 +1,4 @@
-"""What every public transform shares: its label, its grain, and the windows that it refuses."""
+"""What every public transform shares: its label, and the windows that it refuses."""
 
 from typing import Any
 
@@ -7,18 +7,21 @@ from apache_beam.transforms.window import GlobalWindows
 
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.parameters import Parameters
-from f0beam.sketches.rows import KeyedBatch
-from f0beam.sketches.table import SketchTable
+
+
+class Variants:
+    """One name for several transforms, which are its attributes. It is no transform itself."""
+
+    def __init__(self) -> None:
+        pass
 
 
 class Step(beam.PTransform):
+    def __init__(self, label: str | None = None) -> None:
+        super().__init__(label)
+
     def default_label(self) -> str:
         return type(self).__qualname__
-
-
-def is_bulk(values: beam.PCollection) -> bool:
-    """Whether each element is a table of many keys, as a Read transform's are with `bulk=True`."""
-    return values.element_type in (KeyedBatch, SketchTable)
 
 
 def check_windows(values: beam.PCollection, without_sessions: str = "") -> None:

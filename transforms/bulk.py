@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 
+from f0beam.sketches.sketch import Sketch, sketch_of
+from f0beam.sketches.state.keys import key_values
 from f0beam.sketches.table import SketchTable, one_row_a_key
 from f0beam.transforms.accumulator import Accumulator
 from f0beam.transforms.base import Step, check_windows
 from f0beam.transforms.combiners import MergeCombineFn, recipe_of
 from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.grain import Mark, marked
 from f0beam.transforms.metrics import count_work
+from f0beam.transforms.results import ResultTable
 
 SHARDS = 32
 _MOST_GATHERED = 192 << 20  # bytes that a worker holds before it passes its tables on
@@ -109,10 +114,27 @@ class CombineTables(Step):
         return shards | "Merge" >> merge.with_output_types(Any)
 
 
-def typed(values: beam.PCollection, element_type: Any) -> beam.PCollection:
-    values.element_type = element_type
-    return values
+def as_tables(values: beam.PCollection) -> beam.PCollection:
+    """The output of a `CombineTables` that emits sketches."""
+    values.element_type = SketchTable
+    return marked(values, Mark(bulk=True, merged=True))
+
+
+def as_results(values: beam.PCollection) -> beam.PCollection:
+    values.element_type = ResultTable
+    return marked(values, Mark())
 
 
 def finished_tables(tables: list[SketchTable], sketches: bool = True) -> Iterator[SketchTable]:
     return (part for table in tables for part in table.finished(sketches))
+
+
+def merged_tables(tables: beam.PCollection, shards: int = SHARDS) -> beam.PCollection:
+    """Finished tables, in which each key has one sketch."""
+    return as_tables(tables | CombineTables(MergeCombineFn(), finished_tables, shards))
+
+
+def pairs_of(table: SketchTable, composite: bool = False) -> Iterator[tuple[Any, Sketch]]:
+    """A finished table as (key, sketch). A key of one column is plain, unless `composite`."""
+    for group, key in enumerate(key_values(table.keys, composite)):
+        yield key, sketch_of(table.sketches.take(np.array([group])))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import apache_beam as beam
 
 from f0beam.sketches import Bits, Bucketing, Estimate, Estimation, F0Error, Minimum, Sketch
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, Output, Parameters, Profile
 from f0beam.sketches.table import Recipe
 from f0beam.transforms.accumulator import BUFFER, FEW_ROWS, PLAIN, Accumulator, AccumulatorCoder
 from f0beam.transforms.base import display
@@ -69,9 +69,9 @@ class SketchCombineFn(MergeCombineFn):
         seed: int = 0,
         *,
         universe: Bits | None = None,
-        profile: str = "tight",
-        family: str | None = None,
-        output: str = "estimate",
+        profile: Profile = "tight",
+        family: Family | None = None,
+        output: Output = "estimate",
     ) -> None:
         super().__init__()
         parameters = Parameters(epsilon, delta, seed, universe, profile, family)

@@ -14,12 +14,14 @@ from f0beam.sketches.sketch import empty_like
 from f0beam.sketches.state.keys import KeyIndex, columns
 from f0beam.sketches.table import SketchTable
 from f0beam.transforms import results
-from f0beam.transforms.base import Step, check_windows, is_bulk
-from f0beam.transforms.bulk import SHARDS, CombineTables, PartialTables, typed
+from f0beam.transforms.base import Step, check_windows
+from f0beam.transforms.bulk import SHARDS, CombineTables, PartialTables, as_results
 from f0beam.transforms.combiners import MergeCombineFn
+from f0beam.transforms.grain import Mark, is_bulk, marked, may_be_bulk, split_grains
 from f0beam.transforms.keys import with_key_coder
 
 _SIDE = "\0side"
+_USAGE = "write (a, b) | CompareSketches(), with two collections of (key, sketch), or two of tables"
 
 
 def _compare(key: Any, sides: tuple[Iterable[Any], Iterable[Any]]) -> tuple[Any, Comparison]:
@@ -74,24 +76,29 @@ class CompareSketches(Step):
         self._shards = shards
 
     def expand(self, sides: tuple[beam.PCollection, beam.PCollection]) -> beam.PCollection:
-        if (
-            not isinstance(sides, tuple | list)
-            or len(sides) != 2
-            or len(set(map(is_bulk, sides))) > 1
-        ):
-            raise F0Error(
-                "write (a, b) | CompareSketches(), with two collections of (key, sketch), or two "
-                "of tables"
-            )
+        if not isinstance(sides, tuple | list) or len(sides) != 2:
+            raise F0Error(_USAGE)
         check_windows(sides[0])
-        if not is_bulk(sides[0]):
-            keyed = tuple(map(with_key_coder, sides, ("KeysA", "KeysB")))
-            return keyed | beam.CoGroupByKey() | beam.MapTuple(_compare)
+        a, b = sides
+        if is_bulk(a) and is_bulk(b):
+            return self._of_tables(a, b)
+        if may_be_bulk(a) and may_be_bulk(b):
+            tables, pairs = zip(split_grains(a, "A"), split_grains(b, "B"), strict=True)
+            return (self._of_tables(*tables), self._of_pairs(*pairs)) | "Either" >> beam.Flatten()
+        if is_bulk(a) or is_bulk(b):
+            raise F0Error(_USAGE)
+        return self._of_pairs(a, b)
+
+    def _of_pairs(self, a: beam.PCollection, b: beam.PCollection) -> beam.PCollection:
+        keyed = with_key_coder(a, "KeysA"), with_key_coder(b, "KeysB")
+        return marked(keyed | beam.CoGroupByKey() | beam.MapTuple(_compare), Mark())
+
+    def _of_tables(self, a: beam.PCollection, b: beam.PCollection) -> beam.PCollection:
         tagged = []
-        for side, (name, tables) in enumerate(zip("AB", sides, strict=True)):
+        for side, (name, tables) in enumerate((("A", a), ("B", b))):
             if tables.element_type is not SketchTable:
                 tables |= f"Add{name}" >> PartialTables(MergeCombineFn()).over(tables)
             tagged.append(tables | name >> beam.Map(_on_side, side).with_input_types(Any, Any))
-        both = typed(tagged | beam.Flatten(), SketchTable)
-        merge = CombineTables(MergeCombineFn(), _compared, self._shards, (_SIDE,))
-        return typed(both | merge, results.ResultTable)
+        both = tagged | beam.Flatten()
+        both.element_type = SketchTable
+        return as_results(both | CombineTables(MergeCombineFn(), _compared, self._shards, (_SIDE,)))

@@ -2,27 +2,35 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import apache_beam as beam
-import numpy as np
 
 from f0beam.sketches import Bits, Estimate, F0Error, Reals, Sketch
+from f0beam.sketches.errors import warn
+from f0beam.sketches.frames import Names
 from f0beam.sketches.limits import MAX_SECONDS
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import AnySketch, Family, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
-from f0beam.sketches.sketch import sketch_of
 from f0beam.sketches.state.keys import key_values
 from f0beam.sketches.table import Recipe, SketchTable
-from f0beam.transforms.base import Step, check_windows, combine_globally, display, is_bulk
-from f0beam.transforms.bulk import SHARDS, CombineTables, finished_tables, typed
+from f0beam.transforms.base import Step, Variants, check_windows, combine_globally, display
+from f0beam.transforms.bulk import (
+    SHARDS,
+    CombineTables,
+    as_results,
+    as_tables,
+    finished_tables,
+    pairs_of,
+)
 from f0beam.transforms.combiners import combine_fn
 from f0beam.transforms.gather import RowLists
+from f0beam.transforms.grain import Mark, by_grain, is_bulk, mark_of, marked
 from f0beam.transforms.keys import pair_type, with_key_coder
 from f0beam.transforms.pairs import CombinePairs
 from f0beam.transforms.records import Records
-from f0beam.transforms.results import ResultTable, finished_results
+from f0beam.transforms.results import finished_results
 from f0beam.transforms.sampling import SampleBatches, SamplePairs
 
 
@@ -35,15 +43,15 @@ class _Sketching(Step):
         delta: float = 0.05,
         seed: int = 0,
         *,
-        sketch: str | None = None,
+        sketch: AnySketch | None = None,
         universe: Bits | Reals | None = None,
-        profile: str = "tight",
-        family: str | None = None,
+        profile: Profile = "tight",
+        family: Family | None = None,
         budget: float = MAX_SECONDS,
     ) -> None:
         super().__init__()
         default = "estimation" if profile == "compact" else "minimum"
-        self._sketch = sketch or ("sampling" if isinstance(universe, Reals) else default)
+        self._sketch: str = sketch or ("sampling" if isinstance(universe, Reals) else default)
         self._parameters = Parameters(epsilon, delta, seed, universe, profile, family)
         if self._result is Sketch and (self._sketch == "sampling" or isinstance(universe, Reals)):
             raise F0Error(NOT_MERGEABLE)
@@ -53,6 +61,14 @@ class _Sketching(Step):
             recipe = Recipe.named(self._sketch, self._parameters, budget)
             self._fn = combine_fn(recipe, self._result.__name__.lower())
 
+    def _check_finer(self, values: beam.PCollection) -> None:
+        mark, epsilon = mark_of(values), self._parameters.epsilon
+        if mark and mark.epsilon is not None and mark.epsilon < epsilon:
+            warn(
+                f"FindMin's epsilon={mark.epsilon} is lost, since {self.default_label()} has "
+                f"epsilon={epsilon}: give both the same"
+            )
+
     def display_data(self) -> dict[str, Any]:
         return display(self._sketch, self._parameters)
 
@@ -60,14 +76,16 @@ class _Sketching(Step):
 class _Globally(_Sketching):
     _defaults = True
 
-    def without_defaults(self) -> "_Globally":
+    def without_defaults(self) -> Self:
         """Emit nothing for an empty input. In any but the global window this is so anyway."""
         self._defaults = False
         return self
 
     def expand(self, values: beam.PCollection) -> beam.PCollection:
-        if is_bulk(values):
-            raise F0Error("tables of keys go to PerKey, which gives one row if there is no key")
+        self._check_finer(values)
+        return marked(self._combined(values), Mark(merged=True))
+
+    def _combined(self, values: beam.PCollection) -> beam.PCollection:
         if self._sketch != "sampling":
             if values.windowing.is_default():
                 values |= "Lists" >> RowLists().over(values).with_output_types(Any)
@@ -84,13 +102,29 @@ def _value(estimate: Estimate) -> Any:
 class _PerKey(_Sketching):
     def __init__(
         self,
-        *arguments: Any,
-        key: str | list[str] | None = None,
-        value: str | list[str] | None = None,
+        epsilon: float = 0.05,
+        delta: float = 0.05,
+        seed: int = 0,
+        *,
+        sketch: AnySketch | None = None,
+        universe: Bits | Reals | None = None,
+        profile: Profile = "tight",
+        family: Family | None = None,
+        budget: float = MAX_SECONDS,
+        key: Names | None = None,
+        value: Names | None = None,
         shards: int = SHARDS,
-        **options: Any,
     ) -> None:
-        super().__init__(*arguments, **options)
+        super().__init__(
+            epsilon,
+            delta,
+            seed,
+            sketch=sketch,
+            universe=universe,
+            profile=profile,
+            family=family,
+            budget=budget,
+        )
         if (key is None) != (value is None) or (key is not None and self._sketch == "sampling"):
             raise F0Error(
                 "for tables, name both the key and the value columns, and a hashing sketch"
@@ -98,14 +132,36 @@ class _PerKey(_Sketching):
         self._key, self._value, self._shards = key, value, shards
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        if is_bulk(pairs):
-            return self._in_bulk(pairs)
+        self._check_finer(pairs)
+        if self._key is not None and is_bulk(pairs):
+            warn(
+                f"key= and value= of {self.default_label()} have no effect on what is read with "
+                "bulk=True: give ReadElements by= and column= instead"
+            )
+        return by_grain(pairs, self._of_tables, self._of_others)
+
+    def _of_tables(self, batches: beam.PCollection) -> beam.PCollection:
+        if self._sketch == "sampling":
+            return as_results(batches | SampleBatches(self._parameters))
+        if self._result is Sketch:
+            return as_tables(batches | CombineTables(self._fn, finished_tables, self._shards))
+        return as_results(batches | CombineTables(self._fn, finished_results, self._shards))
+
+    def _of_others(self, values: beam.PCollection) -> beam.PCollection:
         if self._key is not None and self._value is not None:
-            records = Records(self._key, self._value).over(pairs).with_output_types(KeyedBatch)
-            finish = functools.partial(finished_tables, sketches=self._result is Sketch)
-            tables = pairs | "Batches" >> records | CombineTables(self._fn, finish, self._shards)
-            by_key = beam.FlatMap(_by_key, not isinstance(self._key, str), self._result is Sketch)
-            return tables | "Pairs" >> by_key.with_output_types(pair_type(self._result))
+            return marked(self._of_records(values, self._key, self._value), Mark(merged=True))
+        return marked(self._of_pairs(values), Mark(merged=True))
+
+    def _of_records(self, rows: beam.PCollection, key: Names, value: Names) -> beam.PCollection:
+        sketches = self._result is Sketch
+        records = Records(key, value).over(rows).with_output_types(KeyedBatch)
+        finish = functools.partial(finished_tables, sketches=sketches)
+        combine = CombineTables(self._fn, finish, self._shards)
+        by_key = beam.FlatMap(pairs_of if sketches else _estimates_of, not isinstance(key, str))
+        tables = rows | "Batches" >> records | "Records" >> combine
+        return tables | "Pairs" >> by_key.with_output_types(pair_type(self._result))
+
+    def _of_pairs(self, pairs: beam.PCollection) -> beam.PCollection:
         if self._sketch == "sampling":
             return pairs | SamplePairs(self._parameters)
         check_windows(pairs)
@@ -113,29 +169,14 @@ class _PerKey(_Sketching):
             return pairs | CombinePairs(self._fn, self._result, self._shards)
         return with_key_coder(pairs) | beam.CombinePerKey(self._fn)
 
-    def _in_bulk(self, batches: beam.PCollection) -> beam.PCollection:
-        if self._sketch == "sampling":
-            return typed(batches | SampleBatches(self._parameters), ResultTable)
-        if self._result is Sketch:
-            return typed(
-                batches | CombineTables(self._fn, finished_tables, self._shards), SketchTable
-            )
-        return typed(batches | CombineTables(self._fn, finished_results, self._shards), ResultTable)
 
-
-def _by_key(table: SketchTable, composite: bool, sketches: bool) -> Iterator[tuple[Any, Any]]:
-    keys = key_values(table.keys, composite)
-    if sketches:
-        arrays = (table.sketches.take(np.array([group])) for group in range(len(table)))
-        # Beam's runtime type check would use up any iterator but a generator.
-        yield from zip(keys, map(sketch_of, arrays), strict=True)
-        return
+def _estimates_of(table: SketchTable, composite: bool) -> Iterator[tuple[Any, Estimate]]:
     counts, others = table.estimates()
     estimates = (others.get(g) or Estimate.exactly(n) for g, n in enumerate(counts.tolist()))
-    yield from zip(keys, estimates, strict=True)
+    yield from zip(key_values(table.keys, composite), estimates, strict=True)
 
 
-class CountDistinct:
+class CountDistinct(Variants):
     """Estimates the size of a union. The input is elements, points, sets, batches of them (lists,
     NumPy, Arrow, or a Read transform's), or FindMin's partial sketches.
 
@@ -162,7 +203,7 @@ class CountDistinct:
         _result = Estimate
 
 
-class BuildSketches:
+class BuildSketches(Variants):
     """As `CountDistinct`, but emits the sketches, to store or to merge later."""
 
     @beam.typehints.with_input_types(Any)

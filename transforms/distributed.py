@@ -9,16 +9,21 @@ import numpy as np
 
 from f0beam.sketches import Bits
 from f0beam.sketches.counting.distributed import DistributedCount, Protocol
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, Hashing, Parameters, Profile
 from f0beam.sketches.rows import RowBatch, SetRows
 from f0beam.sketches.table import Recipe
 from f0beam.transforms.base import combine_globally, display
 from f0beam.transforms.combiners import combine_fn
-from f0beam.transforms.keys import with_key_coder
+from f0beam.transforms.grain import Mark, marked
+from f0beam.transforms.keys import checked_pair, pair_type
 from f0beam.transforms.sets import ExpandToDnf, FindMin
 
 
-def _deal(rows: RowBatch, sites: int) -> Iterator[tuple[int, RowBatch]]:
+def _deal(rows: Any, sites: int) -> Iterator[tuple[Any, Any]]:
+    """A batch without a key is shared out. Anything else names its site."""
+    if not isinstance(rows, RowBatch):
+        yield checked_pair(rows)
+        return
     for site in range(sites):
         own = SetRows(batch.take(np.arange(site, len(batch), sites)) for batch in rows.values)
         yield site, replace(rows, values=own)
@@ -40,10 +45,10 @@ class CountDistributed(beam.PTransform):
         delta: float = 0.05,
         seed: int = 0,
         *,
-        sketch: str = "bucketing",
+        sketch: Hashing = "bucketing",
         short: bool | None = None,
-        profile: str = "tight",
-        family: str | None = None,
+        profile: Profile = "tight",
+        family: Family | None = None,
     ) -> None:
         super().__init__()
         parameters = Parameters(epsilon, delta, seed, universe, profile, family)
@@ -52,19 +57,20 @@ class CountDistributed(beam.PTransform):
         self._recipe = Recipe.of(self._protocol.algorithm)
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        own = vars(self._recipe.parameters)
-        if pairs.element_type is RowBatch:
-            pairs = pairs | "Deal" >> beam.FlatMap(_deal, self._protocol.sites)
-        return (
-            with_key_coder(pairs)
+        own: dict[str, Any] = {**vars(self._recipe.parameters), "sketch": self._recipe.sketch}
+        deal = beam.FlatMap(_deal, self._protocol.sites).with_output_types(pair_type(Any))
+        counted = (
+            pairs
+            | "Deal" >> deal
             | ExpandToDnf(own["universe"], limit=0)
-            | FindMin(sketch=self._recipe.sketch, per_key=True, **own)
+            | FindMin(per_key=True, **own)
             | "Sites" >> beam.CombinePerKey(combine_fn(self._recipe, "sketch"))
             | beam.Values()
             | "Send" >> beam.Map(self._protocol.message)
             | "Receive" >> combine_globally(beam.combiners.ToListCombineFn(), pairs)
             | "Coordinate" >> beam.Map(self._protocol.coordinate).with_input_types(Any)
         )
+        return marked(counted, Mark())
 
     def display_data(self) -> dict[str, Any]:
         protocol = self._protocol

@@ -1,4 +1,4 @@
-"""Keys that Beam's own coder refuses to group by: dates, times, decimals and UUIDs."""
+"""Keys that Beam's own coder refuses to group by: dates, times, decimals, UUIDs and NumPy's."""
 
 import datetime
 import decimal
@@ -6,12 +6,21 @@ import uuid
 from typing import Any
 
 import apache_beam as beam
+import numpy as np
 from apache_beam.typehints import typehints
+from apache_beam.utils.timestamp import Timestamp
+from google.protobuf import timestamp_pb2
 
 from f0beam.sketches.errors import F0Error
 
 _MARK = "\0f0beam"
 _PLAIN = (str, int, bytes, float, bool, type(None))
+NUMPY_SCALARS = (
+    np.integer,
+    np.floating,
+    np.bool_,
+    np.character,
+)  # each is the key that Python's own value is
 _READ = {
     "datetime": datetime.datetime.fromisoformat,
     "date": datetime.date.fromisoformat,
@@ -19,6 +28,7 @@ _READ = {
     "timedelta": lambda parts: datetime.timedelta(*parts),
     "decimal": decimal.Decimal,
     "uuid": uuid.UUID,
+    "Timestamp": lambda data: Timestamp.from_proto(timestamp_pb2.Timestamp.FromString(data)),
 }
 _OTHERS = beam.coders.FastPrimitivesCoder().as_deterministic_coder("a key")
 
@@ -27,6 +37,10 @@ def _written(key: Any) -> Any:
     """Equal keys are written alike, whatever their zone or their trailing zeros."""
     if type(key) is tuple:
         return tuple(map(_written, key))
+    if isinstance(key, NUMPY_SCALARS):
+        return key.item()
+    if isinstance(key, Timestamp):
+        return _MARK, "Timestamp", key.to_proto().SerializeToString(deterministic=True)
     if isinstance(key, datetime.datetime) and not getattr(key, "nanosecond", 0):
         return _MARK, "datetime", (key.astimezone(datetime.UTC) if key.tzinfo else key).isoformat()
     if type(key) in (datetime.date, datetime.time):
@@ -78,7 +92,8 @@ def is_groupable(hint: Any) -> bool:
         return all(map(is_groupable, parts))
     vague = isinstance(hint, typehints.AnyTypeConstraint | typehints.TupleSequenceConstraint)
     module = getattr(hint, "__module__", "")
-    return hint in _PLAIN or not (vague or module in ("datetime", "decimal", "uuid"))
+    refused = module in ("datetime", "decimal", "uuid", "numpy") or hint is Timestamp
+    return hint in _PLAIN or not (vague or refused)
 
 
 def with_key_coder(pairs: beam.PCollection, label: str = "Keys") -> beam.PCollection:

@@ -11,14 +11,16 @@ import pyarrow as pa
 from f0beam.sketches import Bits, Cnf, F0Error, ModelCount, count_models
 from f0beam.sketches.counting.counters import BY_SKETCH
 from f0beam.sketches.errors import Stopped
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, HashingOrAuto, Output, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.table import Recipe
 from f0beam.transforms import results
-from f0beam.transforms.base import Step, combine_globally, display, is_bulk
+from f0beam.transforms.base import Step, combine_globally, display
+from f0beam.transforms.bulk import as_results
 from f0beam.transforms.combiners import combine_fn
 from f0beam.transforms.errors import carrying
+from f0beam.transforms.grain import Mark, is_bulk, marked
 
 
 def _shares(formula: Cnf, recipe: Recipe) -> Iterator[RowBatch]:
@@ -41,17 +43,20 @@ class CountModels(beam.PTransform):
         delta: float = 0.2,
         seed: int = 0,
         *,
-        sketch: str = "bucketing",
-        **options: Any,
+        sketch: HashingOrAuto = "bucketing",
+        profile: Profile = "tight",
+        family: Family | None = None,
+        output: Output = "estimate",
     ) -> None:
         super().__init__()
-        output = options.pop("output", "estimate")
-        self._recipe = Recipe.named(sketch, Parameters(epsilon, delta, seed, universe, **options))
+        parameters = Parameters(epsilon, delta, seed, universe, profile, family)
+        self._recipe = Recipe.named(sketch, parameters)
         self._fn = combine_fn(self._recipe, output)
 
     def expand(self, formulas: beam.PCollection) -> beam.PCollection:
         shares = formulas | beam.FlatMap(_shares, self._recipe).with_output_types(Any)
-        return shares | beam.Reshuffle() | combine_globally(self._fn, formulas)
+        counted = shares | beam.Reshuffle() | combine_globally(self._fn, formulas)
+        return marked(counted, Mark(merged=True))
 
 
 def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
@@ -59,16 +64,20 @@ def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
         for batch in rows.values:
             if not isinstance(batch, Formulas):
                 raise F0Error("CountEachFormula takes CNFs: other sets go to FindMin")
-            left: dict[str, Any] = (
-                {"timeout": batch.deadline - time.time()} if batch.deadline else {}
-            )
+            if options["variables"] is not None:
+                raise F0Error("for formulas in files, give variables= to ReadSets")
+            own: dict[str, Any] = options | {"variables": batch.universe}
             for formula in batch.formulas:
-                yield count_models(formula, batch.universe, **options | left)
+                if batch.deadline:
+                    own["timeout"] = batch.deadline - time.time()
+                yield count_models(formula, **own)
 
 
 def _count(element: Any, options: dict[str, Any]) -> Iterable[Any]:
     if isinstance(element, tuple):
         return ((element[0], answer) for answer in _count(element[1], options))
+    if isinstance(element, KeyedBatch):
+        return _results(element, options)
     if isinstance(element, RowBatch):
         return _answers(element, options)
     return [count_models(element, **options)]
@@ -103,23 +112,30 @@ class CountEachFormula(Step):
         delta: float = 0.2,
         seed: int = 0,
         *,
-        sketch: str = "auto",
-        **options: Any,
+        sketch: HashingOrAuto = "auto",
+        variables: int | Bits | None = None,
+        profile: Profile = "tight",
+        family: Family | None = None,
+        timeout: float | None = None,
+        memory_limit: int | None = None,
     ) -> None:
         super().__init__()
         self._parameters = Parameters(epsilon, delta, seed)
-        self._options = {
+        self._options: dict[str, Any] = {
+            "variables": variables,
             "epsilon": epsilon,
             "delta": delta,
             "seed": seed,
             "sketch": sketch,
-            **options,
+            "profile": profile,
+            "family": family,
+            "timeout": timeout,
+            "memory_limit": memory_limit,
         }
 
     def expand(self, formulas: beam.PCollection) -> beam.PCollection:
-        if is_bulk(formulas):
-            return formulas | "Count" >> beam.FlatMap(_results, self._options)
-        return formulas | "Count" >> beam.FlatMap(_count, self._options)
+        answers = formulas | "Count" >> beam.FlatMap(_count, self._options)
+        return as_results(answers) if is_bulk(formulas) else marked(answers, Mark())
 
     def display_data(self) -> dict[str, Any]:
         return display(self._options["sketch"], self._parameters)

@@ -10,7 +10,7 @@ from f0beam.transforms.accumulator import FEW_ROWS, PLAIN, Accumulator, count_fe
 from f0beam.transforms.base import Step
 from f0beam.transforms.combiners import SketchCombineFn, recipe_of
 from f0beam.transforms.gather import Gatherer
-from f0beam.transforms.keys import KeyCoder, checked_pair, pair_type
+from f0beam.transforms.keys import NUMPY_SCALARS, KeyCoder, checked_pair, pair_type
 from f0beam.transforms.metrics import count
 
 _MOST_ROWS = 1 << 22
@@ -34,14 +34,23 @@ class ByKey:
 
     def add(self, key: Any, value: Any) -> None:
         if type(key) is not str and type(key) is not int:
-            self.keys.setdefault(name := _CODER.encode(key), key)
-            key = name
+            key = self._name(key)
         held = self.held.get(key, ())
         if type(held) is tuple and type(value) in PLAIN and len(held) < FEW_ROWS:
             self.held[key] = (*held, value)
         else:
             self.held[key] = self._fn.add_input(self.accumulator(held, counted=False), value)
         self.rows += 1
+
+    def _name(self, key: Any) -> Any:
+        """What a key that is not a plain text or integer is held under."""
+        if isinstance(key, NUMPY_SCALARS):
+            key = key.item()
+            if type(key) in (str, int):
+                return key
+        name = _CODER.encode(key)
+        self.keys.setdefault(name, key)
+        return name
 
     def accumulator(self, held: Held, counted: bool = True) -> Accumulator:
         if isinstance(held, Accumulator):
@@ -126,7 +135,7 @@ class CombinePairs(Step):
     thousand."""
 
     def __init__(self, fn: SketchCombineFn, result: type, shards: int) -> None:
-        super().__init__(type(fn).__name__)
+        super().__init__(f"{type(fn).__name__} of pairs")
         self._fn, self._result, self._shards = fn, result, shards
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:

@@ -6,8 +6,9 @@ from typing import Any
 import pyarrow as pa
 
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.frames import KeyedRows, Names, frame_of, listed
 from f0beam.sketches.hashing.arrays import arrow_column
-from f0beam.sketches.hashing.elements import Columns, as_arrow, is_many
+from f0beam.sketches.hashing.elements import Columns, as_arrow, is_many, is_pandas
 from f0beam.sketches.rows import KeyedBatch, RowBatch
 from f0beam.transforms.accumulator import BUFFER
 from f0beam.transforms.gather import Gatherer
@@ -17,8 +18,8 @@ from f0beam.transforms.metrics import count
 class Records(Gatherer[list[Any]]):
     """Takes Arrow tables, data frames, dicts, `beam.Row`s and named tuples, or lists of rows."""
 
-    def __init__(self, key: str | list[str], value: str | list[str]) -> None:
-        self._keys, self._values = ([c] if isinstance(c, str) else list(c) for c in (key, value))
+    def __init__(self, key: Names, value: Names) -> None:
+        self._keys, self._values = listed(key), listed(value)
 
     def start(self) -> list[Any]:
         return []
@@ -46,14 +47,12 @@ class Records(Gatherer[list[Any]]):
             yield KeyedBatch(keys, RowBatch(values[0] if len(values) == 1 else Columns(values)))
 
     def _batches(self, element: Any) -> Iterator[KeyedBatch]:
-        table = pa.table(element if isinstance(element, Mapping) else as_arrow(element))
-        for name in self._keys + self._values:
-            if name not in table.column_names:
-                raise F0Error(f"there is no column {name!r}; the columns are {table.column_names}")
-        for batch in table.to_batches():
-            count(rows=len(batch))
-            keys = {name: batch[name] for name in self._keys}
-            yield KeyedBatch(keys, RowBatch(batch.select(self._values)))
+        if not is_pandas(element):
+            element = pa.table(element if isinstance(element, Mapping) else as_arrow(element))
+        frame = frame_of(element, self._keys + self._values)
+        count(rows=len(frame))
+        for _, batch in KeyedRows(frame, self._keys, self._values).batches(0, len(frame)):
+            yield batch
 
 
 def _field(row: Any, name: str) -> Any:

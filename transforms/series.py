@@ -14,12 +14,21 @@ import numpy as np
 import pyarrow as pa
 
 from f0beam.sketches import F0Error, series
+from f0beam.sketches.errors import warn
 from f0beam.sketches.table import SketchTable
 from f0beam.sketches.windows import COHORT, END, START, Windows
 from f0beam.transforms import results
-from f0beam.transforms.base import Step, is_bulk
-from f0beam.transforms.bulk import ELEMENT_BYTES, SHARDS, CombineTables, Finish, typed
+from f0beam.transforms.base import Step
+from f0beam.transforms.bulk import (
+    ELEMENT_BYTES,
+    SHARDS,
+    CombineTables,
+    Finish,
+    as_results,
+    as_tables,
+)
 from f0beam.transforms.combiners import MergeCombineFn
+from f0beam.transforms.grain import may_be_bulk
 
 
 class _OverSeries(Step):
@@ -28,7 +37,7 @@ class _OverSeries(Step):
         self._shards = shards
 
     def _combined(self, sketches: beam.PCollection, finish: Finish, survey: Any = None) -> Any:
-        if not is_bulk(sketches):
+        if not may_be_bulk(sketches):
             raise F0Error(f"{type(self).__name__} takes tables of keys: read with bulk=True")
         return sketches | CombineTables(
             MergeCombineFn(), finish, self._shards, (START, END), survey
@@ -45,7 +54,7 @@ class Cumulative(_OverSeries):
     """Each window's sketch becomes that of it and all the earlier windows of its key."""
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-        return typed(self._combined(sketches, _cumulative), SketchTable)
+        return as_tables(self._combined(sketches, _cumulative))
 
 
 def _filled(
@@ -71,12 +80,14 @@ class FillWindows(_OverSeries):
         shards: int = SHARDS,
     ) -> None:
         super().__init__(shards=shards)
+        if not window and (every or week_start):
+            warn("FillWindows takes every= and week_start= only together with window=")
         self._windows = Windows.parse(window, every, timezone, week_start) if window else None
         self._zone = timezone
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
         finish = functools.partial(_filled, self._windows, self._zone)
-        return typed(self._combined(sketches, finish, series.windows_of), SketchTable)
+        return as_tables(self._combined(sketches, finish, series.windows_of))
 
 
 def _retention(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
@@ -105,4 +116,4 @@ class Retention(_OverSeries):
     there, as `ResultTable`s whose last keys are `cohort` and `window_start`."""
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-        return typed(self._combined(sketches, _retention), results.ResultTable)
+        return as_results(self._combined(sketches, _retention))

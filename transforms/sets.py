@@ -8,18 +8,20 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from f0beam.sketches import Bits, Box, Boxes, Dnf, F0Error
+from f0beam.sketches.errors import warn
 from f0beam.sketches.limits import MAX_SECONDS
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, HashingOrAuto, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.batch import StructuredSet
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.sets.expansion import BoxTerms, expanded
 from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.transforms.accumulator import common_universe
-from f0beam.transforms.base import Spread, check_windows, display, is_bulk
+from f0beam.transforms.base import Spread, check_windows, display
 from f0beam.transforms.bulk import PartialTables
 from f0beam.transforms.combiners import SketchCombineFn, combine_fn, recipe_of
 from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.grain import Mark, by_grain, is_bulk, marked, may_be_bulk
 from f0beam.transforms.keys import checked_pair, pair_type
 from f0beam.transforms.metrics import count
 from f0beam.transforms.pairs import ByKey
@@ -34,14 +36,10 @@ def _is_keyed(element: Any) -> bool:
     return pair and isinstance(element[1], StructuredSet | RowBatch)
 
 
-def _same_grain(sets: beam.PCollection) -> Any:
-    """The type hint of what keeps these elements' keys."""
-    parts: Any = getattr(sets.element_type, "tuple_types", ())
-    return (
-        pair_type(Any, sets)
-        if len(parts) == 2 and parts[1] in (RowBatch, beam.typehints.Any)
-        else Any
-    )
+def _second_of_pair(values: beam.PCollection) -> Any:
+    """If the elements are known to be pairs, the type hint of their second part; else None."""
+    parts: Any = getattr(values.element_type, "tuple_types", ())
+    return parts[1] if len(parts) == 2 else None
 
 
 class ExpandToDnf(beam.PTransform):
@@ -60,7 +58,13 @@ class ExpandToDnf(beam.PTransform):
         self._universe, self._limit = universe, limit
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:
-        result = KeyedBatch if is_bulk(sets) else _same_grain(sets)
+        terms = self._expanded(sets)
+        return marked(terms, Mark(bulk=True)) if is_bulk(sets) else terms
+
+    def _expanded(self, sets: beam.PCollection) -> beam.PCollection:
+        second, result = _second_of_pair(sets), KeyedBatch if is_bulk(sets) else Any
+        if second in (RowBatch, beam.typehints.Any):
+            result = pair_type(second, sets)
         expand = beam.FlatMap(_expand, self._universe, self._limit).with_input_types(Any, Any, Any)
         if self._limit is not None or is_bulk(sets):
             return sets | "Expand" >> expand.with_output_types(result)
@@ -188,9 +192,9 @@ class FindMin(beam.PTransform):
         delta: float = 0.05,
         seed: int = 0,
         *,
-        sketch: str = "minimum",
-        profile: str = "tight",
-        family: str | None = None,
+        sketch: HashingOrAuto = "minimum",
+        profile: Profile = "tight",
+        family: Family | None = None,
         per_key: bool = False,
         budget: float = MAX_SECONDS,
         spread: bool = False,
@@ -202,14 +206,36 @@ class FindMin(beam.PTransform):
 
     def expand(self, sets: beam.PCollection) -> beam.PCollection:
         check_windows(sets)
-        fn = combine_fn(self._recipe, "sketch")
-        if not is_bulk(sets):
-            search = _PartialSketches(fn, self._per_key).over(sets)
-            return sets | "Search" >> search.with_output_types(_same_grain(sets))
+        if self._spread and not may_be_bulk(sets):
+            warn(
+                "FindMin's spread=True has no effect unless ReadSets has bulk=True: for Cnf "
+                "objects, use CountModels"
+            )
+        return by_grain(sets, self._of_tables, self._of_others)
+
+    def _mark(self, bulk: bool) -> Mark:
+        return Mark(bulk, partial=True, epsilon=self._recipe.parameters.epsilon)
+
+    def _of_tables(self, sets: beam.PCollection) -> beam.PCollection:
         if self._spread:
             shares = beam.FlatMap(_shares, self._recipe).with_output_types(tuple[int, Any])
             sets = sets | "Shares" >> shares | Spread()
-        return sets | "Search" >> PartialTables(fn).over(sets).with_output_types(SketchTable)
+        search = PartialTables(combine_fn(self._recipe, "sketch")).over(sets)
+        tables = sets | "SearchTables" >> search.with_output_types(SketchTable)
+        return marked(tables, self._mark(bulk=True))
+
+    def _of_others(self, sets: beam.PCollection) -> beam.PCollection:
+        search = _PartialSketches(combine_fn(self._recipe, "sketch"), self._per_key).over(sets)
+        result = pair_type(Any, sets) if self._is_keyed(sets) else Any
+        return marked(sets | "Search" >> search.with_output_types(result), self._mark(bulk=False))
+
+    def _is_keyed(self, sets: beam.PCollection) -> bool:
+        """Whether the output is sure to be pairs. Pairs of unknown type may be points, too."""
+        second, universe = _second_of_pair(sets), self._recipe.parameters.universe
+        if self._per_key or second is RowBatch:
+            return True
+        no_points = isinstance(universe, Bits) and len(universe.fields) != 2
+        return second is beam.typehints.Any and no_points
 
     def display_data(self) -> dict[str, Any]:
         return display(self._recipe.sketch, self._recipe.parameters)

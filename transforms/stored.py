@@ -1,16 +1,20 @@
 """Steps on sketches that exist already: `Sketch` objects, their bytes, or tables of them."""
 
-from collections.abc import Iterator
+import functools
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.transforms.trigger import DefaultTrigger
 
 from f0beam.sketches import Estimate, Sketch, from_bytes
-from f0beam.sketches.rows import KeyedBatch
+from f0beam.sketches.errors import warn
 from f0beam.sketches.table import SketchTable
-from f0beam.transforms.base import Step, check_windows, combine_globally, is_bulk
-from f0beam.transforms.bulk import SHARDS, CombineTables, finished_tables, typed
+from f0beam.transforms.base import Step, Variants, check_windows, combine_globally
+from f0beam.transforms.bulk import SHARDS, CombineTables, as_results, merged_tables
 from f0beam.transforms.combiners import MergeCombineFn
+from f0beam.transforms.grain import Mark, by_grain, is_partial, mark_of, marked, marks_upstream
 from f0beam.transforms.keys import pair_type, with_key_coder
 from f0beam.transforms.results import ResultTable, finished_results, of_table
 
@@ -23,7 +27,17 @@ def _estimate_pair(pair: tuple[Any, Any]) -> tuple[Any, Estimate]:
     return pair[0], _estimate(pair[1])
 
 
-class MergeSketches:
+def _merged_globally(sketches: beam.PCollection) -> beam.PCollection:
+    merge = combine_globally(MergeCombineFn(), sketches, defaults=False)
+    return marked(sketches | merge.with_output_types(Sketch), Mark(merged=True))
+
+
+def merged_pairs(pairs: beam.PCollection) -> beam.PCollection:
+    fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
+    return marked(with_key_coder(pairs) | beam.CombinePerKey(fn), Mark(merged=True))
+
+
+class MergeSketches(Variants):
     """Unions of sketches. Any that differ in more than epsilon raise `IncompatibleSketches`."""
 
     @beam.typehints.with_output_types(Sketch)
@@ -31,8 +45,7 @@ class MergeSketches:
         """One sketch for each window that has any."""
 
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            merge = combine_globally(MergeCombineFn(), sketches, defaults=False)
-            return sketches | merge.with_output_types(Sketch)
+            return _merged_globally(sketches)
 
     class PerKey(Step):
         """One sketch for each key, as pairs or in the bulk grain, which has so many `shards`."""
@@ -43,11 +56,8 @@ class MergeSketches:
 
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             check_windows(pairs)
-            if is_bulk(pairs):
-                merge = CombineTables(MergeCombineFn(), finished_tables, self._shards)
-                return typed(pairs | merge, SketchTable)
-            fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
-            return with_key_coder(pairs) | beam.CombinePerKey(fn)
+            of_tables = functools.partial(merged_tables, shards=self._shards)
+            return by_grain(pairs, of_tables, merged_pairs)
 
 
 def _results(table: SketchTable) -> Iterator[ResultTable]:
@@ -56,20 +66,63 @@ def _results(table: SketchTable) -> Iterator[ResultTable]:
         yield of_table(part)
 
 
-class ExtractEstimates:
+def _written_key(pair: Any) -> tuple[str, None]:
+    return repr(pair[0]), None
+
+
+def _no_key(_: Any) -> tuple[str, None]:
+    return "", None
+
+
+def _warn_if_several(group: tuple[str, Iterable[None]], variant: str) -> tuple[()]:
+    if len(list(itertools.islice(group[1], 2))) > 1:
+        what = "a key" if variant == "PerKey" else "the input"
+        warn(
+            f"{what} has several sketches, and ExtractEstimates.{variant} gives an estimate for "
+            f"each: for that of their union, put MergeSketches.{variant} before it"
+        )
+    return ()
+
+
+def _check_merged(sketches: beam.PCollection, variant: str) -> None:
+    """Adds a branch that warns of unmerged sketches. It is left out where several for a key are
+    usual, as with a trigger, and where grouping would never end or would change the windows."""
+    mark, windowing = mark_of(sketches), sketches.windowing
+    once = windowing.triggerfn == DefaultTrigger() and not windowing.windowfn.is_merging()
+    if (mark and mark.merged) or not (sketches.is_bounded and once):
+        return
+    named = beam.Map(_written_key if variant == "PerKey" else _no_key).with_input_types(Any)
+    groups = sketches | "Name" >> named | "Repeats" >> beam.GroupByKey()
+    _ = groups | "Warn" >> beam.FlatMap(_warn_if_several, variant)
+
+
+def _estimates_of_tables(tables: beam.PCollection) -> beam.PCollection:
+    """To merge finished tables again would lose the exact answers that they know."""
+    marks = marks_upstream(tables)
+    if marks and all(mark.merged for mark in marks):
+        return as_results(tables | "Results" >> beam.FlatMap(_results))
+    return as_results(tables | CombineTables(MergeCombineFn(), finished_results, SHARDS))
+
+
+def _estimates_of_pairs(pairs: beam.PCollection) -> beam.PCollection:
+    if is_partial(pairs):
+        pairs = merged_pairs(pairs)
+    _check_merged(pairs, "PerKey")
+    estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, pairs))
+    return marked(pairs | "Estimates" >> estimate, Mark())
+
+
+class ExtractEstimates(Variants):
     """The estimate of each sketch. In the bulk grain the output is `ResultTable`s."""
 
     @beam.typehints.with_output_types(Estimate)
     class Globally(Step):
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            return sketches | beam.Map(_estimate).with_input_types(Any)
+            if is_partial(sketches):
+                sketches = _merged_globally(sketches)
+            _check_merged(sketches, "Globally")
+            return marked(sketches | beam.Map(_estimate).with_input_types(Any), Mark())
 
     class PerKey(Step):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-            if pairs.element_type is KeyedBatch:
-                merge = CombineTables(MergeCombineFn(), finished_results, SHARDS)
-                return typed(pairs | merge, ResultTable)
-            if is_bulk(pairs):
-                return pairs | "Estimates" >> beam.FlatMap(_results)
-            estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, pairs))
-            return pairs | "Estimates" >> estimate
+            return by_grain(pairs, _estimates_of_tables, _estimates_of_pairs)

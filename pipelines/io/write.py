@@ -24,8 +24,10 @@ from f0beam.sketches.rows import Hints, KeyedBatch
 from f0beam.sketches.state.keys import concatenate, sort_order
 from f0beam.sketches.storage import codec
 from f0beam.sketches.table import SketchTable, Traits, check_alike
+from f0beam.transforms import MergeSketches
 from f0beam.transforms.base import Step
 from f0beam.transforms.gather import Gatherer
+from f0beam.transforms.grain import is_bulk, is_partial
 
 _SORT_UP_TO = 256 << 20
 _GROUP_BYTES = 16 << 20
@@ -145,6 +147,8 @@ class _Parts(Gatherer[_Held]):
         if self._keys is not None and len(self._keys) != keys.num_columns:
             raise F0Error(f"the sketches have the keys {keys.column_names}, not {self._keys}")
         names = keys.column_names if self._keys is None else self._keys
+        if sorted(names) == sorted(keys.column_names):  # so they are put in order, not renamed
+            keys = keys.select(names)
         check_keys(names)
         sketches = stored if isinstance(stored, pa.Array) else pa.array(stored, pa.large_binary())
         table = pa.table([*keys.columns, sketches], [*names, SKETCH])
@@ -212,6 +216,8 @@ class WriteSketches(Step):
                 "WriteSketches writes one file, so it needs the global window: put the window in "
                 "the key"
             )
+        if is_partial(sketches):
+            sketches = self._merged(sketches)
         options = sketches.pipeline.options
         storage, path = (
             Storage.of(options),
@@ -233,6 +239,10 @@ class WriteSketches(Step):
         written = parts | beam.GroupByKey() | "Write" >> write.with_output_types(tuple[int, str])
         # A runner may try the writing again until this shuffle has its output, so the parts stay.
         return written | "Written" >> beam.GroupByKey() | "Tidy" >> beam.Map(_tidy, folder)
+
+    def _merged(self, parts: beam.PCollection) -> beam.PCollection:
+        keyed = is_bulk(parts) or self._keys
+        return parts | (MergeSketches.PerKey() if keyed else MergeSketches.Globally())
 
     def display_data(self) -> dict[str, Any]:
         return {"path": self._path, "keys": str(self._keys)}

@@ -23,6 +23,7 @@ from f0beam.pipelines.reading.stages import windows as window_stages
 from f0beam.pipelines.reading.stages.boxes import BuildBoxes
 from f0beam.pipelines.reading.stages.conditions import BoundCondition, Conditions
 from f0beam.pipelines.reading.stages.keys import Key
+from f0beam.pipelines.reading.stages.misread_sketches import NoteSketches
 from f0beam.pipelines.reading.stages.ranges import ROW_FAMILY, ExpandRanges
 from f0beam.pipelines.reading.stages.rounding import NoteRounding
 from f0beam.pipelines.reading.stages.shapes import Members, NoteNulls, Values
@@ -172,6 +173,7 @@ class _Call:
             stages.append(reject_doubts)
         if request.stored:
             return [*stages, DecodeSketches(request.stored.theta)]
+        stages += [NoteSketches(n) for n in uses.values if "bytes" in self.schema.columns[n].kinds]
         return [*stages, *self._range_stages(), NoteNulls(self.values)]
 
     def _rounding_stages(self) -> list[Stage]:

@@ -65,7 +65,7 @@ def _of_stored(request: Request, schema: Schema) -> _Reasons:
 
 def _of_files(request: Request, schema: Schema, space: Space | None) -> _Reasons:
     uses, scans = schema.uses, schema.filled
-    yield "epsilon", "it is an argument of the step that makes the sketches"
+    yield "epsilon", "it is an argument of CountDistinct and BuildSketches"
     yield "memory_limit", "it bounds only what stored sketches decode to"
     yield "theta", "the files are not read as sketches"
     if request.dialect.weights is None and not any(scan.textual for scan in scans):
