@@ -6,7 +6,7 @@ from f0beam.sketches.errors import TooCostly, warn
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import MAX_SECONDS, PATIENCE
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import AnySketch, Family, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch, RowBatch
 from f0beam.sketches.sampling.sampler import shard_sampler
 from f0beam.sketches.sets.universe import Bits, Reals
@@ -19,10 +19,10 @@ def count_union(
     delta: float = 0.05,
     seed: int = 0,
     *,
-    sketch: str = "auto",
+    sketch: AnySketch = "auto",
     universe: Bits | Reals | None = None,
-    profile: str = "tight",
-    family: str | None = None,
+    profile: Profile = "tight",
+    family: Family | None = None,
 ) -> Estimate:
     """The size of the union of anything that `Sketch.update` takes: exact where that is cheap,
     else by Minimum, or by sampling where hashing would be slow; unless a `sketch` is named.

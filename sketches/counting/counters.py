@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from f0beam.sketches.counting import chains
 from f0beam.sketches.counting.ceiling import ceiling
 from f0beam.sketches.counting.simplify import total
-from f0beam.sketches.errors import F0Error, Stopped
+from f0beam.sketches.errors import F0Error, Stopped, warn
 from f0beam.sketches.estimate import Estimate, real, with_bounds
 from f0beam.sketches.estimation import register_codes
 from f0beam.sketches.hashing import polynomial
@@ -22,7 +21,7 @@ from f0beam.sketches.oracles.oracle import Oracle
 from f0beam.sketches.oracles.polynomial import PolynomialOracle
 from f0beam.sketches.oracles.sat import CnfOracle
 from f0beam.sketches.oracles.support import shrink
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, Parameters, Profile
 from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.dnf import Dnf
 from f0beam.sketches.sets.universe import Bits
@@ -177,14 +176,8 @@ def _counted(
     counter: Counter,
     formula: Cnf | Dnf,
     variables: int | Bits | None,
-    *,
-    epsilon: float = 0.8,
-    delta: float = 0.2,
-    seed: int = 0,
-    profile: str = "tight",
-    family: str | None = None,
-    timeout: float | None = None,
-    memory_limit: int | None = None,
+    parameters: Parameters,
+    limits: Limits,
 ) -> ModelCount:
     if not isinstance(formula, Cnf | Dnf):
         raise F0Error(f"a counter takes a Cnf or a Dnf, not {type(formula).__name__}")
@@ -193,10 +186,10 @@ def _counted(
         formula, universe = weighed(formula, universe)
         if formula.is_signed(universe.labels):
             raise F0Error(f"{EXACT_ONLY}: use `f0 count`, or count_models")
-    parameters = Parameters(epsilon, delta, seed, universe, profile, family)
-    counter = _by_affine_hashes if family and counter is _estimation else counter
+    parameters = replace(parameters, universe=universe)
+    counter = _by_affine_hashes if parameters.family and counter is _estimation else counter
     try:
-        return _count(sketch, counter, formula, parameters, Limits.of(timeout, memory_limit))
+        return _count(sketch, counter, formula, parameters, limits)
     except Stopped as stop:
         assert isinstance(formula, Cnf)  # only the solver heeds limits
         raise told(stop, formula, universe.labels) from None
@@ -275,7 +268,16 @@ def count_by(sketch: str, formula: Cnf, parameters: Parameters, limits: Limits) 
 
 
 def approx_mc(
-    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+    formula: Cnf | Dnf,
+    variables: int | Bits | None = None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: Profile = "tight",
+    family: Family | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
 ) -> ModelCount:
     """ApproxMC: Bucketing, with a linear search for the level.
 
@@ -284,42 +286,99 @@ def approx_mc(
     and for the SAT solver `timeout`, in seconds, and `memory_limit`, in bytes. All the counters
     take the same arguments.
     """
-    return _counted("bucketing", _linear, formula, variables, **options)
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    return _counted(
+        "bucketing", _linear, formula, variables, parameters, Limits.of(timeout, memory_limit)
+    )
 
 
 def approx_mc2(
-    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+    formula: Cnf | Dnf,
+    variables: int | Bits | None = None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: Profile = "tight",
+    family: Family | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
 ) -> ModelCount:
     """ApproxMC2: the estimate of `approx_mc`, by a galloping search."""
-    return _counted("bucketing", _galloping, formula, variables, **options)
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    return _counted(
+        "bucketing", _galloping, formula, variables, parameters, Limits.of(timeout, memory_limit)
+    )
 
 
 def approx_model_count_min(
-    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+    formula: Cnf | Dnf,
+    variables: int | Bits | None = None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: Profile = "tight",
+    family: Family | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
 ) -> ModelCount:
     """ApproxModelCountMin: Minimum, by FindMin."""
-    return _counted("minimum", _minimum, formula, variables, **options)
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    return _counted(
+        "minimum", _minimum, formula, variables, parameters, Limits.of(timeout, memory_limit)
+    )
 
 
 def approx_model_count_est(
-    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+    formula: Cnf | Dnf,
+    variables: int | Bits | None = None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: Profile = "tight",
+    family: Family | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
 ) -> ModelCount:
     """ApproxModelCountEst: Estimation, by FindMaxRange.
 
     In the paper's profile, a CNF of up to 10 independent variables is hashed by polynomials, unless
     `family="xor"`.
     """
-    return _counted("estimation", _estimation, formula, variables, **options)
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    return _counted(
+        "estimation", _estimation, formula, variables, parameters, Limits.of(timeout, memory_limit)
+    )
 
 
 def flajolet_martin(
-    formula: Cnf | Dnf, variables: int | Bits | None = None, **options: Any
+    formula: Cnf | Dnf,
+    variables: int | Bits | None = None,
+    *,
+    epsilon: float = 0.8,
+    delta: float = 0.2,
+    seed: int = 0,
+    profile: Profile = "tight",
+    family: Family | None = None,
+    timeout: float | None = None,
+    memory_limit: int | None = None,
 ) -> ModelCount:
     """FlajoletMartin: 2^r, for the most zeros r that start a model's hash, under one hash: in the
     paper's profile, a dense XOR.
 
     The bounds are a factor of 5 to each side, and hold 3 times in 5, whatever epsilon and delta.
     """
-    family = options.get("family") or ("xor" if options.get("profile") == "paper" else None)
-    options |= {"epsilon": 1, "delta": 0.5, "family": family}
-    return _counted("bucketing", _flajolet_martin, formula, variables, **options)
+    if (epsilon, delta) != (0.8, 0.2):
+        warn("epsilon and delta have no effect on flajolet_martin: to choose them, use approx_mc2")
+    hashes = family or ("xor" if profile == "paper" else None)
+    parameters = Parameters(1, 0.5, seed, None, profile, hashes)
+    return _counted(
+        "bucketing",
+        _flajolet_martin,
+        formula,
+        variables,
+        parameters,
+        Limits.of(timeout, memory_limit),
+    )

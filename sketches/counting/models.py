@@ -22,7 +22,7 @@ from f0beam.sketches.exact import shannon
 from f0beam.sketches.exact.budget import STEPS, Budget, OverBudget
 from f0beam.sketches.limits import Limits, resident
 from f0beam.sketches.oracles.sat import Solver, renumber
-from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.parameters import Family, HashingOrAuto, Parameters, Profile
 from f0beam.sketches.sets.cnf import Cnf, WeightPair
 from f0beam.sketches.sets.universe import Bits
 
@@ -71,9 +71,9 @@ def count_models(
     delta: float = 0.2,
     seed: int = 0,
     *,
-    sketch: str = "auto",
-    profile: str = "tight",
-    family: str | None = None,
+    sketch: HashingOrAuto = "auto",
+    profile: Profile = "tight",
+    family: Family | None = None,
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:

@@ -39,13 +39,12 @@ def _count(call: Invocation, request: Request) -> None:
         warnings.append(
             f"{scan.file.name}: the header says {count} {what}, but there are {log.records}"
         )
-    if arguments.counter == "fm" and (arguments.epsilon, arguments.delta) != (0.8, 0.2):
+    options = {name: call.flag(name) for name in _OPTIONS}
+    if arguments.counter == "fm" and (options.pop("epsilon"), options.pop("delta")) != (0.8, 0.2):
         warnings.append("--epsilon and --delta do not apply: the accuracy of fm is fixed")
     for warning in warnings:
         say(f"warning: {warning}")
-    answer = COUNTERS[arguments.counter](
-        formula, scan.universe, **{name: call.flag(name) for name in _OPTIONS}
-    )
+    answer = COUNTERS[arguments.counter](formula, scan.universe, **options)
     # FlajoletMartin is within a factor of 5, three times in five.
     epsilon, delta = (
         (4.0, 0.4) if arguments.counter == "fm" else (arguments.epsilon, arguments.delta)
