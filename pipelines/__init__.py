@@ -3,17 +3,26 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from f0beam.pipelines.io.read import ReadElements, ReadSets, ReadSketches
-    from f0beam.pipelines.io.write import WriteSketches
-
 __all__ = ["ReadElements", "ReadSets", "ReadSketches", "WriteSketches"]
+_MODULES = {
+    "ReadElements": "io.read_elements",
+    "ReadSets": "io.read_sets",
+    "ReadSketches": "io.read_sketches",
+    "WriteSketches": "io.write",
+}
 
+if TYPE_CHECKING:
+    from f0beam.pipelines.io.read_elements import ReadElements
+    from f0beam.pipelines.io.read_sets import ReadSets
+    from f0beam.pipelines.io.read_sketches import ReadSketches
+    from f0beam.pipelines.io.write import WriteSketches
+else:
 
-def __getattr__(name: str) -> Any:
-    """They are imported on first use, so that `f0 --help` needs neither Beam nor Numba."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(f"{__name__}.io.{'read' if 'Read' in name else 'write'}"), name
-    )
+    def __getattr__(name: str) -> Any:
+        """They are imported on first use, so that `f0 --help` needs neither Beam nor Numba."""
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -9,6 +9,10 @@ import pytest
 import surface
 from truth import ROOT, filled, stored, within
 
+from f0beam import pipelines as p
+from f0beam import sketches as s
+from f0beam import transforms as t
+from f0beam.pipelines.reading.request import OPTIONS
 from f0beam.sketches import Bits, Minimum, Range
 
 FOLDERS = sorted((ROOT / "tests" / "released").iterdir())
@@ -36,10 +40,27 @@ def test_every_name_takes_the_arguments_that_it_took(release):
         new = surface.names()[path]
         by_name = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
         for place, (name, kind, default) in enumerate(old):
-            now = by_name.pop(name)
+            now = by_name.pop(name, None)
+            if "VAR" in kind or name == "self":  # the next test has what the first stood for
+                continue
             assert now[1] == kind and default in (None, now[2]), (path, name)
-            assert "KEYWORD_ONLY" in kind or "VAR" in kind or now[0] == place, (path, name)
+            assert "KEYWORD_ONLY" in kind or now[0] == place, (path, name)
         assert all(default or "VAR" in kind for _, kind, default in by_name.values()), value
+
+
+def test_what_was_passed_on_unnamed_is_still_taken():
+    paper, limits = {"profile": "paper", "family": "xor"}, {"timeout": 60, "memory_limit": 1 << 40}
+    accuracy = {"epsilon": 0.8, "delta": 0.2, "seed": 1}
+    for step in (t.CountDistinct().PerKey, t.BuildSketches.PerKey):
+        step(0.8, 0.2, 1, sketch="bucketing", universe=Bits(3), budget=9, **paper)
+        step(**accuracy, key="a", value="b", shards=2)
+    t.CountModels(Bits(3), output="sketch", **paper)
+    t.CountEachFormula(variables=3, **paper, **limits)
+    for name in ("approx_mc", "approx_mc2", "approx_model_count_min", "flajolet_martin"):
+        count = getattr(s, name)(s.Dnf([[1]]), 3, **accuracy, **paper, **limits)
+        assert count.estimate.lower <= 4 <= count.estimate.upper
+    for read in (p.ReadElements, p.ReadSets, p.ReadSketches):
+        read("a.csv", **dict.fromkeys(OPTIONS))
 
 
 @RELEASES

@@ -1,39 +1,46 @@
-"""ReadElements, ReadSets and ReadSketches: files as `f0` reads them, in any pipeline."""
+"""The steps that the three Read transforms share: listing, reading, and reporting."""
 
+import functools
+import inspect
 import logging
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, ParamSpec, Self, cast
 
 import apache_beam as beam
-import pyarrow as pa
 
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import reports
-from f0beam.pipelines.io.source import Source, splits_of
+from f0beam.pipelines.io.source import Source, patterns_of, splits_of
 from f0beam.pipelines.io.split import Split
 from f0beam.pipelines.reading.plan import ReadPlan
-from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.pipelines.sources.listing import find
 from f0beam.pipelines.sources.remote import Storage
-from f0beam.sketches import F0Error, Sketch
+from f0beam.sketches import F0Error
+from f0beam.sketches.errors import warn
 from f0beam.sketches.rows import KeyedBatch, RowBatch
-from f0beam.sketches.sketch import sketch_of
-from f0beam.sketches.state.array import SketchArray
-from f0beam.sketches.state.keys import key_values
-from f0beam.sketches.storage import codec
 from f0beam.transforms.base import Spread, Step
 from f0beam.transforms.errors import carrying
+from f0beam.transforms.grain import Mark, marked
 from f0beam.transforms.keys import pair_type
 from f0beam.transforms.metrics import count
 
-Path = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Source
+P = ParamSpec("P")
 _OUTPUTS = ("bad_rows", "warnings", "reports")
 _DASK_LANES = 1024
+_OF_SKETCHES = ("epsilon", "delta", "seed", "sketch", "profile", "family")
+_OF_LATER_STEPS = {
+    **dict.fromkeys(_OF_SKETCHES, "CountDistinct or BuildSketches"),
+    "cumulative": "Cumulative",
+    "fill": "FillWindows",
+    "save": "WriteSketches",
+    "bad_rows": "skip_bad_rows=True and with_outputs('bad_rows')",
+}
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,10 @@ class _ReadFn(beam.DoFn):
             yield item
 
 
+def _unpack(batch: KeyedBatch) -> Iterable[Any]:
+    return batch.by_key() if batch.keys else (batch.rows,)
+
+
 def _only(item: Any, kind: type) -> Iterable[Any]:
     return (item,) if isinstance(item, kind) else ()
 
@@ -131,21 +142,50 @@ def _logged(warnings: list[str]) -> list[str]:
     return warnings
 
 
-class _Read(Step):
-    _holds: ClassVar[str]
+def taking_any_option(init: Callable[P, None]) -> Callable[P, None]:
+    """A Read transform's signature lists the options that apply to it. This lets it accept the
+    others too, so that the call can warn of them, or say what to use instead."""
+    listed = inspect.signature(init).parameters
 
-    def __init__(self, path: Path, *, bulk: bool = False, **options: Any) -> None:
+    @functools.wraps(init)
+    def accepting(self: Any, *arguments: Any, **options: Any) -> None:
+        self._unlisted = {name: options.pop(name) for name in list(options) if name not in listed}
+        init(self, *arguments, **options)
+
+    return cast(Callable[P, None], accepting)
+
+
+class ReadFiles(Step):
+    _holds: ClassVar[str]
+    _unlisted: dict[str, Any]
+
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
+        """`arguments` are the `locals()` of the public constructor, as it starts."""
         super().__init__()
-        self._bulk, self._outputs, self._weights = bulk, list[str](), None
+        path, self._bulk = arguments["path"], arguments["bulk"]
+        self._outputs: list[str] = []
+        self._weights: str | None = None
         if isinstance(path, Source):
             self._source = path
             return
+        options = {name: value for name, value in arguments.items() if name in OPTIONS}
+        options |= self._checked(self._unlisted)
+        if self._holds == "Sketches":
+            options["sketches"] = True
         if not isinstance(options.get("weights"), Mapping | None):
             self._weights = os.fspath(options.pop("weights"))
-        patterns = [path] if isinstance(path, str | os.PathLike) else list(path)
-        if not patterns:
-            raise F0Error("no file is named: the list of paths is empty")
-        self._source = Source.of([os.fspath(each) for each in patterns], Request.of(**options))
+        self._source = Source.of(patterns_of(path), Request.of(**options))
+
+    def _checked(self, unlisted: Mapping[str, Any]) -> dict[str, Any]:
+        """Without the options that belong to a later step."""
+        options, reader = dict(unlisted), type(self).__name__
+        if options.get("epsilon") is not None and not options.get("sketches"):
+            del options["epsilon"]
+            warn(f"epsilon has no effect on {reader}: give it to {_OF_LATER_STEPS['epsilon']}")
+        for name in options:
+            if name in _OF_LATER_STEPS and name not in OPTIONS:
+                raise F0Error(f"{reader} has no option {name!r}: use {_OF_LATER_STEPS[name]}")
+        return options
 
     def with_outputs(self, *names: str) -> Self:
         """Emit a dict: the usual output as "rows", and those named, by default the first two of
@@ -192,17 +232,17 @@ class _Read(Step):
                 Any
             )
         rows = items | "Rows" >> beam.FlatMap(_only, KeyedBatch).with_output_types(KeyedBatch)
-        if not self._bulk:
-            rows |= "ByKey" >> beam.FlatMap(self._unpack).with_output_types(self._element_type())
-        return (
-            {"rows": rows} | {name: outputs[name] for name in self._outputs}
-            if self._outputs
-            else rows
-        )
+        rows = self._in_bulk(rows) if self._bulk else self._by_key(rows)
+        if not self._outputs:
+            return rows
+        return {"rows": rows} | {name: outputs[name] for name in self._outputs}
 
-    @staticmethod
-    def _unpack(batch: KeyedBatch) -> Iterable[Any]:
-        return batch.by_key() if batch.keys else (batch.rows,)
+    def _in_bulk(self, batches: beam.PCollection) -> beam.PCollection:
+        return marked(batches, Mark(bulk=True))
+
+    def _by_key(self, batches: beam.PCollection) -> beam.PCollection:
+        unpack = beam.FlatMap(_unpack).with_output_types(self._element_type())
+        return marked(batches | "ByKey" >> unpack, Mark())
 
     def _element_type(self) -> Any:
         """Only the files tell whether there is a key, where no option names one."""
@@ -222,56 +262,3 @@ class _Read(Step):
             "by": request.selection.by,
         }
         return {name: str(value) for name, value in shown.items() if value}
-
-
-class ReadElements(_Read):
-    """The values in files: `ReadElements("visits/*.parquet", column="user", by="country")`.
-
-    `path` is a file, a glob or a folder, or a list of them, here or on any of Beam's file systems.
-    The options are the flags of `f0 count`, with underscores.
-
-    It emits batches, for a CombineFn or `CountDistinct`: alone, or with `by` as (key, batch), where
-    several key columns give a tuple. With `bulk=True` each element holds many keys, which is far
-    faster for thousands of them; the `PerKey` transforms take that grain.
-    """
-
-    _holds = "Elements"
-
-
-class ReadSets(_Read):
-    """The sets in files, as `ReadElements` emits values: `ReadSets("blocks.txt", format="ip")`.
-
-    Each batch knows its universe. Addresses are keyed by their family. `weights` is a file or a
-    mapping.
-    """
-
-    _holds = "Sets"
-
-
-class ReadSketches(_Read):
-    """Stored sketches, as (key, `Sketch`), or alone if they have no key.
-
-    The options are the flags of `f0 merge`: `by`, `total`, `where`, `window` and so on. `theta`,
-    a dict of the arguments of `Minimum.from_theta`, reads DataSketches' sketches instead.
-    """
-
-    _holds = "Sketches"
-
-    def __init__(self, path: Path, *, bulk: bool = False, **options: Any) -> None:
-        super().__init__(path, bulk=bulk, sketches=True, **options)
-
-    @staticmethod
-    def _unpack(batch: KeyedBatch) -> Iterator[Any]:
-        run = batch.rows.values
-        keys = key_values(pa.table(batch.keys)) if batch.keys else None
-        for row, data in enumerate(run.stored):
-            with batch.rows.blamed():
-                array = SketchArray(run.algorithm)
-                codec.decode(array, run._replace(stored=[data]), None)
-            yield sketch_of(array) if keys is None else (keys[row], sketch_of(array))
-
-    def _element_type(self) -> Any:
-        request = self._source.request
-        if request.selection.by or request.windowing.windows:
-            return pair_type(Sketch)
-        return Sketch if request.selection.total else Any

@@ -12,7 +12,9 @@ import numpy as np
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.io import reports
 from f0beam.pipelines.io.folder import Folder
-from f0beam.pipelines.io.read import ReadElements, ReadSets, ReadSketches
+from f0beam.pipelines.io.read_elements import ReadElements
+from f0beam.pipelines.io.read_sets import ReadSets
+from f0beam.pipelines.io.read_sketches import ReadSketches
 from f0beam.pipelines.io.reports import BadRow, SplitReport
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs.engine import Engine

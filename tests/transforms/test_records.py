@@ -72,3 +72,9 @@ def test_one_huge_expansion_is_spread_and_gives_the_box_s_sketch():
     assert collect(chunks, BuildSketches.Globally(1, 0.9, universe=universe)) == [
         filled(Minimum(1, 0.9, universe=universe), [box])
     ]
+
+
+def test_frames_with_columns_of_objects():
+    frame = pd.DataFrame(ROWS).astype(object).assign(other=[[]] * len(ROWS))
+    steps = beam.Map(lambda _: frame) | CountDistinct.PerKey(key="day", value="user")
+    assert {key: estimate.value for key, estimate in collect([0], steps)} == TRUTH

@@ -13,7 +13,7 @@ from beams import windowed
 from truth import random_terms, stored
 
 from f0beam.pipelines import ReadElements, ReadSets, ReadSketches, WriteSketches
-from f0beam.sketches import IPV4, Bits, Cnf, F0Error, Minimum
+from f0beam.sketches import IPV4, Bits, Cnf, F0Error, F0Warning, Minimum
 from f0beam.transforms import (
     BuildSketches,
     CountDistinct,
@@ -62,17 +62,17 @@ def test_elements_are_saved_as_by_the_command(f0, visits, by):
 def test_sets_are_saved_as_by_the_command(f0):
     f0.file("blocks.txt", "".join(f"10.{n}.0.0/17\n2001:db8:{n:x}::/50\n" for n in range(200)))
     f0.rows("count", "blocks.txt", "--format", "ip", "--save", "f0.parquet")
-    outputs(
-        lambda p: (
-            p
-            | ReadSets("blocks.txt", format="ip")
-            | ExpandToDnf(IPV4)
-            | FindMin(IPV4)
-            | beam.CombinePerKey(MinimumCombineFn(universe=IPV4, output="sketch"))
-            | WriteSketches("blocks.parquet", keys=["family"])
-        )
-    )
-    assert stored("blocks.parquet") == stored("f0.parquet")
+
+    def save(universe):
+        combine = beam.CombinePerKey(MinimumCombineFn(universe=universe, output="sketch"))
+        steps = ExpandToDnf(universe) | FindMin(universe) | combine
+        write = WriteSketches("blocks.parquet", keys=["family"])
+        outputs(lambda p: p | ReadSets("blocks.txt", format="ip") | steps | write)
+        return stored("blocks.parquet")
+
+    assert save(None) == stored("f0.parquet")
+    with pytest.warns(F0Warning, match="IPV4 is no filter.*where='family=ipv4'"):
+        assert save(IPV4) == stored("f0.parquet")
     exact = outputs(
         lambda p: p | ReadSets("blocks.txt", format="ip") | CountDistinct.PerKey(sketch="auto")
     )
