@@ -3,15 +3,18 @@ import csv
 import datetime
 import ipaddress
 import itertools
+import json
 import random
 import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from truth import ROOT, covered, dnf_probability, within
 
 from f0beam.sketches import compare
-
-pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -23,6 +26,7 @@ def example(capsys):
     return run
 
 
+@pytest.mark.slow
 def test_weekly_users(example):
     weeks = collections.defaultdict(set)
     with open(ROOT / "examples" / "visits.csv") as visits:
@@ -34,6 +38,7 @@ def test_weekly_users(example):
     ]
 
 
+@pytest.mark.slow
 def test_blocklist_overlap(example):
     names = example("blocklist_overlap")
     a, b = (
@@ -49,6 +54,7 @@ def test_blocklist_overlap(example):
     )
 
 
+@pytest.mark.slow
 def test_fault_tree(example):
     names = example("fault_tree")
     truth = dnf_probability(
@@ -57,6 +63,7 @@ def test_fault_tree(example):
     assert within(names["top_event"](names["CUT_SETS"], names["FAILURES"]).value, truth)
 
 
+@pytest.mark.slow
 def test_range_reductions(example):
     names, rng = example("range_reductions"), random.Random(0)
     orders = [(order, rng.randrange(10**5)) for order in range(500)]
@@ -71,6 +78,7 @@ def test_range_reductions(example):
     assert 0.9 * truth < lower <= truth <= upper < 1.1 * truth
 
 
+@pytest.mark.slow
 def test_streaming(example):
     panes = example("streaming")["printed"].splitlines()
     assert sorted(set(panes)) == [
@@ -78,4 +86,20 @@ def test_streaming(example):
         "minute 0 /docs 2",
         "minute 0 /docs 3",
         "minute 1 /docs 1",
+    ]
+
+
+def test_yaml(folder):
+    shutil.copytree(ROOT / "examples", "examples")
+    flags = "--runner=FnApiRunner", "--yaml_pipeline_file=examples/users_by_country.yaml"
+    subprocess.run([sys.executable, "-m", "apache_beam.yaml.main", *flags], check=True)
+    users = collections.defaultdict(set)
+    with open("examples/visits.csv") as visits:
+        for visit in csv.DictReader(visits):
+            users[visit["country"]].add(visit["user"])
+    lines = [line for path in Path().glob("users_by*") for line in path.read_text().splitlines()]
+    assert sorted(map(json.loads, lines), key=str) == [
+        {"country": country, "estimate": size, "lower": size, "upper": size, "exact": True}
+        for country, own in sorted(users.items())
+        if (size := len(own)) >= 20
     ]

@@ -8,9 +8,9 @@ import apache_beam as beam
 
 from f0beam.sketches import Bits, Estimate, F0Error, Reals, Sketch
 from f0beam.sketches.errors import warn
-from f0beam.sketches.frames import Names
+from f0beam.sketches.frames import Names, listed
 from f0beam.sketches.limits import MAX_SECONDS
-from f0beam.sketches.parameters import AnySketch, Family, Parameters, Profile
+from f0beam.sketches.parameters import AnySketch, Family, HashingOrAuto, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.state.keys import key_values
@@ -25,6 +25,7 @@ from f0beam.transforms.bulk import (
     pairs_of,
 )
 from f0beam.transforms.combiners import combine_fn
+from f0beam.transforms.fields import Fields
 from f0beam.transforms.gather import RowLists
 from f0beam.transforms.grain import Mark, by_grain, is_bulk, mark_of, marked
 from f0beam.transforms.keys import pair_type, with_key_coder
@@ -201,6 +202,40 @@ class CountDistinct(Variants):
         """
 
         _result = Estimate
+
+    class ByFields(Step):
+        def __init__(
+            self,
+            column: Names,
+            by: Names | None = None,
+            *,
+            epsilon: float = 0.05,
+            delta: float = 0.05,
+            seed: int = 0,
+            sketch: HashingOrAuto = "auto",
+            profile: Profile = "tight",
+            family: Family | None = None,
+        ) -> None:
+            super().__init__()
+            self._fields = Fields(listed(column), listed(by))
+            step = CountDistinct.PerKey if self._fields.keys else CountDistinct.Globally
+            self._count = step(epsilon, delta, seed, sketch=sketch, profile=profile, family=family)
+
+        def expand(self, rows: beam.PCollection) -> beam.PCollection:
+            fields = self._fields
+            row_type = fields.row_type(rows.element_type)
+            if fields.keys:
+                select = beam.Map(fields.pair).with_output_types(pair_type(Any))
+                to_rows = beam.Map(fields.keyed_row)
+            else:
+                select = beam.Map(fields.value).with_output_types(Any)
+                to_rows = beam.Map(fields.row)
+            counts = marked(rows | "Select" >> select, Mark()) | self._count
+            return marked(counts | "Rows" >> to_rows.with_output_types(row_type), Mark())
+
+        def display_data(self) -> dict[str, Any]:
+            fields = {"column": str(self._fields.values), "by": str(self._fields.keys)}
+            return fields | self._count.display_data()
 
 
 class BuildSketches(Variants):

@@ -42,8 +42,10 @@ class Records(Gatherer[list[Any]]):
                 rows.append(element)
         if rows:
             count(rows=len(rows))
-            keys = {name: arrow_column([_field(row, name) for row in rows]) for name in self._keys}
-            values = [[_field(row, name) for row in rows] for name in self._values]
+            keys = {
+                name: arrow_column([field_of(row, name) for row in rows]) for name in self._keys
+            }
+            values = [[field_of(row, name) for row in rows] for name in self._values]
             yield KeyedBatch(keys, RowBatch(values[0] if len(values) == 1 else Columns(values)))
 
     def _batches(self, element: Any) -> Iterator[KeyedBatch]:
@@ -55,7 +57,7 @@ class Records(Gatherer[list[Any]]):
             yield batch
 
 
-def _field(row: Any, name: str) -> Any:
+def field_of(row: Any, name: str) -> Any:
     try:
         return row[name] if isinstance(row, Mapping) else getattr(row, name)
     except (KeyError, AttributeError):
