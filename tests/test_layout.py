@@ -9,6 +9,8 @@ from truth import ROOT
 LAYERS = [
     "pipelines.__main__",
     "pipelines.cli",
+    "pipelines.calls",
+    "pipelines.results",
     "pipelines.jobs",
     "pipelines.__init__",
     "pipelines.io",

@@ -129,7 +129,7 @@ def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) 
 
 
 def _call(command: ModuleType, arguments: argparse.Namespace) -> None:
-    from f0beam.pipelines.cli.invocation import Invocation
+    from f0beam.pipelines.calls.invocation import Invocation
     from f0beam.sketches.errors import Timeout
 
     with tempfile.TemporaryDirectory(prefix="f0-", ignore_cleanup_errors=True) as folder:
@@ -141,7 +141,7 @@ def _call(command: ModuleType, arguments: argparse.Namespace) -> None:
 
 
 def _explain(error: Exception) -> int:
-    from f0beam.pipelines.cli.invocation import say
+    from f0beam.pipelines.calls.invocation import say
     from f0beam.sketches.errors import F0Error, Stopped
 
     if not isinstance(error, F0Error | OSError | MemoryError):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation, say
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log

@@ -6,15 +6,15 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.cli import tables
-from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.cli.launcher import Launcher, like, nothing, table_of
+from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.launcher import Launcher, like, nothing, table_of
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.results import tables
 from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.state.keys import columns

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing, table_of
 from f0beam.pipelines.cli import competition
-from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.cli.launcher import Launcher, check_series, nothing, table_of
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.formats.formulas.cnf import CnfScan
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan

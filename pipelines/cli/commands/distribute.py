@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli.invocation import Invocation
-from f0beam.pipelines.cli.launcher import Launcher
+from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.calls.launcher import Launcher
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import Bits, F0Error

@@ -6,7 +6,7 @@ from typing import IO
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation, say
 from f0beam.pipelines.cli.shelf import Shelf
 from f0beam.pipelines.formats.stored import THETA
 from f0beam.pipelines.io import write

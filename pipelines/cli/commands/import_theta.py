@@ -1,7 +1,7 @@
 """`f0 import`: a merge, of DataSketches' theta sketches."""
 
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.commands import merge
-from f0beam.pipelines.cli.invocation import Invocation
 
 
 def run(call: Invocation) -> None:

@@ -1,8 +1,8 @@
 """`f0 inspect`."""
 
-from f0beam.pipelines.cli import tables
-from f0beam.pipelines.cli.invocation import Invocation
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.shelf import Shelf
+from f0beam.pipelines.results import tables
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.storage import codec
 from f0beam.transforms import results

@@ -4,9 +4,9 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.calls.launcher import Launcher
 from f0beam.pipelines.cli.commands.count import answer
-from f0beam.pipelines.cli.invocation import Invocation
-from f0beam.pipelines.cli.launcher import Launcher
 from f0beam.pipelines.reading.request import Request
 
 

@@ -4,7 +4,7 @@ import functools
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation, say
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
 from f0beam.pipelines.formats.scan import Log
 from f0beam.pipelines.reading.request import Request

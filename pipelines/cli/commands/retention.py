@@ -4,12 +4,12 @@ import functools
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli import tables
-from f0beam.pipelines.cli.invocation import Invocation
-from f0beam.pipelines.cli.launcher import Launcher, check_series, table_of
+from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.calls.launcher import Launcher, check_series, table_of
 from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.results import tables
 from f0beam.sketches import F0Error
 from f0beam.sketches.windows import COHORT, START
 from f0beam.transforms import results

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.cli import tables
-from f0beam.pipelines.cli.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation, say
 from f0beam.pipelines.cli.shelf import Shelf
+from f0beam.pipelines.results import tables
 from f0beam.sketches import Bits, F0Error, Field
 from f0beam.sketches.sets.universe import name_codes
 from f0beam.sketches.sketch import SampleSketch

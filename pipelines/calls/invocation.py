@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli import output, plot, tables
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
@@ -18,6 +17,7 @@ from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.source import Input, Source
 from f0beam.pipelines.reading.planning import plan_together
 from f0beam.pipelines.reading.request import OPTIONS, Request
+from f0beam.pipelines.results import output, plot, tables
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error

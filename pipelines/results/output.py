@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.cli.tables import KEY
 from f0beam.pipelines.io import atomic
+from f0beam.pipelines.results.tables import KEY
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import NUMBERS

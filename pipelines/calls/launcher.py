@@ -8,9 +8,8 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.cli import output, tables
-from f0beam.pipelines.cli.invocation import Invocation, say
-from f0beam.pipelines.cli.progress import Progress
+from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.progress import Progress
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.io import atomic, reports
 from f0beam.pipelines.io.folder import Folder
@@ -19,6 +18,7 @@ from f0beam.pipelines.jobs import job
 from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph, Plan
 from f0beam.pipelines.jobs.hand_back import splits_read
+from f0beam.pipelines.results import output, tables
 from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters

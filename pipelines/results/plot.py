@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.cli import output
-from f0beam.pipelines.cli.tables import KEY, keys_of
 from f0beam.pipelines.io import atomic
+from f0beam.pipelines.results import output
+from f0beam.pipelines.results.tables import KEY, keys_of
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import NUMBERS

@@ -1,0 +1,1 @@
+"""Results as a table, as text, in files and in plots. Nothing here prints."""
