@@ -71,19 +71,42 @@ class Expansion:
             )
 
 
+@dataclass(frozen=True)
+class Deadline:
+    """When work gives up: `at` a `time.time()`, or once its `job` is cancelled in this process."""
+
+    at: float | None = None
+    job: str = ""
+
+    @staticmethod
+    def after(seconds: float | None, job: str = "") -> "Deadline":
+        return Deadline(None if seconds is None else time.time() + seconds, job)
+
+    def has_passed(self) -> bool:
+        return self.job in _CANCELLED or (self.at is not None and time.time() > self.at)
+
+    def cancel(self) -> None:
+        assert self.job, "all other work would stop too"
+        _CANCELLED.add(self.job)
+
+
+_CANCELLED: set[str] = set()
+NEVER = Deadline()
+
+
 @dataclass
 class Limits:
-    """When a solver gives up: at a `time.time()`, or past so many bytes of `memory`."""
+    """When a solver gives up: at a `deadline`, or past so many bytes of `memory`."""
 
-    deadline: float | None = None
+    deadline: Deadline = NEVER
     memory: int | None = None
 
     @classmethod
     def of(cls, timeout: float | None, memory: int | None) -> Self:
-        return cls(None if timeout is None else time.time() + timeout, memory)
+        return cls(Deadline.after(timeout), memory)
 
     def check(self) -> None:
-        if self.deadline is not None and time.time() > self.deadline:
+        if self.deadline.has_passed():
             raise Timeout("the SAT solver was still working when the time ran out")
         check_memory(self.memory)
 

@@ -1,16 +1,18 @@
 """Counting the models of CNFs: of their union by a sketch, or of each by the best means."""
 
-import time
 import uuid
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 
-from f0beam.sketches import Bits, Cnf, F0Error, ModelCount, count_models
+from f0beam.sketches import Bits, Cnf, F0Error, ModelCount
 from f0beam.sketches.counting.counters import BY_SKETCH
+from f0beam.sketches.counting.models import count_within
 from f0beam.sketches.errors import Stopped
+from f0beam.sketches.limits import NEVER, Deadline, Limits
 from f0beam.sketches.parameters import Family, HashingOrAuto, Output, Parameters, Profile
 from f0beam.sketches.rows import KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
@@ -59,45 +61,52 @@ class CountModels(beam.PTransform):
         return marked(counted, Mark(merged=True))
 
 
-def _answers(rows: RowBatch, options: dict[str, Any]) -> Iterator[ModelCount]:
-    with carrying(Stopped), rows.blamed():
-        for batch in rows.values:
-            if not isinstance(batch, Formulas):
-                raise F0Error("CountEachFormula takes CNFs: other sets go to FindMin")
-            if options["variables"] is not None:
-                raise F0Error("for formulas in files, give variables= to ReadSets")
-            own: dict[str, Any] = options | {"variables": batch.universe}
-            for formula in batch.formulas:
-                if batch.deadline:
-                    own["timeout"] = batch.deadline - time.time()
-                yield count_models(formula, **own)
+@dataclass(frozen=True)
+class _Counter:
+    """The arguments of `count_models`, for each form in which a formula may come."""
 
+    parameters: Parameters
+    sketch: str
+    variables: int | Bits | None
+    timeout: float | None
+    memory_limit: int | None
 
-def _count(element: Any, options: dict[str, Any]) -> Iterable[Any]:
-    if isinstance(element, tuple):
-        return ((element[0], answer) for answer in _count(element[1], options))
-    if isinstance(element, KeyedBatch):
-        return _results(element, options)
-    if isinstance(element, RowBatch):
-        return _answers(element, options)
-    return [count_models(element, **options)]
+    def count(self, element: Any) -> Iterable[Any]:
+        if isinstance(element, tuple):
+            return ((element[0], answer) for answer in self.count(element[1]))
+        if isinstance(element, KeyedBatch):
+            return self._results(element)
+        if isinstance(element, RowBatch):
+            return self._answers(element)
+        return [self._one(element, self.variables, NEVER)]
 
+    def _one(self, formula: Cnf, variables: int | Bits | None, deadline: Deadline) -> ModelCount:
+        if deadline.at is None:
+            deadline = Deadline.after(self.timeout, deadline.job)
+        limits = Limits(deadline, self.memory_limit)
+        return count_within(formula, variables, self.parameters, self.sketch, limits)
 
-def _results(batch: KeyedBatch, options: dict[str, Any]) -> Iterator[results.ResultTable]:
-    parameters = Parameters(options["epsilon"], options["delta"])
-    place = batch.rows.origin.place[0] if batch.rows.origin else 0
-    for number, answer in enumerate(_answers(batch.rows, options)):
+    def _answers(self, rows: RowBatch) -> Iterator[ModelCount]:
+        if self.variables is not None:
+            raise F0Error("for formulas in files, give variables= to ReadSets")
+        with carrying(Stopped), rows.blamed():
+            for batch in rows.values:
+                if not isinstance(batch, Formulas):
+                    raise F0Error("CountEachFormula takes CNFs: other sets go to FindMin")
+                for formula in batch.formulas:
+                    yield self._one(formula, batch.universe, batch.deadline)
+
+    def _results(self, batch: KeyedBatch) -> Iterator[results.ResultTable]:
+        place = batch.rows.origin.place[0] if batch.rows.origin else 0
         # Where no sketch answered, it is the one that a stored CNF gets.
-        sketch = (
-            answer.method
-            if answer.method in BY_SKETCH
-            else options["sketch"].replace("auto", "bucketing")
-        )
-        values = results.of_estimates([answer.estimate])
-        values |= results.settings(sketch, parameters, 1)
-        values["method"] = pa.array([answer.method])
-        name = f"{place}-{uuid.uuid4().hex}-{number}"
-        yield results.ResultTable(pa.table(batch.keys), pa.table(values), None, name, answer)
+        usual = self.sketch.replace("auto", "bucketing")
+        for number, answer in enumerate(self._answers(batch.rows)):
+            sketch = answer.method if answer.method in BY_SKETCH else usual
+            values = results.of_estimates([answer.estimate])
+            values |= results.settings(sketch, self.parameters, 1)
+            values["method"] = pa.array([answer.method])
+            name = f"{place}-{uuid.uuid4().hex}-{number}"
+            yield results.ResultTable(pa.table(batch.keys), pa.table(values), None, name, answer)
 
 
 class CountEachFormula(Step):
@@ -120,22 +129,12 @@ class CountEachFormula(Step):
         memory_limit: int | None = None,
     ) -> None:
         super().__init__()
-        self._parameters = Parameters(epsilon, delta, seed)
-        self._options: dict[str, Any] = {
-            "variables": variables,
-            "epsilon": epsilon,
-            "delta": delta,
-            "seed": seed,
-            "sketch": sketch,
-            "profile": profile,
-            "family": family,
-            "timeout": timeout,
-            "memory_limit": memory_limit,
-        }
+        parameters = Parameters(epsilon, delta, seed, None, profile, family)
+        self._counter = _Counter(parameters, sketch, variables, timeout, memory_limit)
 
     def expand(self, formulas: beam.PCollection) -> beam.PCollection:
-        answers = formulas | "Count" >> beam.FlatMap(_count, self._options)
+        answers = formulas | "Count" >> beam.FlatMap(self._counter.count)
         return as_results(answers) if is_bulk(formulas) else marked(answers, Mark())
 
     def display_data(self) -> dict[str, Any]:
-        return display(self._options["sketch"], self._parameters)
+        return display(self._counter.sketch, self._counter.parameters)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-import time
+import uuid
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from f0beam.pipelines.results import output, plot, tables
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.limits import Expansion
+from f0beam.sketches.limits import Deadline, Expansion
 from f0beam.sketches.windows import COHORT, END, START
 
 T = TypeVar("T")
@@ -37,8 +37,7 @@ class Invocation:
 
     def __init__(self, arguments: Namespace, folder: str) -> None:
         self.arguments, self.folder, self.storage = arguments, folder, Storage()
-        timeout = self.flag("timeout")
-        self.deadline = None if timeout is None else time.time() + timeout
+        self.deadline = Deadline.after(self.flag("timeout"), job=uuid.uuid4().hex)
         self._pipes: dict[str, File] = {}
         self._listings: dict[tuple[str, ...], Listing] = {}
         if arguments.beam:
@@ -59,13 +58,12 @@ class Invocation:
     def request(self, **own: Any) -> Request:
         """Of the command's flags, and these options."""
         given = {name: self.flag(name) for name in OPTIONS if name not in _NOT_FLAGS}
-        given["deadline"] = self.deadline
         given["skip_bad_rows"] = bool(self.flag("skip_bad_rows") or self.flag("bad_rows"))
         if path := self.flag("weights"):
             given["weights"] = read_weights(self.listing([path]).files[0], self.flag("encoding"))
         # The flag limits every job, so it is not given as an option, which might be called idle.
         expansion = Expansion.within(self.flag("memory_limit"))
-        return replace(Request.of(**given | own), expansion=expansion)
+        return replace(Request.of(**given | own), expansion=expansion, deadline=self.deadline)
 
     def input(self, patterns: Sequence[str], request: Request) -> Input:
         return self.inputs([(patterns, request)])[0]

@@ -41,7 +41,7 @@ _GRACE = 2.0  # seconds for a solver to stop by itself, and tell its bounds
 class Launcher:
     def __init__(self, call: Invocation) -> None:
         self.call = call
-        self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline)
+        self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline.at)
 
     def parameters(self, cnf: bool = False) -> Parameters:
         flag, defaults = self.call.flag, (0.8, 0.2) if cnf else (0.05, 0.05)
@@ -99,7 +99,8 @@ class Launcher:
         call, engine = self.call, self.engine
         folder = Folder.inside(engine.temp_location or call.folder, call.storage)
         progress = Progress(functools.partial(splits_read, folder))
-        engine.deadline = call.deadline + _GRACE if call.deadline and solving else call.deadline
+        due = call.deadline.at
+        engine.deadline = due + _GRACE if due and solving else due
 
         def watch() -> None:
             progress.show()
@@ -111,7 +112,7 @@ class Launcher:
             self._report(outcome, inputs)
             yield outcome
         finally:
-            folder.remove()
+            folder.close()
 
     def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
         for warning in _warnings(outcome, inputs):

@@ -10,6 +10,9 @@ import pyarrow as pa
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.sources.remote import Storage, is_remote
+from f0beam.sketches.errors import F0Error
+
+_CLOSED: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Folder:
         return Folder(f"{parent}/{prefix}{uuid.uuid4().hex}", storage)
 
     def put(self, name: str, data: bytes | pa.Buffer) -> File:
+        if self.path in _CLOSED:
+            raise F0Error("the job has ended")
         path = f"{self.path}/{name}"
         if not is_remote(path):
             os.makedirs(self.path, exist_ok=True)
@@ -40,6 +45,11 @@ class Folder:
             files = [File(e.path, e.path, e.stat().st_size) for e in found if e.name[0] != "."]
         named = {file.path.removeprefix(f"{self.path}/"): file for file in files}
         return {name: named[name] for name in sorted(named) if name[0] != "."}
+
+    def close(self) -> None:
+        """Remove it for good: workers of this process that outlive their job cannot put it back."""
+        _CLOSED.add(self.path)
+        self.remove()
 
     def remove(self) -> None:
         if is_remote(self.path):

@@ -1,7 +1,6 @@
 """The task of one worker: a span of a file, read by a plan."""
 
 import itertools
-import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -80,7 +79,7 @@ class Split:
         log, tally, numbers = Log(), _Tally(), itertools.count()
         decoded = DecodedBytes(request.expansion, self.part.file, self.part.spans, self.count)
         for batch in plan.staged(opened, self.part.span, log):
-            if request.deadline is not None and time.time() > request.deadline:
+            if request.deadline.has_passed():
                 raise Timeout("the files were still being read when the time ran out")
             tally.add(batch, skip)
             log.warnings |= dict.fromkeys(batch.warnings)

@@ -18,7 +18,7 @@ from f0beam.pipelines.formats import faults
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.limits import Expansion
+from f0beam.sketches.limits import NEVER, Deadline, Expansion
 from f0beam.sketches.sets.universe import TICKS
 from f0beam.sketches.windows import END, START, Windows
 
@@ -191,7 +191,7 @@ class Request:
     stored: Stored | None = None
     skip_bad_rows: bool = False
     split_bytes: int = _SPLIT_BYTES
-    deadline: float | None = None  # a `time.time()`, past which reading and the SAT solver give up
+    deadline: Deadline = NEVER  # past which reading and the SAT solver give up
     expansion: Expansion = field(default_factory=Expansion)  # of stored sketches
     lessons: Lessons = Lessons()
     given: frozenset[str] = frozenset()  # the options that the call named
@@ -210,7 +210,7 @@ class Request:
             _windowing(given),
             skip_bad_rows="skip_bad_rows" in given,
             split_bytes=given.get("split_bytes", _SPLIT_BYTES),
-            deadline=given.get("deadline"),
+            deadline=Deadline(given.get("deadline")),
             expansion=Expansion.within(given.get("memory_limit")),
             given=frozenset(given),
         )

@@ -84,6 +84,14 @@ def count_models(
     `sketch` never uses Ganak, and always hashes the largest part. With a negative weight nothing is
     hashed, so the answer is exact.
     """
+    parameters = Parameters(epsilon, delta, seed, None, profile, family)
+    return count_within(formula, variables, parameters, sketch, Limits.of(timeout, memory_limit))
+
+
+def count_within(
+    formula: Cnf, variables: int | Bits | None, parameters: Parameters, sketch: str, limits: Limits
+) -> ModelCount:
+    """`count_models`, under limits that a whole job shares."""
     if not isinstance(formula, Cnf):
         raise F0Error(f"count_models takes a Cnf, not {type(formula).__name__}")
     if not (variables or formula.variables):
@@ -91,8 +99,7 @@ def count_models(
     formula, universe = counters.weighed(formula, counters.universe_of(formula, variables))
     if sketch != "auto" and formula.is_signed(universe.labels):
         raise F0Error(f"{counters.EXACT_ONLY}: name no sketch")
-    parameters = Parameters(epsilon, delta, seed, None, profile, family)
-    race = _Race.of(timeout, memory_limit)
+    race = _Race(limits.deadline, limits.memory)
     count = _Count(formula, universe, parameters, sketch, race)
     answer: ModelCount | None
     try:

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.limits import MAX_VARIABLES
+from f0beam.sketches.limits import MAX_VARIABLES, NEVER, Deadline
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet
 from f0beam.sketches.sets.dnf import LiteralRows
 from f0beam.sketches.sets.universe import Bits, integer, signed_weight, weight
@@ -103,7 +103,7 @@ class Cnf(StructuredSet):
         """This formula's searches, dealt out into batches that can run side by side."""
         (whole,) = self.gather([self], universe)
         assert isinstance(whole, Formulas)
-        return dataclasses.replace(whole, deadline=deadline).shared(searches)
+        return dataclasses.replace(whole, deadline=Deadline(deadline)).shared(searches)
 
     @classmethod
     def gather(cls, sets: Sequence[Self], universe: Bits) -> list[SetBatch]:
@@ -134,14 +134,14 @@ class Formulas(SetBatch):
     """CNFs, which a SAT solver searches.
 
     With `shares` above 1 only every so-manyth repetition, from `share`, is searched: the sketches
-    of all the shares merge into the whole. `deadline` is a `time.time()`.
+    of all the shares merge into the whole.
     """
 
     formulas: np.ndarray
     universe: Bits
     share: int = 0
     shares: int = 1
-    deadline: float | None = None
+    deadline: Deadline = NEVER
 
     def own(self, repetitions: range) -> range:
         """Those of these repetitions that belong to this share."""

@@ -13,6 +13,7 @@ from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.cells import Cells
 from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
 from f0beam.sketches.hashing.elements import Caseless, Columns
+from f0beam.sketches.limits import NEVER, Deadline
 from f0beam.sketches.rows import Hints, KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.state.keys import Keys
@@ -74,7 +75,7 @@ class Members:
 
     values: Values
     ranges: bool = False
-    deadline: float | None = None
+    deadline: Deadline = NEVER
 
     def __call__(self, batch: Batch, keys: Keys) -> Iterator[KeyedBatch]:
         columns = [column for column in batch.columns.values() if isinstance(column, SetColumn)]
