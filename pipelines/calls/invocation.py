@@ -1,15 +1,17 @@
 """One call of a command: its inputs and options, checks before the work, and outputs after it."""
 
+import contextlib
 import os
-import sys
+import tempfile
 import uuid
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import pyarrow as pa
 
+from f0beam.pipelines.calls.listener import Listener
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
@@ -20,7 +22,7 @@ from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.results import output, plot, tables
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
-from f0beam.sketches.errors import F0Error
+from f0beam.sketches.errors import F0Error, Timeout
 from f0beam.sketches.limits import Deadline, Expansion
 from f0beam.sketches.windows import COHORT, END, START
 
@@ -28,15 +30,28 @@ T = TypeVar("T")
 _NOT_FLAGS = ("epsilon", "weights", "deadline", "memory_limit")
 
 
-def say(message: str) -> None:
-    print(f"f0: {output.safe(message)}", file=sys.stderr)
+@contextlib.contextmanager
+def invoked(arguments: Namespace, listener: Listener) -> Iterator["Invocation"]:
+    """When the call ends, for whatever reason, its workers stop and its folder goes."""
+    with tempfile.TemporaryDirectory(prefix="f0-", ignore_cleanup_errors=True) as folder:
+        call = Invocation(arguments, listener, folder)
+        try:
+            yield call
+        except Timeout as error:
+            limit = f"no result within --timeout {arguments.timeout:g} s"
+            raise Timeout(f"{limit}: raise it, or raise epsilon", error.so_far) from None
+        finally:
+            call.deadline.cancel()
 
 
 class Invocation:
-    """`folder` is a temporary one, which goes when the command ends."""
+    """The `arguments` are named as the command's flags are. `folder` is a temporary one."""
 
-    def __init__(self, arguments: Namespace, folder: str) -> None:
-        self.arguments, self.folder, self.storage = arguments, folder, Storage()
+    def __init__(self, arguments: Namespace, listener: Listener, folder: str) -> None:
+        self.arguments = arguments
+        self.listener = listener
+        self.folder = folder
+        self.storage = Storage()
         self.deadline = Deadline.after(self.flag("timeout"), job=uuid.uuid4().hex)
         self._pipes: dict[str, File] = {}
         self._listings: dict[tuple[str, ...], Listing] = {}
@@ -59,8 +74,11 @@ class Invocation:
         """Of the command's flags, and these options."""
         given = {name: self.flag(name) for name in OPTIONS if name not in _NOT_FLAGS}
         given["skip_bad_rows"] = bool(self.flag("skip_bad_rows") or self.flag("bad_rows"))
-        if path := self.flag("weights"):
-            given["weights"] = read_weights(self.listing([path]).files[0], self.flag("encoding"))
+        weights = self.flag("weights")
+        if isinstance(weights, Mapping):
+            given["weights"] = weights
+        elif weights:
+            given["weights"] = read_weights(self.listing([weights]).files[0], self.flag("encoding"))
         # The flag limits every job, so it is not given as an option, which might be called idle.
         expansion = Expansion.within(self.flag("memory_limit"))
         return replace(Request.of(**given | own), expansion=expansion, deadline=self.deadline)
@@ -107,8 +125,9 @@ class Invocation:
         if "plot" in paths:
             plot.check(paths["plot"])
 
-    def present(self, table: pa.Table, quiet: bool = False) -> None:
-        """With --output, nothing is printed unless --json asks for it too."""
+    def deliver(self, table: pa.Table) -> pa.Table:
+        """Write the results to the files that the call names. Returns them, with their windows in
+        the call's time zone."""
         for name in (START, END, COHORT) if self.flag("timezone") else ():
             place = table.schema.get_field_index(tables.KEY + name)
             if place >= 0 and pa.types.is_timestamp(of := table[place].type):
@@ -118,7 +137,4 @@ class Invocation:
             output.write(table, path, self.storage)
         if self.flag("plot"):
             plot.draw(table, self.flag("plot"), self.storage)
-        if self.arguments.json or not (quiet or path):
-            sys.stdout.writelines(
-                (output.json_lines if self.arguments.json else output.aligned)(table)
-            )
+        return table

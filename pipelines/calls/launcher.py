@@ -3,13 +3,12 @@
 import contextlib
 import functools
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.calls.invocation import Invocation, say
-from f0beam.pipelines.calls.progress import Progress
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.io import atomic, reports
 from f0beam.pipelines.io.folder import Folder
@@ -88,7 +87,7 @@ class Launcher:
         chosen = {**vars(model.parameters), "sketch": model.name} if model else {}
         for name, default in _ACCURACY.items():
             if self.call.flag(name) not in (None, default, chosen.get(name)):
-                say(f"warning: --{name} does not apply: {why}")
+                self.call.listener.warn(f"--{name} does not apply: {why}")
 
     @contextlib.contextmanager
     def running(
@@ -98,32 +97,33 @@ class Launcher:
         itself."""
         call, engine = self.call, self.engine
         folder = Folder.inside(engine.temp_location or call.folder, call.storage)
-        progress = Progress(functools.partial(splits_read, folder))
         due = call.deadline.at
         engine.deadline = due + _GRACE if due and solving else due
 
-        def watch() -> None:
-            progress.show()
+        def watch(show: Callable[[], None]) -> None:
+            show()
             check_memory(None if solving else call.flag("memory_limit"))
 
         try:
-            with contextlib.closing(progress):
-                outcome = job.run(graph, inputs, engine, folder, watch, bulk)
+            with call.listener.watching(functools.partial(splits_read, folder)) as show:
+                watching = functools.partial(watch, show)
+                outcome = job.run(graph, inputs, engine, folder, watching, bulk)
             self._report(outcome, inputs)
             yield outcome
         finally:
             folder.close()
 
     def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
+        listener = self.call.listener
         for warning in _warnings(outcome, inputs):
-            say(f"warning: {warning}")
+            listener.warn(warning)
         if nulls := sum(report.nulls for own in outcome.reports for report in own):
-            say(f"skipped {nulls:,} null {'value' if nulls == 1 else 'values'}")
+            listener.note(f"skipped {nulls:,} null {'value' if nulls == 1 else 'values'}")
         if bad := sum(report.bad for own in outcome.reports for report in own):
             bad = bad if len(inputs) == 1 else sum(1 for _ in outcome.bad_rows())
             row, unit = next(outcome.bad_rows())
             rows = "row" if bad == 1 else "rows"
-            say(f"skipped {bad:,} bad {rows}; the first is {row.describe(unit)}")
+            listener.note(f"skipped {bad:,} bad {rows}; the first is {row.describe(unit)}")
         if path := self.call.flag("bad_rows"):
             with atomic.writing(path, self.call.storage) as stream:
                 text = io.TextIOWrapper(stream, "utf-8", newline="")

@@ -9,7 +9,6 @@ import logging
 import os
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from types import ModuleType
@@ -129,19 +128,15 @@ def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) 
 
 
 def _call(command: ModuleType, arguments: argparse.Namespace) -> None:
-    from f0beam.pipelines.calls.invocation import Invocation
-    from f0beam.sketches.errors import Timeout
+    from f0beam.pipelines.calls.invocation import invoked
+    from f0beam.pipelines.cli.terminal import Terminal
 
-    with tempfile.TemporaryDirectory(prefix="f0-", ignore_cleanup_errors=True) as folder:
-        try:
-            command.run(Invocation(arguments, folder))
-        except Timeout as error:
-            limit = f"no result within --timeout {arguments.timeout:g} s"
-            raise Timeout(f"{limit}: raise it, or raise epsilon", error.so_far) from None
+    with invoked(arguments, Terminal()) as call:
+        command.run(call)
 
 
 def _explain(error: Exception) -> int:
-    from f0beam.pipelines.calls.invocation import say
+    from f0beam.pipelines.cli.terminal import say
     from f0beam.sketches.errors import F0Error, Stopped
 
     if not isinstance(error, F0Error | OSError | MemoryError):

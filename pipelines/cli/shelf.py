@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log
@@ -28,7 +28,7 @@ class Shelf:
         self._keys: list[pa.Table] = []
         self.hints = Hints()
         for warning in self._input.plan.notices:
-            say(f"warning: {warning}")
+            call.listener.warn(warning)
 
     def __iter__(self) -> Iterator[Sketch]:
         for opened in map(self._input.plan.open, self._input.files):

@@ -6,8 +6,9 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher, like, nothing, table_of
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.stored import holds_sketches
@@ -48,12 +49,11 @@ def _compare(launcher: Launcher, request: Request) -> None:
             if "sketches" in (a.holds, b.holds)
             else "leave out the --by or --window that parts them"
         )
-        say(
-            f"warning: the two sides share no key ({', '.join(keys)}), so every overlap is 0: "
-            f"{advice}"
+        call.listener.warn(
+            f"the two sides share no key ({', '.join(keys)}), so every overlap is 0: {advice}"
         )
     table = table.drop_columns("in_both")
-    call.present(table if call.arguments.json or call.arguments.output else _a_row_a_part(table))
+    present(call, table if call.arguments.json or call.arguments.output else _a_row_a_part(table))
 
 
 def _inputs(call: Invocation, request: Request) -> list[Input]:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches import Bits, F0Error
@@ -37,4 +38,4 @@ def _distribute(launcher: Launcher, request: Request) -> None:
     values = results.of_estimates([answer.estimate]) | results.settings(
         plan.sketch, plan.parameters, 1
     )
-    call.present(pa.table({**values, "sites": [answer.sites], "bytes_sent": [answer.bytes_sent]}))
+    present(call, pa.table({**values, "sites": [answer.sites], "bytes_sent": [answer.bytes_sent]}))

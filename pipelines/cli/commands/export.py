@@ -6,7 +6,7 @@ from typing import IO
 
 import pyarrow as pa
 
-from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.shelf import Shelf
 from f0beam.pipelines.formats.stored import THETA
 from f0beam.pipelines.io import write
@@ -27,7 +27,7 @@ def run(call: Invocation) -> None:
                 raise F0Error(f"only a Minimum sketch is a theta sketch, and this is {sketch.name}")
             sizes.append(waiting.write(sketch.to_theta(call.arguments.compressed)))
         if shelf.hints.wide:
-            say(f"warning: {theta.WIDE_INTEGERS}")
+            call.listener.warn(theta.WIDE_INTEGERS)
         keys = shelf.keys()
         write.check_keys(keys.column_names, THETA)
         schema = keys.schema.append(pa.field(THETA, pa.large_binary()))

@@ -2,6 +2,7 @@
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.shelf import Shelf
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.results import tables
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.storage import codec
@@ -30,4 +31,4 @@ def run(call: Invocation) -> None:
             }
         )
     values = {**results.of_estimates(estimates), **tables.of_rows(rows)}
-    call.present(tables.by_key([tables.with_keys(columns(shelf.keys()), values)]))
+    present(call, tables.by_key([tables.with_keys(columns(shelf.keys()), values)]))

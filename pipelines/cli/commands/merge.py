@@ -4,9 +4,10 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+from f0beam.pipelines.calls.counting import answer
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher
-from f0beam.pipelines.cli.commands.count import answer
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.reading.request import Request
 
 
@@ -22,4 +23,4 @@ def run(call: Invocation, theta: Mapping[str, Any] | None = None) -> None:
 
 def _merge(launcher: Launcher, request: Request) -> None:
     given = launcher.call.input(launcher.call.arguments.files, request)
-    answer(launcher, given, launcher.plan(given))
+    present(launcher.call, answer(launcher, given, launcher.plan(given)).table)

@@ -4,7 +4,8 @@ import functools
 
 import pyarrow as pa
 
-from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
 from f0beam.pipelines.formats.scan import Log
 from f0beam.pipelines.reading.request import Request
@@ -43,7 +44,7 @@ def _count(call: Invocation, request: Request) -> None:
     if arguments.counter == "fm" and (options.pop("epsilon"), options.pop("delta")) != (0.8, 0.2):
         warnings.append("--epsilon and --delta do not apply: the accuracy of fm is fixed")
     for warning in warnings:
-        say(f"warning: {warning}")
+        call.listener.warn(warning)
     answer = COUNTERS[arguments.counter](formula, scan.universe, **options)
     # FlajoletMartin is within a factor of 5, three times in five.
     epsilon, delta = (
@@ -55,11 +56,12 @@ def _count(call: Invocation, request: Request) -> None:
         "delta": delta,
         "oracle_calls": answer.oracle_calls,
     }
-    call.present(
+    present(
+        call,
         pa.table(
             {
                 **results.of_estimates([answer.estimate]),
                 **{name: [value] for name, value in row.items()},
             }
-        )
+        ),
     )

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher, check_series, table_of
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
@@ -41,4 +42,4 @@ def _retention(launcher: Launcher, request: Request) -> None:
         table = tables.with_keys(
             dict.fromkeys((COHORT, START), pa.nulls(0)), results.of_estimates([])
         )
-    call.present(table)
+    present(call, table)

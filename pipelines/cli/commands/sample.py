@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from f0beam.pipelines.calls.invocation import Invocation, say
+from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.shelf import Shelf
+from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.results import tables
 from f0beam.sketches import Bits, F0Error, Field
 from f0beam.sketches.sets.universe import name_codes
@@ -32,8 +33,12 @@ def run(call: Invocation) -> None:
         name: key.take(np.array(owners, np.int64)) for name, key in columns(shelf.keys()).items()
     }
     if short:
-        say(f"a sketch holds fewer than {wanted:,} members: a smaller epsilon keeps more")
-    call.present(tables.by_key([tables.with_keys(keys, {"sample": pa.array(points, pa.string())})]))
+        call.listener.note(
+            f"a sketch holds fewer than {wanted:,} members: a smaller epsilon keeps more"
+        )
+    present(
+        call, tables.by_key([tables.with_keys(keys, {"sample": pa.array(points, pa.string())})])
+    )
 
 
 @functools.lru_cache(maxsize=1)
