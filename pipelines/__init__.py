@@ -1,17 +1,21 @@
-"""Files and the `f0` command: the transforms that read and write, and the jobs built of them."""
+"""Counting what is in files: the function `count`, and the transforms that read and write."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["ReadElements", "ReadSets", "ReadSketches", "WriteSketches"]
+__all__ = ["BadInput", "ReadElements", "ReadSets", "ReadSketches", "WriteSketches", "count"]
 _MODULES = {
+    "BadInput": "formats.faults",
     "ReadElements": "io.read_elements",
     "ReadSets": "io.read_sets",
     "ReadSketches": "io.read_sketches",
     "WriteSketches": "io.write",
+    "count": "calls.function",
 }
 
 if TYPE_CHECKING:
+    from f0beam.pipelines.calls.function import count
+    from f0beam.pipelines.formats.faults import BadInput
     from f0beam.pipelines.io.read_elements import ReadElements
     from f0beam.pipelines.io.read_sets import ReadSets
     from f0beam.pipelines.io.read_sketches import ReadSketches

@@ -4,6 +4,8 @@ import inspect
 import warnings
 from fractions import Fraction
 
+_NOT_THE_CALLER = ("f0beam.", "apache_beam.", "contextlib")
+
 
 class F0Error(ValueError):
     """A wrong call or bad input. The message says what was found and what to do.
@@ -83,7 +85,7 @@ def warn(message: str) -> None:
     """Issue an `F0Warning` that points at the first caller outside f0beam and Beam."""
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("f0beam.", "apache_beam.")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_NOT_THE_CALLER):
         frame = frame.f_back
         level += 1
     warnings.warn(message, F0Warning, stacklevel=level)

@@ -9,10 +9,10 @@ from truth import ROOT
 LAYERS = [
     "pipelines.__main__",
     "pipelines.cli",
+    "pipelines.__init__",
     "pipelines.calls",
     "pipelines.results",
     "pipelines.jobs",
-    "pipelines.__init__",
     "pipelines.io",
     "pipelines.reading",
     "pipelines.sources",

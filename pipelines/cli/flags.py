@@ -3,10 +3,10 @@
 import argparse
 import codecs
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
+from f0beam.pipelines.calls.sizes import size
 from f0beam.pipelines.formats.catalog import FORMATS
 
 Parser = argparse.ArgumentParser
@@ -32,14 +32,6 @@ def encoding(name: str) -> str:
     except LookupError:
         raise ValueError from None
     return name
-
-
-def size(text: str) -> int:
-    """Bytes, from 500M or 4GiB; a bare number is megabytes, as solvers take it."""
-    found = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([kmgt])i?b?)?", text.lower())
-    if not found or not float(found[1]):
-        raise ValueError
-    return int(float(found[1]) * 1024 ** (1 + "kmgt".index(found[2] or "m")))
 
 
 def group(parser: Parser, title: str) -> Add:

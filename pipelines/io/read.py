@@ -14,12 +14,13 @@ import apache_beam as beam
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import reports
-from f0beam.pipelines.io.source import Source, patterns_of, splits_of
+from f0beam.pipelines.io.source import Source, splits_of
 from f0beam.pipelines.io.split import Split
 from f0beam.pipelines.reading.plan import ReadPlan
 from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.pipelines.sources.listing import find
+from f0beam.pipelines.sources.paths import patterns_of
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches import F0Error
 from f0beam.sketches.errors import warn

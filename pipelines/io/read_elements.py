@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Literal
 
 from f0beam.pipelines.io.read import ReadFiles, taking_any_option
-from f0beam.pipelines.io.source import Paths, Source
+from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.sources.paths import Paths
 from f0beam.sketches.frames import Names
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from f0beam.pipelines.io.read import ReadFiles, taking_any_option
-from f0beam.pipelines.io.source import Path, Paths, Source
+from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.sources.paths import Path, Paths
 from f0beam.sketches.frames import Names
 
 

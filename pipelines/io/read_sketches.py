@@ -7,7 +7,8 @@ import apache_beam as beam
 import pyarrow as pa
 
 from f0beam.pipelines.io.read import ReadFiles, taking_any_option
-from f0beam.pipelines.io.source import Paths, Source
+from f0beam.pipelines.io.source import Source
+from f0beam.pipelines.sources.paths import Paths
 from f0beam.sketches import Sketch
 from f0beam.sketches.frames import Names
 from f0beam.sketches.rows import KeyedBatch

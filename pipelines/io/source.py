@@ -17,18 +17,9 @@ from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.reading.schema import Schema
 from f0beam.pipelines.sources.listing import Listing, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
-from f0beam.sketches import Bits, F0Error, Reals
+from f0beam.sketches import Bits, Reals
 
-Path = str | os.PathLike[str]
-Paths = Path | Sequence[Path]
 _MANY_FILES = 64
-
-
-def patterns_of(paths: Paths) -> list[str]:
-    patterns = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if not patterns:
-        raise F0Error("no file is named: the list of paths is empty")
-    return [os.fspath(each) for each in patterns]
 
 
 @dataclass(frozen=True)

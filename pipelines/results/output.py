@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from f0beam.pipelines.io import atomic
-from f0beam.pipelines.results.tables import KEY
+from f0beam.pipelines.results.numbers import is_number, typed
+from f0beam.pipelines.results.tables import KEY, flat_names
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.windows import seconds_of, to_local
 
 ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet")
@@ -77,14 +77,10 @@ def _local(times: np.ndarray, unit: Any, offsets: np.ndarray) -> list[str | None
     ]
 
 
-def _is_number(name: str) -> bool:
-    return not name.startswith(KEY) and name.rpartition(".")[2] in NUMBERS
-
-
 def _values(name: str, column: Any) -> list[Any]:
     if name == "log2_estimate":
         return [round(v, 2) + 0.0 if v > -math.inf else None for v in column.to_pylist()]
-    return list(map(Number, column.to_pylist())) if _is_number(name) else plain(column)
+    return list(map(Number, column.to_pylist())) if is_number(name) else plain(column)
 
 
 def _rows(table: pa.Table, render: Callable[[int, Any], Any]) -> Iterator[tuple[Any, ...]]:
@@ -126,7 +122,7 @@ def aligned(table: pa.Table) -> Iterator[str]:
         texts = needs.cast(pa.string()).fill_null(" ")
         table = table.drop_columns("needs_epsilon").append_column("needs_epsilon", texts)
     table = table.drop_columns(list(hidden))
-    right = [_is_number(f.name) or pa.types.is_integer(f.type) for f in table.schema]
+    right = [is_number(f.name) or pa.types.is_integer(f.type) for f in table.schema]
 
     def cell(value: Any) -> str:
         if type(value) is Number and len(value) > 40 and value.isdecimal():
@@ -165,20 +161,13 @@ def check_name(path: str) -> None:
 
 
 def write(table: pa.Table, path: str, storage: Storage) -> None:
-    """Flat formats name a key `key_estimate` if a result is called `estimate`."""
-    taken = {name for name in table.column_names if not name.startswith(KEY)}
-    names = [
-        f"key_{n[len(KEY) :]}"
-        if n.startswith(KEY) and n[len(KEY) :] in taken
-        else n.removeprefix(KEY)
-        for n in table.column_names
-    ]
+    names = flat_names(table)
     ending = path.lower().rpartition(".")[2]
     with atomic.writing(path, storage) as stream:
         if ending == "parquet":
             import pyarrow.parquet as pq
 
-            pq.write_table(_typed(table).rename_columns(names), stream)
+            pq.write_table(typed(table, pa.string()).rename_columns(names), stream)
             return
         text = io.TextIOWrapper(stream, "utf-8", newline="")
         if ending in ("csv", "tsv"):
@@ -203,27 +192,3 @@ def csv_cell(value: Any, delimiter: str = ",") -> str:
     if value and not any(special in value for special in (delimiter, '"', "\r", "\n")):
         return value
     return '"' + value.replace('"', '""') + '"'
-
-
-def _typed(table: pa.Table) -> pa.Table:
-    """Numbers in the first type that holds them all: int64, decimal, double; or else as text."""
-    places = [place for place, name in enumerate(table.column_names) if _is_number(name)]
-    texts = [text for place in places for text in table[place].unique().to_pylist()]
-    longest = max(map(len, texts), default=0)
-    if longest <= 76 and all(text.isdecimal() for text in texts):
-        of = (
-            pa.int64()
-            if longest < 19
-            else pa.decimal128(38)
-            if longest <= 38
-            else pa.decimal256(76)
-        )
-    else:
-        of = (
-            pa.float64()
-            if all(abs(decimal.Decimal(text).adjusted()) < 307 for text in texts)
-            else pa.string()
-        )
-    for place in places:
-        table = table.set_column(place, table.column_names[place], table[place].cast(of))
-    return table

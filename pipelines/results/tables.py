@@ -5,6 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from f0beam.sketches.estimate import result_name
 from f0beam.sketches.state.keys import Keys, columns, concatenate, sort_order
 
 KEY = "key:"  # starts the name of each key column, so that no key can clash with another column
@@ -16,6 +17,14 @@ def with_keys(keys: Keys, values: Mapping[str, Any]) -> pa.Table:
 
 def keys_of(table: pa.Table) -> Keys:
     return {n.removeprefix(KEY): key for n, key in columns(table).items() if n.startswith(KEY)}
+
+
+def flat_names(table: pa.Table) -> list[str]:
+    """Without the mark. A key is named `key_estimate` if a result is called `estimate`."""
+    keys = list(keys_of(table))
+    results = [name for name in table.column_names if not name.startswith(KEY)]
+    flat = {KEY + key: result_name(key, results, keys) for key in keys}
+    return [flat.get(name, name) for name in table.column_names]
 
 
 def by_key(tables: list[pa.Table]) -> pa.Table:

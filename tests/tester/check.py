@@ -3,12 +3,16 @@
 import contextlib
 import dataclasses
 import io
+import json
 import shlex
 import tempfile
 import traceback
+import warnings
 from pathlib import Path
 
-from f0beam.pipelines.cli import main
+from f0beam.pipelines import count
+from f0beam.pipelines.cli import main, process
+from f0beam.sketches import F0Warning
 from tester import calls, forms, oracle
 from tester.scenario import OF_ADDRESSES, settled
 
@@ -61,8 +65,22 @@ def _check(scenario, saves, last):
         if found.get(k) != expected.get(k)
     }
     assert not wrong, f"(found, expected): {wrong}\n{err}"
+    if last[0] == "count":
+        check_function(last, out)
     if scenario.tested:
         assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
+
+
+def check_function(words, out):
+    """`count` with these flags as keywords gives the numbers that the command printed."""
+    keywords = vars(process._parse("count", words[1:]))
+    files = keywords.pop("files")
+    for name in ("json", "competition", "beam"):
+        del keywords[name]
+    with warnings.catch_warnings(action="ignore", category=F0Warning):
+        found = count(files, **keywords)["estimate"].to_pylist()
+    printed = [json.loads(line)["estimate"] for line in out.splitlines()]
+    assert found == printed, f"count() gives {found}, and the command {printed}"
 
 
 def _listing():
