@@ -19,7 +19,25 @@ from f0beam.sketches.table import SketchTable
 
 
 class Comparison(NamedTuple):
-    """How two unions overlap. Each interval holds the truth but for a chance of delta."""
+    """How two unions, A and B, overlap.
+
+    Each part is an `Estimate`, whose bounds hold with probability at least 1 − delta.
+
+    Args:
+        union: The members of either.
+        intersection: The members of both.
+        only_a: The members of A that are not in B.
+        only_b: The members of B that are not in A.
+        jaccard: The intersection divided by the union. It is 1 if both are empty.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, compare
+        >>> a, b = Minimum(), Minimum()
+        >>> a.update([1, 2, 3])
+        >>> b.update([3, 4])
+        >>> compare(a, b).only_a
+        Estimate(2, exact)
+    """
 
     union: Estimate
     intersection: Estimate
@@ -114,7 +132,23 @@ class Regions:
 
 
 def compare(a: Sketch, b: Sketch) -> Comparison:
-    """The overlap of two Minimum, or two Bucketing, sketches. Two empty sets have Jaccard 1."""
+    """Estimate how the unions of two sketches overlap.
+
+    The error is a share of the whole union, so the bounds of a small overlap are wide.
+
+    Args:
+        a: A `Minimum` or `Bucketing` sketch.
+        b: A sketch that could merge with `a`.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, compare
+        >>> a, b = Minimum(), Minimum()
+        >>> a.update([1, 2, 3])
+        >>> b.update([3, 4])
+        >>> overlap = compare(a, b)
+        >>> overlap.intersection, overlap.jaccard
+        (Estimate(1, exact), Estimate(0.25, exact))
+    """
     for sketch in (a, b):
         if not isinstance(sketch, Sketch):
             raise F0Error(f"set algebra needs sketches; this is {type(sketch).__name__}")

@@ -56,10 +56,26 @@ class BucketingAlgorithm(SmallestValues):
 
 
 class Bucketing(SampleSketch):
-    """Keeps the members whose hash starts with m zeros, for the smallest m that leaves fewer than
-    the threshold; their number times 2^m estimates the union.
+    """A sketch that keeps the members whose hash starts with m zeros.
 
-    It is exact below the threshold. On a CNF it is ApproxMC.
+    It takes the smallest m that leaves fewer members than its threshold, and their number times 2^m
+    estimates the union. It is exact below the threshold. On a CNF it is ApproxMC. It has the
+    methods of `Sketch`.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Bucketing, Dnf
+        >>> models = Bucketing(universe=Bits(4))
+        >>> models.add(Dnf([[1, 2], [3]]))
+        >>> models.estimate()
+        Estimate(10, exact)
     """
 
     name = "bucketing"

@@ -54,9 +54,9 @@ def count_distinct(
             `RecordBatch`.
         column: The column whose values are counted. With several, their combinations are counted.
         by: The key column, or several. Without one, the result has one row.
-        epsilon: The relative error: an estimate is within a factor 1 + epsilon of the true count.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
         delta: The probability that an estimate is outside that factor.
-        seed: Picks the hash functions. Only sketches with the same seed merge.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
         sketch: The kind of sketch. "auto" is Minimum, or Estimation for the compact profile.
         profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes, or
             "paper" for the sizes and hash functions of the paper.

@@ -8,11 +8,19 @@ _NOT_THE_CALLER = ("f0beam.", "apache_beam.", "contextlib")
 
 
 class F0Error(ValueError):
-    """A wrong call or bad input. The message says what was found and what to do.
+    """The base class of every error that f0beam raises for a wrong call or bad input.
 
-    The first argument is the message, which is for people. Whatever a program acts on is a further
-    argument, so that it survives the copies that Beam makes. `file` is set once the message names
-    the file at fault.
+    The message says what was found and what to do. Whatever a program acts on is a further argument
+    of the error, so that it survives the copies that Beam makes. `file` is set once the message
+    names the file at fault.
+
+    Example:
+        >>> from f0beam.sketches import F0Error, Minimum
+        >>> try:
+        ...     Minimum(delta=2)
+        ... except F0Error as error:
+        ...     print(error)
+        delta must be in [1e-15, 1), not 2.0
     """
 
     file: str | None = None
@@ -34,15 +42,42 @@ class FinerThanField(F0Error):
 
 
 class IncompatibleSketches(F0Error):
-    """Two sketches, or a sketch and a value, that cannot be combined."""
+    """Two sketches, or a sketch and a value, cannot be combined.
+
+    Example:
+        >>> from f0beam.sketches import IncompatibleSketches, Minimum
+        >>> try:
+        ...     Minimum(seed=1) | Minimum(seed=2)
+        ... except IncompatibleSketches as error:
+        ...     print(error)
+        the sketches differ in seed: 1 and 2
+    """
 
 
 class CorruptSketch(F0Error):
-    """Stored bytes that are truncated, altered, or written by a newer release."""
+    """Stored bytes are no sketch, or are truncated, altered, or from a newer release.
+
+    Example:
+        >>> from f0beam.sketches import CorruptSketch, from_bytes
+        >>> try:
+        ...     from_bytes(b"hello")
+        ... except CorruptSketch as error:
+        ...     print(error)
+        this is not an f0beam sketch
+    """
 
 
 class TooCostly(F0Error):
-    """A request refused before it starts, because of the time or memory it would take."""
+    """A request was refused before it started, because of the time or memory it would take.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, TooCostly
+        >>> try:
+        ...     Minimum(epsilon=1e-6)
+        ... except TooCostly as error:
+        ...     print(error)
+        epsilon 1e-06 and delta 0.05 need ... raise epsilon
+    """
 
 
 class Stopped(F0Error):
@@ -60,11 +95,41 @@ class Stopped(F0Error):
 
 
 class Timeout(Stopped):
-    """A computation that was still running at its deadline."""
+    """A computation was still running at its deadline.
+
+    From a model counter, its `bounds` are the lowest and highest that the answer can be.
+
+    Args:
+        message: What happened.
+        so_far: What a model counter knew of the answer by then, in words.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, Timeout, approx_mc2
+        >>> try:
+        ...     approx_mc2(Cnf([[1, 2]]), timeout=-1)
+        ... except Timeout as error:
+        ...     print(error)
+        the SAT solver was still working when the time ran out; so far, ...
+    """
 
 
 class OutOfMemory(Stopped):
-    """A computation that was stopped at its limit of memory."""
+    """A computation was stopped at its limit of memory.
+
+    From a model counter, its `bounds` are the lowest and highest that the answer can be.
+
+    Args:
+        message: What happened.
+        so_far: What a model counter knew of the answer by then, in words.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, OutOfMemory, approx_mc2
+        >>> try:
+        ...     approx_mc2(Cnf([[1, 2]]), memory_limit=1 << 20)
+        ... except OutOfMemory as error:
+        ...     print(error)
+        no result within the memory limit of 1 MiB: raise it, ...
+    """
 
 
 class F0Warning(UserWarning):

@@ -33,10 +33,23 @@ class Bounds(Protocol):
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Estimate:
-    """The truth lies in [`lower`, `upper`] but for a chance of delta, and is `value` if `exact`.
+    """The size of a union, with a lower and an upper bound.
 
-    Counts are ints of any size. Probabilities and volumes are floats, or Fractions where a float
-    would overflow or underflow.
+    The true size lies between the bounds with probability at least 1 − delta. Counts are ints of
+    any size. Probabilities and volumes are floats, or Fractions where a float would overflow or
+    underflow. `int()` and `float()` give the value.
+
+    Args:
+        value: The best estimate.
+        lower: The lower bound.
+        upper: The upper bound.
+        exact: Whether `value` is the true size.
+
+    Example:
+        >>> from f0beam.sketches import count_union
+        >>> size = count_union(range(100_000))
+        >>> size.lower <= 100_000 <= size.upper, size.exact
+        (True, False)
     """
 
     value: Number
@@ -46,6 +59,16 @@ class Estimate:
 
     @staticmethod
     def exactly(value: Number) -> "Estimate":
+        """Return the estimate of a size that is known.
+
+        Args:
+            value: The size.
+
+        Example:
+            >>> from f0beam.sketches import Estimate
+            >>> Estimate.exactly(3)
+            Estimate(3, exact)
+        """
         return Estimate(value, value, value, True)
 
     @staticmethod
@@ -76,7 +99,7 @@ class Estimate:
 
     @property
     def log2(self) -> float:
-        """log₂ of the value, without its sign. It is -inf for 0."""
+        """The logarithm of the value to base 2, ignoring its sign. It is -inf for 0."""
         if not self.value:
             return -math.inf
         if isinstance(self.value, Fraction):

@@ -257,14 +257,31 @@ def register_codes(numbers: np.ndarray, ranks: np.ndarray, shift: int = RANK_BIT
 
 
 class Estimation(Sketch):
-    """Keeps, in each register, the depth (bit length) of the smallest hash value that reached it.
-    The share of registers at or under one depth estimates the union.
+    """A sketch of small registers, which takes the fewest bytes for plain values.
 
-    On elements one hash picks the register, so an update is O(1), and small unions are exact. On
-    sets each register has an affine hash of its own: polynomial, but far slower than `Minimum`.
+    Each register keeps the depth (bit length) of the smallest hash value that reached it, and the
+    share of registers at or under one depth estimates the union. On plain values one hash picks the
+    register, so an update is O(1), and small unions are exact. On sets each register has an affine
+    hash of its own, which is far slower than `Minimum`.
 
-    With `profile="compact"`, for elements, a register keeps every depth that it has seen, and the
-    stored sketch is a sixth of the size for its error.
+    With `profile="compact"`, for plain values, a register keeps every depth that it has seen, and
+    the stored sketch is a sixth of the size for its error. It has the methods of `Sketch`.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes, or
+            "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> from f0beam.sketches import Estimation
+        >>> users = Estimation(profile="compact")
+        >>> users.update(range(1_000_000))
+        >>> len(users.to_bytes()) < 1000, users.estimate().lower <= 1_000_000
+        (True, True)
     """
 
     name = "estimation"

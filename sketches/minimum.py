@@ -62,21 +62,43 @@ class MinimumAlgorithm(SmallestValues):
 
 
 class Minimum(SampleSketch):
-    """Keeps the k smallest hash values; the k-th, z, estimates the union as (k − 1)·2ⁿ/z.
+    """The default sketch, which keeps the k smallest hash values of the union.
 
-    It is exact below k members. On elements it is a DataSketches theta sketch.
+    The k-th smallest, z, estimates the union as (k − 1)·2ⁿ/z. It is exact below k members. On plain
+    values it is an Apache DataSketches theta sketch. It has the methods of `Sketch`.
 
-    >>> users = Minimum()
-    >>> users.update(["ada", "grace", "ada"])
-    >>> users.estimate()
-    Estimate(2, exact)
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> from f0beam.sketches import Minimum
+        >>> users = Minimum(epsilon=0.02)
+        >>> users.update(["ada", "grace", "ada"])
+        >>> users.estimate()
+        Estimate(2, exact)
     """
 
     name = "minimum"
     __slots__ = ()
 
     def to_theta(self, compressed: bool = False) -> bytes:
-        """An Apache DataSketches compact theta sketch: serial version 3, or 4 if `compressed`."""
+        """Return the sketch as the bytes of an Apache DataSketches compact theta sketch.
+
+        Args:
+            compressed: Write serial version 4, which is smaller, instead of version 3.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.update([1, 2])
+            >>> len(sketch.to_theta())
+            32
+        """
         if self._array.wide:
             warnings.warn(theta.WIDE_INTEGERS, stacklevel=2)
         return theta.export(self._array, compressed)
@@ -91,10 +113,22 @@ class Minimum(SampleSketch):
         *,
         value_kind: str | None = None,
     ) -> Self:
-        """Read a compact theta sketch of serial version 1 to 4, made with DataSketches' seed
-        9001 + `seed`.
+        """Read an Apache DataSketches compact theta sketch.
 
-        `epsilon` defaults to 0.05, or to the best that a smaller sketch supports. Theta sketches do
-        not say what they hold: name the `value_kind` to have later merges checked.
+        Args:
+            data: Its bytes, in serial version 1 to 4.
+            epsilon: The relative error. The default is 0.05, or the best that a smaller sketch
+                supports.
+            delta: The probability that an estimate is outside that factor.
+            seed: DataSketches' seed minus 9001, so 0 is its default.
+            value_kind: What the sketch holds: "integer", "float", "text" or "bytes". Theta sketches
+                do not record it. If it is named, later merges are checked.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.update([1, 2])
+            >>> Minimum.from_theta(sketch.to_theta(), value_kind="integer") == sketch
+            True
         """
         return cls._of(theta.load(data, epsilon, delta, seed, value_kind))

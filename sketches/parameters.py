@@ -21,11 +21,12 @@ Output = Literal["estimate", "sketch"]
 
 @dataclass(frozen=True)
 class Parameters:
-    """An estimate is within a factor 1 + `epsilon` of the truth, but for a chance of `delta`.
+    """The arguments of a sketch, checked.
 
-    `universe` is None for plain elements. `profile` is "tight" (the smallest proven sizes),
-    "compact" (the fewest stored bytes), or "paper", whose `family` of affine hashes is "toeplitz"
-    or "xor".
+    An estimate is within a factor 1 + `epsilon` of the true count, with probability at least 1 −
+    `delta`. `universe` is None for plain elements. `profile` is "tight" (the smallest proven
+    sizes), "compact" (the fewest stored bytes), or "paper", whose `family` of affine hashes is
+    "toeplitz" or "xor".
     """
 
     epsilon: float = 0.05

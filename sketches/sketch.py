@@ -40,16 +40,29 @@ def _signature(value: Any) -> Any:
 
 
 class Sketch:
-    """A summary of a union that is a pure function of that union and the parameters.
+    """The base class of `Minimum`, `Bucketing` and `Estimation`, the sketches that merge.
+
+    A sketch is a small summary of a union of values or sets. It depends only on that union and on
+    its parameters: order, duplicates and sharding never change a byte of it. `a | b` is the sketch
+    of both unions. With a Minimum or Bucketing sketch, `a & b`, `a - b` and `a ^ b` give an
+    expression, which has an `estimate()` too.
 
     Args:
-        epsilon: the estimate is within a factor 1 + epsilon of the truth ...
-        delta: ... but for this chance.
-        seed: picks the hash functions. Only sketches with one seed merge.
-        universe: `Bits(...)` for points and structured sets; None for plain elements.
-        profile: "tight" for the smallest proven sizes, "paper" for the paper's, or "compact" for
-            the smallest bytes that an `Estimation` of elements can have.
-        family: the paper's affine hashes, "toeplitz" (the default there) or "xor".
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes, or
+            "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, Sketch
+        >>> monday, tuesday = Minimum(), Minimum()
+        >>> monday.update(["ada", "bo"])
+        >>> tuesday.update(["bo", "cy"])
+        >>> isinstance(monday, Sketch), (monday | tuesday).estimate(), (monday & tuesday).estimate()
+        (True, Estimate(3, exact), Estimate(1, exact))
     """
 
     name: ClassVar[str]
@@ -97,40 +110,60 @@ class Sketch:
 
     @property
     def parameters(self) -> Parameters:
+        """All the arguments that the sketch was made with."""
         return self._state.algorithm.parameters
 
     @property
     def epsilon(self) -> float:
+        """The relative error. A merge with a coarser sketch raises it."""
         return self.parameters.epsilon
 
     @property
     def delta(self) -> float:
+        """The probability that an estimate is outside its bounds."""
         return self.parameters.delta
 
     @property
     def seed(self) -> int:
+        """The seed of the hash functions."""
         return self.parameters.seed
 
     @property
     def universe(self) -> Bits | None:
+        """The universe of the points and sets, or None for plain values."""
         return self._state.algorithm.universe
 
     @property
     def threshold(self) -> int:
-        """The values that one hash keeps (the paper's Thresh); for Estimation, the registers."""
+        """The hash values that each repetition keeps, or for Estimation the registers."""
         return self._state.algorithm.sizes.threshold
 
     @property
     def repetitions(self) -> int:
+        """The number of independent hash functions, whose median gives the estimate."""
         return self._state.algorithm.sizes.repetitions
 
     @property
     def value_kind(self) -> str | None:
-        """The kind of element held, such as "text" or "(integer, date)"; None until one is."""
+        """The kind of value held, such as "text" or "(integer, date)". None if there is none."""
         return self._state.kind or None
 
     def add(self, value: Any) -> None:
-        """Add one element, point or set. None is skipped."""
+        """Add one value, point or set.
+
+        Values are integers, floats, text, bytes, booleans, dates, times, timestamps, durations,
+        decimals, UUIDs, and tuples of them. One sketch holds one kind.
+
+        Args:
+            value: What to add. None is skipped.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.add(("NO", 7))
+            >>> sketch.estimate()
+            Estimate(1, exact)
+        """
         signature = _signature(value)
         if signature is not None and signature == self._accepted:
             universe = self.universe
@@ -149,7 +182,19 @@ class Sketch:
             _ = self._array
 
     def update(self, values: Any) -> None:
-        """Add every row of a list, an iterable, a NumPy array, or anything that Arrow takes."""
+        """Add many values, points or sets.
+
+        Args:
+            values: An iterable, or a column or table of NumPy, Arrow, pandas or Polars. Each row of
+                a table is one tuple. Missing values are skipped.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.update([1, 2, 2, None])
+            >>> sketch.estimate()
+            Estimate(2, exact)
+        """
         if isinstance(values, str | bytes | bytearray):
             raise F0Error("update() takes many values; use add() for one text or one bytes object")
         kind = self.value_kind
@@ -158,7 +203,24 @@ class Sketch:
             warn_of_sketches(values)
 
     def merge(self, other: "Sketch") -> None:
-        """Add the other's union. If only epsilon differs, the result has the larger epsilon."""
+        """Add everything that another sketch holds to this one.
+
+        Args:
+            other: A sketch of the same kind and parameters. If only epsilon differs, this one gets
+                the larger.
+
+        Raises:
+            IncompatibleSketches: The two differ in anything else.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> a, b = Minimum(), Minimum()
+            >>> a.add(1)
+            >>> b.add(2)
+            >>> a.merge(b)
+            >>> a.estimate()
+            Estimate(2, exact)
+        """
         if not isinstance(other, Sketch):
             raise IncompatibleSketches(
                 f"a {self.name} sketch cannot merge a {type(other).__name__}"
@@ -173,14 +235,41 @@ class Sketch:
         return union
 
     def copy(self) -> Self:
+        """Return an equal sketch that changes independently of this one.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.copy().add(1)
+            >>> sketch.estimate()
+            Estimate(0, exact)
+        """
         array = self._array
         return self._of(SketchArray(array.algorithm, 1, array.lists(), array.kind))
 
     def estimate(self) -> Estimate:
+        """Return the size of the union, with its bounds.
+
+        Example:
+            >>> from f0beam.sketches import Minimum
+            >>> sketch = Minimum()
+            >>> sketch.update(range(100_000))
+            >>> size = sketch.estimate()
+            >>> size.lower <= 100_000 <= size.upper
+            True
+        """
         return self._array.estimate(0)
 
     def to_bytes(self) -> bytes:
-        """Versioned and checksummed bytes, which `from_bytes` reads."""
+        """Return the sketch as versioned, checksummed bytes, which `from_bytes` reads.
+
+        Example:
+            >>> from f0beam.sketches import Minimum, from_bytes
+            >>> sketch = Minimum()
+            >>> sketch.add("ada")
+            >>> from_bytes(sketch.to_bytes()) == sketch
+            True
+        """
         return next(codec.encode(self._array))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -214,11 +303,21 @@ class SampleSketch(Sketch):
         return Expression.of(self) ^ other
 
     def sample(self, count: int) -> list[Any]:
-        """Up to `count` different members of the union: fewer if the sketch holds fewer.
+        """Return some members of the union. The sketch must have a universe.
 
         They are the members with the smallest hashes, so a seed always gives the same ones. Each
         member is about as likely as any other, but the samples are not independent. In a weighted
         universe they are assignments, drawn about as the weights say, and may repeat.
+
+        Args:
+            count: The number of members to return. There are fewer if the sketch holds fewer.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Minimum, Range
+            >>> sketch = Minimum(universe=Bits(32))
+            >>> sketch.add(Range(100, 102))
+            >>> sorted(sketch.sample(5))
+            [100, 101, 102]
         """
         return members.sample(self._array, count)
 
@@ -292,12 +391,38 @@ def empty_like(sketch: Sketch) -> Sketch:
 
 
 def from_bytes(data: bytes) -> Sketch:
-    """The sketch that `to_bytes` stored. Anything else raises `CorruptSketch`."""
+    """Read a sketch from its bytes.
+
+    Args:
+        data: What `Sketch.to_bytes` returned, in this release or an earlier one.
+
+    Raises:
+        CorruptSketch: The bytes are anything else.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, from_bytes
+        >>> from_bytes(Minimum(epsilon=0.1).to_bytes()).epsilon
+        0.1
+    """
     return merge_bytes([data])
 
 
 def merge_bytes(stored: Iterable[bytes]) -> Sketch:
-    """The union of stored sketches; much faster than loading each and merging it."""
+    """Merge stored sketches into one.
+
+    This is much faster than reading each with `from_bytes` and merging it.
+
+    Args:
+        stored: The bytes of each sketch. There must be at least one.
+
+    Example:
+        >>> from f0beam.sketches import Minimum, merge_bytes
+        >>> monday, tuesday = Minimum(), Minimum()
+        >>> monday.update([1, 2])
+        >>> tuesday.update([2, 3])
+        >>> merge_bytes([monday.to_bytes(), tuesday.to_bytes()]).estimate()
+        Estimate(3, exact)
+    """
     array = None
     for run in codec.runs(stored):
         array = array or SketchArray(run.header.algorithm)

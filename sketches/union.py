@@ -24,11 +24,26 @@ def count_union(
     profile: Profile = "tight",
     family: Family | None = None,
 ) -> Estimate:
-    """The size of the union of anything that `Sketch.update` takes: exact where that is cheap,
-    else by Minimum, or by sampling where hashing would be slow; unless a `sketch` is named.
+    """Count the distinct values, or the members of a union of sets, in one call.
 
-    >>> count_union([Range(0, 99), Range(50, 10**6)], universe=Bits(32))
-    Estimate(1000001, exact)
+    Args:
+        values: Anything that `Sketch.update` takes.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        sketch: The kind of sketch. "auto" is exact where that is cheap. Otherwise it uses Minimum,
+            or sampling where hashing would be slow.
+        universe: The `Bits` or `Reals` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes, or
+            "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Range, count_union
+        >>> count_union(["ada", "bo", "ada"])
+        Estimate(2, exact)
+        >>> count_union([Range(0, 99), Range(50, 10**6)], universe=Bits(32))
+        Estimate(1000001, exact)
     """
     if isinstance(values, str | bytes):
         warn("count_union counts the characters of one text: for a file use f0beam.pipelines.count")

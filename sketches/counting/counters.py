@@ -37,9 +37,19 @@ _PADDING = 6  # bits of a polynomial's field beyond n, so that dense formulas ha
 
 @dataclass(frozen=True)
 class ModelCount:
-    """An estimate, and the calls to the SAT solver (for a DNF, to the affine search) it took.
+    """The answer of a model counter.
 
-    `count_models` also names its `method`, and says whether a formula of weight 0 is `satisfiable`.
+    Args:
+        estimate: The number of models, or their weight.
+        oracle_calls: The calls to the SAT solver or, for a DNF, to the affine search.
+        method: How `count_models` found the answer.
+        satisfiable: Whether a formula of weight 0 has a model. Only `count_models` sets it.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, count_models
+        >>> answer = count_models(Cnf([[1], [1, 2]]))
+        >>> answer.estimate, answer.method
+        (Estimate(2, exact), 'simplification')
     """
 
     estimate: Estimate
@@ -279,12 +289,28 @@ def approx_mc(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """ApproxMC: Bucketing, with a linear search for the level.
+    """Estimate the number of models of a formula with ApproxMC.
 
-    `variables` is their number, or a universe; by default, the formula's projection or its highest
-    variable. The options are a sketch's (`epsilon=0.8`, `delta=0.2`, `seed`, `profile`, `family`),
-    and for the SAT solver `timeout`, in seconds, and `memory_limit`, in bytes. All the counters
-    take the same arguments.
+    This is the Bucketing sketch, with a linear search for its level. `approx_mc2` gives the same
+    answer with fewer calls to the solver.
+
+    Args:
+        formula: The `Cnf` or `Dnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, approx_mc
+        >>> size = approx_mc(Cnf([[1, 2], [-1, 3]]), 30).estimate
+        >>> size.lower <= 2**29 <= size.upper
+        True
     """
     parameters = Parameters(epsilon, delta, seed, None, profile, family)
     return _counted(
@@ -304,7 +330,28 @@ def approx_mc2(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """ApproxMC2: the estimate of `approx_mc`, by a galloping search."""
+    """Estimate the number of models of a formula with ApproxMC2.
+
+    This is the Bucketing sketch, with a galloping search for its level.
+
+    Args:
+        formula: The `Cnf` or `Dnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, approx_mc2
+        >>> size = approx_mc2(Cnf([[1, 2], [-1, 3]]), 30).estimate
+        >>> size.lower <= 2**29 <= size.upper
+        True
+    """
     parameters = Parameters(epsilon, delta, seed, None, profile, family)
     return _counted(
         "bucketing", _galloping, formula, variables, parameters, Limits.of(timeout, memory_limit)
@@ -323,7 +370,28 @@ def approx_model_count_min(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """ApproxModelCountMin: Minimum, by FindMin."""
+    """Estimate the number of models of a formula from their smallest hash values.
+
+    This is the paper's ApproxModelCountMin: the Minimum sketch, filled by FindMin.
+
+    Args:
+        formula: The `Cnf` or `Dnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, approx_model_count_min
+        >>> size = approx_model_count_min(Cnf([[1, 2], [-1, 3]]), 30).estimate
+        >>> size.lower <= 2**29 <= size.upper
+        True
+    """
     parameters = Parameters(epsilon, delta, seed, None, profile, family)
     return _counted(
         "minimum", _minimum, formula, variables, parameters, Limits.of(timeout, memory_limit)
@@ -342,10 +410,29 @@ def approx_model_count_est(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """ApproxModelCountEst: Estimation, by FindMaxRange.
+    """Estimate the number of models of a formula from the zeros that start their hashes.
 
-    In the paper's profile, a CNF of up to 10 independent variables is hashed by polynomials, unless
+    This is the paper's ApproxModelCountEst: the Estimation sketch, filled by FindMaxRange. In the
+    paper's profile, a CNF of up to 10 independent variables is hashed by polynomials, unless
     `family="xor"`.
+
+    Args:
+        formula: The `Cnf` or `Dnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, approx_model_count_est
+        >>> size = approx_model_count_est(Cnf([[1, 2], [-1, 3]]), 30).estimate
+        >>> size.lower <= 2**29 <= size.upper
+        True
     """
     parameters = Parameters(epsilon, delta, seed, None, profile, family)
     return _counted(
@@ -365,10 +452,28 @@ def flajolet_martin(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """FlajoletMartin: 2^r, for the most zeros r that start a model's hash, under one hash: in the
-    paper's profile, a dense XOR.
+    """Estimate the number of models of a formula roughly, with one hash function.
 
-    The bounds are a factor of 5 to each side, and hold 3 times in 5, whatever epsilon and delta.
+    The estimate is 2^r, for the most zeros r that start a model's hash; in the paper's profile that
+    is a dense XOR. The bounds are a factor of 5 to each side, and hold with probability 3/5.
+
+    Args:
+        formula: The `Cnf` or `Dnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: It has no effect, since the accuracy is fixed.
+        delta: It has no effect either.
+        seed: Chooses the hash functions.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Dnf, flajolet_martin
+        >>> size = flajolet_martin(Dnf([[1]]), 30).estimate
+        >>> size.upper <= 5 * size.value
+        True
     """
     if (epsilon, delta) != (0.8, 0.2):
         warn("epsilon and delta have no effect on flajolet_martin: to choose them, use approx_mc2")

@@ -22,7 +22,23 @@ from f0beam.sketches.state.array import SketchArray
 
 @dataclass(frozen=True)
 class DistributedCount:
-    """The coordinator's estimate, and the bytes that all the sites sent it."""
+    """The answer of `CountDistributed`.
+
+    Args:
+        estimate: The size of the union of all the sites' sets.
+        bytes_sent: The bytes that all the sites sent to the coordinator.
+        sites: The number of sites that sent a message.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Range
+        >>> from f0beam.transforms import CountDistributed
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     sets = pipeline | beam.Create([("a", Range(1, 5)), ("b", Range(4, 9))])
+        ...     answer = sets | CountDistributed(Bits(8), sites=2)
+        ...     _ = answer | beam.Map(lambda count: print(count.sites, count.bytes_sent > 0))
+        2 True
+    """
 
     estimate: Estimate
     bytes_sent: int

@@ -77,12 +77,32 @@ def count_models(
     timeout: float | None = None,
     memory_limit: int | None = None,
 ) -> ModelCount:
-    """The models of a CNF, or their weight. The arguments are those of `approx_mc`.
+    """Count the models of a CNF, or sum their weights, by whichever method is fastest.
 
-    The formula is simplified, its small parts are counted exactly, and the others are hashed. Under
-    "auto" Ganak runs beside that, where it is installed, and the first to finish answers. A named
-    `sketch` never uses Ganak, and always hashes the largest part. With a negative weight nothing is
-    hashed, so the answer is exact.
+    The formula is simplified, its small parts are counted exactly, and the others are hashed. With
+    a negative weight nothing is hashed, so the answer is exact.
+
+    Args:
+        formula: The `Cnf` whose models are counted.
+        variables: The number of variables, or a universe. The default is the formula's projection,
+            or else its highest variable.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        sketch: With "auto", the exact counter Ganak runs beside the hashing, where it is installed,
+            and the first to finish answers. A named sketch never uses Ganak, and always hashes the
+            largest part.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds after which the SAT solver gives up, and `Timeout` is raised.
+        memory_limit: The bytes of memory above which it gives up, and `OutOfMemory` is raised.
+
+    Example:
+        >>> from f0beam.sketches import Cnf, count_models
+        >>> count_models(Cnf([[1, 2]]), 10).estimate
+        Estimate(768, exact)
+        >>> count_models(Cnf([[1, 2]], weights={1: 0.25, 2: 0.5})).estimate
+        Estimate(0.625, exact)
     """
     parameters = Parameters(epsilon, delta, seed, None, profile, family)
     return count_within(formula, variables, parameters, sketch, Limits.of(timeout, memory_limit))

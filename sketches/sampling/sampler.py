@@ -111,11 +111,25 @@ def is_delphic(value: Any) -> bool:
 
 
 class Sampling:
-    """Keeps a random sample of the union, so its cost is polynomial in the dimension.
+    """An estimator that keeps a random sample of the union, for volumes and many dimensions.
 
-    It takes every built-in set but CNF, real-valued boxes (`universe=Reals(d)`), and any object
-    with `size`, `sample(rng)` and `__contains__`, which needs no universe. It cannot be saved or
+    Its cost is polynomial in the dimension. It takes every built-in set but CNF, boxes of real
+    numbers, and any object with `size`, `sample(rng)` and `__contains__`. It cannot be saved or
     merged, and its estimate depends on the order of the sets.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the random numbers.
+        universe: `Bits` for a count, `Reals` for a volume, or None for objects of your own. If
+            their sizes are floats, the answer is a measure and not a count.
+
+    Example:
+        >>> from f0beam.sketches import Box, Reals, Sampling
+        >>> area = Sampling(universe=Reals(2))
+        >>> area.update([Box([(0.0, 1.0), (0.0, 2.0)]), Box([(0.5, 1.5), (0.0, 2.0)])])
+        >>> area.estimate().lower <= 3 <= area.estimate().upper
+        True
     """
 
     name: ClassVar = "sampling"
@@ -156,11 +170,33 @@ class Sampling:
         self._key = stream_keys("sampling", self.parameters.seed, number, 1)[0]
 
     def add(self, value: Any) -> None:
-        """Add one set or point. None is skipped."""
+        """Add one set or point.
+
+        Args:
+            value: What to add. None is skipped.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Range, Sampling
+            >>> sampler = Sampling(universe=Bits(8))
+            >>> sampler.add(Range(1, 10))
+            >>> sampler.estimate().value
+            10
+        """
         self.update([value])
 
     def update(self, values: Any) -> None:
-        """Add every set of an iterable, or `Boxes`."""
+        """Add many sets or points.
+
+        Args:
+            values: An iterable of them, or `Boxes`.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Range, Sampling
+            >>> sampler = Sampling(universe=Bits(8))
+            >>> sampler.update([Range(1, 10), Range(5, 20)])
+            >>> sampler.estimate().value
+            20
+        """
         for part in self._parts(values):
             if isinstance(part, list):
                 self._add_members(part)
@@ -282,12 +318,38 @@ class Sampling:
         return Estimate.around(size, parameters, at_least=1)
 
     def estimate(self) -> Estimate:
+        """Return the size of the union, with its bounds.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Sampling
+            >>> Sampling(universe=Bits(8)).estimate()
+            Estimate(0, exact)
+        """
         return self._scaled(self._points)
 
     def merge(self, other: object) -> None:
+        """Always raises `F0Error`, since samples do not merge.
+
+        Args:
+            other: Another estimator.
+
+        Example:
+            >>> from f0beam.sketches import Sampling
+            >>> Sampling().merge(Sampling())
+            Traceback (most recent call last):
+            f0beam.sketches.errors.F0Error: ... cannot be saved ...
+        """
         raise F0Error(NOT_MERGEABLE)
 
     def to_bytes(self) -> bytes:
+        """Always raises `F0Error`, since samples cannot be stored.
+
+        Example:
+            >>> from f0beam.sketches import Sampling
+            >>> Sampling().to_bytes()
+            Traceback (most recent call last):
+            f0beam.sketches.errors.F0Error: ... cannot be saved ...
+        """
         raise F0Error(NOT_MERGEABLE)
 
     def __repr__(self) -> str:

@@ -17,9 +17,18 @@ _MOST_FREE = 16  # free variables of a system that is written out as terms
 
 
 class AffineSpace(StructuredSet):
-    """{x : Ax = b}, where column j of the 0/1 matrix A belongs to variable j + 1.
+    """The solutions of a system of XOR equations, Ax = b.
 
     Redundant equations are harmless, and an inconsistent system is an empty set.
+
+    Args:
+        matrix: A, as rows of 0s and 1s. Column j, from 0, belongs to variable j + 1.
+        rhs: b, with a 0 or a 1 for each row.
+
+    Example:
+        >>> from f0beam.sketches import AffineSpace, Bits, count_union
+        >>> count_union([AffineSpace([[1, 1, 0]], [1])], universe=Bits(3))
+        Estimate(4, exact)
     """
 
     def __init__(self, matrix: Any, rhs: Any) -> None:
@@ -41,7 +50,17 @@ class AffineSpace(StructuredSet):
 
     @classmethod
     def from_xors(cls, xors: Iterable[Iterable[int]]) -> "AffineSpace":
-        """From lists of literals whose XOR is true: `[1, -2]` says x1 ⊕ ¬x2, so x1 = x2."""
+        """Return the solutions of XOR clauses.
+
+        Args:
+            xors: Lists of literals. In each, an odd number must be true.
+
+        Example:
+            >>> from f0beam.sketches import AffineSpace, Bits, count_union
+            >>> equal = AffineSpace.from_xors([[1, -2]])  # x1 ⊕ ¬x2, so x1 = x2
+            >>> count_union([equal], universe=Bits(2))
+            Estimate(2, exact)
+        """
         space = cls([], [])
         space._equations = [parity(row) for row in LiteralRows.of(xors)]
         return space

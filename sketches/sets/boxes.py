@@ -30,13 +30,18 @@ class RealBoxes(SetBatch):
 
 
 class Box(StructuredSet):
-    """A product of ranges, with both ends included.
+    """The points that lie in a range in each field of a universe.
 
-    `sides` has an entry for each field of the universe, or maps some fields' names to entries and
-    leaves the others free. An entry is `(lo, hi)`, `(lo, hi, step)` or one value.
+    Args:
+        sides: One side for each field, or a mapping from the names of some fields to their sides,
+            which leaves the others free. A side is `(lo, hi)` with both ends included, `(lo, hi,
+            step)`, or one value.
 
-    >>> Box([(0, 99), (10, 19)])
-    >>> Box({"src": (0, 255), "port": 443})
+    Example:
+        >>> from f0beam.sketches import Bits, Box, count_union
+        >>> rules = [Box([(0, 9), (80, 81)]), Box({"port": 443})]
+        >>> count_union(rules, universe=Bits({"host": 8, "port": 16}))
+        Estimate(276, exact)
     """
 
     def __init__(self, sides: Sequence[Any] | Mapping[str, Any] | np.ndarray) -> None:
@@ -102,10 +107,29 @@ class Box(StructuredSet):
         return expand([], 0)
 
     def to_dnf(self, universe: Bits) -> Dnf:
+        """Return the same set as a `Dnf`, of at most (2n)^d terms for d sides of n bits.
+
+        Args:
+            universe: The universe that the box lies in.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Range
+            >>> Range(4, 7).to_dnf(Bits(3))
+            Dnf([[1]])
+        """
         return Dnf(self.terms(universe))
 
     def to_cnf(self, universe: Bits) -> Cnf:
-        """At most 2n clauses a dimension, and no new variable."""
+        """Return the same set as a `Cnf`, with at most 2n clauses for each side of n bits.
+
+        Args:
+            universe: The universe that the box lies in. No variable is added to it.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Range
+            >>> Range(4, 7).to_cnf(Bits(3))
+            Cnf(1 clauses, 0 xors)
+        """
         clauses: list[list[int]] = []
         for variables, lo, hi, step in coded_sides(self, universe):
             if step & (step - 1):
@@ -123,18 +147,51 @@ class Box(StructuredSet):
 
 
 class Progression(Box):
-    """A product of arithmetic progressions, of any step: `Progression([(0, 99, 7), (1, 9, 2)])`."""
+    """A box whose sides are arithmetic progressions, of any step.
+
+    Args:
+        sides: As for `Box`, where a side may be `(lo, hi, step)`.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Progression, count_union
+        >>> count_union([Progression([(0, 99, 7), (1, 9, 2)])], universe=Bits({"x": 8, "y": 8}))
+        Estimate(75, exact)
+    """
 
 
 class Range(Box):
-    """lo, lo + step, … up to and including hi, in a universe of one field."""
+    """A range of integers, addresses or times, in a universe of one field.
+
+    Args:
+        lo: The first member.
+        hi: The upper end, which is included.
+        step: The distance between members.
+
+    Example:
+        >>> from f0beam.sketches import IPV4, Range, count_union
+        >>> count_union([Range("10.0.0.0", "10.0.1.255")], universe=IPV4)
+        Estimate(512, exact)
+    """
 
     def __init__(self, lo: Any, hi: Any, step: int = 1) -> None:
         super().__init__([(lo, hi, step)])
 
 
 class Boxes(StructuredSet):
-    """Many boxes at once. `lo`, `hi` and `step` have a row for a box, a column for a field."""
+    """Many boxes at once, given as arrays. This is much faster than a `Box` for each.
+
+    Args:
+        lo: The lower corners: an array or a table, with a row for each box and a column for each
+            field.
+        hi: The upper corners, which are included, in the same shape.
+        step: One step for all, or an array of the same shape.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Boxes, count_union
+        >>> squares = Boxes(lo=[[0, 0], [1, 1]], hi=[[1, 1], [2, 2]])
+        >>> count_union(squares, universe=Bits({"x": 4, "y": 4}))
+        Estimate(7, exact)
+    """
 
     def __init__(self, lo: Any, hi: Any, step: Any = 1) -> None:
         self._lo, self._hi = columns_of(lo), columns_of(hi)

@@ -19,16 +19,23 @@ WeightPair = tuple[Fraction, Fraction]  # of a variable: true, false
 
 
 class Cnf(StructuredSet):
-    """The assignments that satisfy every clause: `Cnf([[1, -2], [3]])` is (x1 ∨ ¬x2) ∧ x3.
+    """A formula in conjunctive normal form: the assignments that satisfy every clause.
 
-    In each list of `xors`, an odd number of literals is true. With a `projection`, only those
-    variables count, and the universe is `Bits.over(projection)`; an empty one asks whether there is
-    a model at all.
+    Args:
+        clauses: Lists of literals. 2 says that variable 2 is true, and -2 that it is false.
+        xors: Lists of literals. In each, an odd number must be true.
+        projection: The variables that count. The universe is then `Bits.over(projection)`. An empty
+            projection asks whether there is a model at all.
+        weights: A number for each literal. A counter then answers the sum, over the models, of the
+            product of their literals' weights. If only one literal of a variable has a weight, from
+            0 to 1, the other has 1 minus that. If neither has, both have 1. Only `count_models`
+            takes negative weights, and no sketch takes any.
+        multiplier: A factor by which a counter multiplies its answer.
 
-    `weights` maps literals to numbers, and makes a counter answer the sum, over the models, of the
-    product of their literals' weights. Where only one literal of a variable has a weight, from 0 to
-    1, the other has 1 less that; where neither has, both have 1. Only `count_models` takes negative
-    weights. A counter multiplies its answer by `multiplier`.
+    Example:
+        >>> from f0beam.sketches import Cnf, count_models
+        >>> count_models(Cnf([[1, -2], [3]])).estimate  # (x1 ∨ ¬x2) ∧ x3
+        Estimate(3, exact)
     """
 
     weights: dict[int, WeightPair] | None = None
@@ -77,6 +84,17 @@ class Cnf(StructuredSet):
         return any(w.numerator < 0 for v in shown for w in weights.get(v, ()))
 
     def to_dimacs(self, variables: int | None = None) -> str:
+        """Return the formula as the text of a DIMACS file.
+
+        Args:
+            variables: The number of variables in the header. The default is the highest that
+                occurs.
+
+        Example:
+            >>> from f0beam.sketches import Cnf
+            >>> Cnf([[1, -2]]).to_dimacs().splitlines()
+            ['p cnf 2 1', '1 -2 0']
+        """
         header = f"p cnf {variables or self.variables} {len(self.clauses) + len(self.xors)}\n"
         shown = LiteralRows.of([self.projection.labels] if self.projection else []).dimacs(
             "c p show "

@@ -76,9 +76,17 @@ Rows = LiteralRows  # the name in pickles of the first release
 
 
 class Dnf(StructuredSet):
-    """The assignments that satisfy at least one term: `Dnf([[1, -2], [3]])` is (x1 ∧ ¬x2) ∨ x3.
+    """A formula in disjunctive normal form: the assignments that satisfy at least one term.
 
     A contradictory term is an empty set, and a term without literals is the whole universe.
+
+    Args:
+        terms: Lists of literals. 2 says that variable 2 is true, and -2 that it is false.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Dnf, count_union
+        >>> count_union([Dnf([[1, -2], [3]])], universe=Bits(3))  # (x1 ∧ ¬x2) ∨ x3
+        Estimate(5, exact)
     """
 
     def __init__(self, terms: Iterable[Iterable[int]]) -> None:
@@ -99,6 +107,17 @@ class Dnf(StructuredSet):
         return self._rows.variables
 
     def to_dimacs(self, variables: int | None = None) -> str:
+        """Return the formula as the text of a DIMACS file.
+
+        Args:
+            variables: The number of variables in the header. The default is the highest that
+                occurs.
+
+        Example:
+            >>> from f0beam.sketches import Dnf
+            >>> Dnf([[1, -2]]).to_dimacs().splitlines()
+            ['p dnf 2 1', '1 -2 0']
+        """
         return f"p dnf {variables or self.variables} {len(self)}\n{self._rows.dimacs()}"
 
     def terms(self, universe: Bits) -> Iterator[list[int]]:

@@ -36,10 +36,19 @@ def integer(value: Any, what: str) -> int:
 
 @dataclass(frozen=True)
 class Field:
-    """A named run of bits that holds an integer.
+    """A named run of bits in a `Bits` universe, which holds one integer.
 
-    `unit` says what the integer stands for: "date" (days), "s", "ms", "us" or "ns" (since 1970),
-    "ipv4", "ipv6", or "name" (the hash of a text, such as a chromosome's name).
+    Args:
+        name: The name by which a `Box` refers to it.
+        width: The number of bits.
+        signed: Whether the integer may be negative.
+        unit: What the integer stands for: "date" (days), "s", "ms", "us" or "ns" (since 1970),
+            "ipv4", "ipv6", or "name" (the hash of a text, such as a chromosome's name).
+
+    Example:
+        >>> from f0beam.sketches import Bits, Field, Range, count_union
+        >>> count_union([Range(-5, 5)], universe=Bits([Field("x", 16, signed=True)]))
+        Estimate(11, exact)
     """
 
     name: str
@@ -117,13 +126,22 @@ def name_codes(names: Any) -> Words:
 
 
 class Bits:
-    """The bit strings {0,1}ⁿ. Variable 1 is the highest bit of the first field.
+    """A universe of bit strings, in which ranges, boxes and formulas are sets.
 
-    >>> Bits(100)                                    # 100 variables, or one 100-bit integer
-    >>> Bits({"src": 32, "port": 16})                # named fields, for boxes
-    >>> Bits([Field("x", 64, signed=True)])
-    >>> Bits(20, weights={1: "2/3", 2: 0.75})        # estimates are probabilities; others 1/2
-    >>> Bits.over([2, 5, 7])                         # a projection: only these variables count
+    Its bits are the variables of formulas, and variable 1 is the highest bit of the first field.
+    `IPV4`, `IPV6` and `GENOME` are the universes that addresses and genome intervals are read into.
+
+    Args:
+        fields: A number of bits, a mapping from the names of fields to their widths, or `Field`s.
+        weights: The probability that each variable is true. Answers are then probabilities, and a
+            variable that is left out has 1/2.
+
+    Example:
+        >>> from f0beam.sketches import Bits, Box, Dnf, count_union
+        >>> count_union([Box({"port": (80, 89)})], universe=Bits({"host": 8, "port": 16}))
+        Estimate(2560, exact)
+        >>> count_union([Dnf([[1, 2]])], universe=Bits(2, weights={1: "1/4"}))
+        Estimate(0.125, exact)
     """
 
     def __init__(
@@ -147,7 +165,16 @@ class Bits:
 
     @classmethod
     def over(cls, variables: Iterable[int]) -> "Bits":
-        """The assignments to these variables; a CNF's other variables are projected away."""
+        """Return the universe of some variables only, for CNFs that are projected on them.
+
+        Args:
+            variables: The numbers of the variables that count.
+
+        Example:
+            >>> from f0beam.sketches import Bits, Cnf, count_union
+            >>> count_union([Cnf([[1, 2], [3]], projection=[2, 3])], universe=Bits.over([2, 3]))
+            Estimate(2, exact)
+        """
         chosen = tuple(sorted({integer(variable, "a variable") for variable in variables}))
         universe = cls(len(chosen))
         if not 1 <= chosen[0] <= chosen[-1] <= MAX_VARIABLES:
@@ -196,7 +223,16 @@ class Bits:
         return values[0] if len(values) == 1 else tuple(reversed(values))
 
     def assignment(self, point: Any) -> list[int]:
-        """A point as signed literals."""
+        """Return a point as signed literals, one for each variable.
+
+        Args:
+            point: A value, or a tuple with one for each field, as `sample` returns them.
+
+        Example:
+            >>> from f0beam.sketches import Bits
+            >>> Bits(3).assignment(0b101)
+            [1, -2, 3]
+        """
         digits = format(self.encode(point), f"0{self.variables}b")
         return [v if d == "1" else -v for v, d in zip(self.labels, digits, strict=True)]
 
@@ -306,7 +342,16 @@ def _weights(weights: Mapping[int, Any], variables: int) -> dict[int, Fraction]:
 
 @dataclass(frozen=True)
 class Reals:
-    """Real space, in which `Sampling` measures the volume of a union of boxes."""
+    """A universe of real numbers, in which the size of a union of boxes is its volume.
+
+    Args:
+        dimensions: The number of sides that each box has.
+
+    Example:
+        >>> from f0beam.sketches import Box, Reals, count_union
+        >>> count_union([Box([(0.0, 1.5), (0.0, 2.0)])], universe=Reals(2))
+        Estimate(3.0, exact)
+    """
 
     dimensions: int
 
