@@ -52,11 +52,7 @@ class MergeCombineFn(beam.CombineFn):
 
 
 class SketchCombineFn(MergeCombineFn):
-    """Combines elements, points, sets, whole batches (lists, NumPy, Arrow, or a Read transform's)
-    and sketches.
-
-    It takes a sketch's arguments. `output` is "estimate" for an `Estimate`, or "sketch".
-    """
+    """What the three sketches' CombineFns share."""
 
     method: ClassVar[type[Sketch]]
     _recipe: Recipe
@@ -95,19 +91,85 @@ class SketchCombineFn(MergeCombineFn):
 
 
 class MinimumCombineFn(SketchCombineFn):
-    """`values | beam.CombineGlobally(MinimumCombineFn(epsilon=0.02))`"""
+    """A CombineFn that estimates the size of a union with the `Minimum` sketch.
+
+    It takes values, points, sets, whole batches of them (lists, NumPy, Arrow, or what a Read
+    transform emits), and sketches with the same parameters.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        output: "estimate" for an `Estimate`, or "sketch" for the sketch itself.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.transforms import MinimumCombineFn
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     values = pipeline | beam.Create(["ada", "bo", "ada"])
+        ...     _ = values | beam.CombineGlobally(MinimumCombineFn(epsilon=0.02)) | beam.Map(print)
+        Estimate(2, exact)
+    """
 
     method = Minimum
 
 
 class BucketingCombineFn(SketchCombineFn):
-    """`formulas | beam.CombineGlobally(BucketingCombineFn(0.8, 0.2, universe=Bits(50)))`"""
+    """A CombineFn that estimates the size of a union with the `Bucketing` sketch.
+
+    It takes values, points, sets, whole batches of them (lists, NumPy, Arrow, or what a Read
+    transform emits), and sketches with the same parameters.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        output: "estimate" for an `Estimate`, or "sketch" for the sketch itself.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Dnf
+        >>> from f0beam.transforms import BucketingCombineFn
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     formulas = pipeline | beam.Create([Dnf([[1, 2]]), Dnf([[3]])])
+        ...     size = formulas | beam.CombineGlobally(BucketingCombineFn(universe=Bits(4)))
+        ...     _ = size | beam.Map(print)
+        Estimate(10, exact)
+    """
 
     method = Bucketing
 
 
 class EstimationCombineFn(SketchCombineFn):
-    """`pairs | beam.CombinePerKey(EstimationCombineFn())`"""
+    """A CombineFn that estimates the size of a union with the `Estimation` sketch.
+
+    It takes values, points, sets, whole batches of them (lists, NumPy, Arrow, or what a Read
+    transform emits), and sketches with the same parameters.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        universe: The `Bits` that points and sets lie in, or None for plain values.
+        profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes, or
+            "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        output: "estimate" for an `Estimate`, or "sketch" for the sketch itself.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.transforms import EstimationCombineFn
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     visits = pipeline | beam.Create([("NO", "ada"), ("NO", "bo")])
+        ...     _ = visits | beam.CombinePerKey(EstimationCombineFn()) | beam.Map(print)
+        ('NO', Estimate(2, exact))
+    """
 
     method = Estimation
 

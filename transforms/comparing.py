@@ -64,11 +64,30 @@ def _compared(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
 
 
 class CompareSketches(Step):
-    """`(a, b) | CompareSketches()`: two collections of (key, sketch) → (key, `Comparison`).
+    """Estimate how two collections of sketches overlap, key by key.
 
-    A key that one side lacks is an empty set there; one that it repeats is the union. In the bulk
-    grain, which has so many `shards`, the output is `ResultTable`s, and the unions that
+    Apply it to a tuple of two collections of (key, sketch) pairs. It emits (key, `Comparison`)
+    pairs. A key that one side lacks is an empty set there, and one that it repeats is merged. From
+    two collections of tables it emits tables of results, and the unions that
     `FindMin(sketch="auto")` keeps are compared exactly.
+
+    Args:
+        label: The name of the step in the pipeline.
+        shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Minimum
+        >>> from f0beam.transforms import CompareSketches
+        >>> monday, tuesday = Minimum(), Minimum()
+        >>> monday.update(["ada", "bo"])
+        >>> tuesday.update(["bo", "cy"])
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     a = pipeline | "Monday" >> beam.Create([("NO", monday)])
+        ...     b = pipeline | "Tuesday" >> beam.Create([("NO", tuesday)])
+        ...     overlaps = (a, b) | CompareSketches()
+        ...     _ = overlaps | beam.MapTuple(lambda key, parts: print(key, parts.intersection))
+        NO Estimate(1, exact)
     """
 
     def __init__(self, label: str | None = None, *, shards: int = SHARDS) -> None:

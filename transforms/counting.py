@@ -78,7 +78,17 @@ class _Globally(_Sketching):
     _defaults = True
 
     def without_defaults(self) -> Self:
-        """Emit nothing for an empty input. In any but the global window this is so anyway."""
+        """Emit nothing for an empty input, instead of the result for an empty set.
+
+        In any but the global window this is so anyway.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import CountDistinct
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     nothing = pipeline | beam.Create([])
+            ...     _ = nothing | CountDistinct.Globally().without_defaults() | beam.Map(print)
+        """
         self._defaults = False
         return self
 
@@ -178,32 +188,121 @@ def _estimates_of(table: SketchTable, composite: bool) -> Iterator[tuple[Any, Es
 
 
 class CountDistinct(Variants):
-    """Estimates the size of a union. The input is elements, points, sets, batches of them (lists,
-    NumPy, Arrow, or a Read transform's), or FindMin's partial sketches.
+    """Count distinct values, or the members of a union of sets.
 
-    Both take a sketch's arguments, and `sketch`: minimum, bucketing, estimation, sampling, or auto,
-    which is exact where that is cheap. Sets that would take over `budget` seconds to hash, in one
-    batch, raise `TooCostly`.
+    Use `CountDistinct.Globally` for one count, `CountDistinct.PerKey` for (key, value) pairs, and
+    `CountDistinct.ByFields` for schema rows.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.transforms import CountDistinct
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     _ = pipeline | beam.Create([1, 2, 2]) | CountDistinct.Globally() | beam.Map(print)
+        Estimate(2, exact)
     """
 
     @beam.typehints.with_input_types(Any)
     @beam.typehints.with_output_types(Estimate)
     class Globally(_Globally):
-        """One `Estimate` for each window."""
+        """Count the distinct values of a collection, and emit one `Estimate` for each window.
+
+        It takes values, points, sets, whole batches of them (lists, NumPy, Arrow, or what a Read
+        transform emits), and `Sketch` objects, such as those of `FindMin`. For sketches that are
+        stored as bytes, use `MergeSketches`.
+
+        Args:
+            epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true
+                count.
+            delta: The probability that an estimate is outside that factor.
+            seed: Chooses the hash functions. Only sketches with the same seed merge.
+            sketch: The kind of sketch. The default is Minimum, or Estimation for the compact
+                profile, or sampling for `Reals`. "auto" is exact on sets where that is cheap.
+            universe: The `Bits` or `Reals` that points and sets lie in. Plain values need none, nor
+                does what `ReadSets` or `FindMin` emits.
+            profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes,
+                or "paper" for those of the paper.
+            family: The hash functions of the "paper" profile.
+            budget: The seconds that one batch of sets may take to hash. One that is predicted to
+                take longer raises `TooCostly`.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import CountDistinct
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     users = pipeline | beam.Create(["ada", "bo", "ada"])
+            ...     _ = users | CountDistinct.Globally(epsilon=0.02) | beam.Map(print)
+            Estimate(2, exact)
+        """
 
         _result = Estimate
 
     class PerKey(_PerKey):
-        """(key, value) → (key, `Estimate`).
+        """Count the distinct values of each key, and emit (key, `Estimate`) pairs.
 
-        With `key` and `value`, which name fields, the input is tables or rows. In the bulk grain
-        the output is `ResultTable`s. The keys are dealt out to so many `shards`, and one worker
-        holds a shard at a time.
+        The input is (key, value) pairs, where a value is anything that `CountDistinct.Globally`
+        takes. With `key` and `value` it is frames, Arrow tables, dicts or rows. From what is read
+        with `bulk=True`, it emits tables of results.
+
+        Args:
+            epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true
+                count.
+            delta: The probability that an estimate is outside that factor.
+            seed: Chooses the hash functions. Only sketches with the same seed merge.
+            sketch: The kind of sketch. The default is Minimum, or Estimation for the compact
+                profile, or sampling for `Reals`. "auto" is exact on sets where that is cheap.
+            universe: The `Bits` or `Reals` that points and sets lie in. Plain values need none, nor
+                does what `ReadSets` or `FindMin` emits.
+            profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes,
+                or "paper" for those of the paper.
+            family: The hash functions of the "paper" profile.
+            budget: The seconds that one batch of sets may take to hash. One that is predicted to
+                take longer raises `TooCostly`.
+            key: The key field, or several, if the input is rows or frames instead of pairs.
+            value: The field to count, or several. It goes with `key`.
+            shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import CountDistinct
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     visits = pipeline | beam.Create([("NO", "ada"), ("NO", "bo"), ("NO", "ada")])
+            ...     _ = visits | CountDistinct.PerKey() | beam.Map(print)
+            ('NO', Estimate(2, exact))
         """
 
         _result = Estimate
 
     class ByFields(Step):
+        """Count the distinct values of a field of schema rows, and emit a row for each key.
+
+        Each row has the key fields, in their own types, and then `estimate`, `lower` and `upper`,
+        which are 64-bit integers, and `exact`. A key with one of those names becomes `key_NAME`.
+        Null values are not counted, and a null key gets a row of its own. Each window is counted
+        apart. It also takes dicts, but Beam then knows no type for the keys.
+
+        Args:
+            column: The field whose values are counted. With several, their combinations are.
+            by: The key field, or several. Without one, there is one row for each window.
+            epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true
+                count.
+            delta: The probability that an estimate is outside that factor.
+            seed: Chooses the hash functions. Only sketches with the same seed merge.
+            sketch: The kind of sketch. "auto" is Minimum, or Estimation for the compact profile.
+            profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes,
+                or "paper" for those of the paper.
+            family: The hash functions of the "paper" profile.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import CountDistinct
+            >>> visits = [beam.Row(country="NO", user="ada"), beam.Row(country="NO", user="bo")]
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     rows = pipeline | beam.Create(visits)
+            ...     counts = rows | CountDistinct.ByFields(column="user", by=["country"])
+            ...     _ = counts | beam.Map(print)
+            Row(country='NO', estimate=2, lower=2, upper=2, exact=True)
+        """
+
         def __init__(
             self,
             column: Names,
@@ -239,12 +338,85 @@ class CountDistinct(Variants):
 
 
 class BuildSketches(Variants):
-    """As `CountDistinct`, but emits the sketches, to store or to merge later."""
+    """Make sketches of values or sets, to be stored or merged later.
+
+    `BuildSketches.Globally` and `BuildSketches.PerKey` take what those of `CountDistinct` do, and
+    emit a `Sketch` in place of each `Estimate`.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.transforms import BuildSketches
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     _ = pipeline | beam.Create([1, 2, 2]) | BuildSketches.Globally() | beam.Map(print)
+        <Minimum of integer, epsilon=0.05, delta=0.05, seed=0: Estimate(2, exact)>
+    """
 
     @beam.typehints.with_input_types(Any)
     @beam.typehints.with_output_types(Sketch)
     class Globally(_Globally):
+        """Make one `Sketch` of a collection for each window.
+
+        It takes values, points, sets, whole batches of them (lists, NumPy, Arrow, or what a Read
+        transform emits), and `Sketch` objects, such as those of `FindMin`. For sketches that are
+        stored as bytes, use `MergeSketches`.
+
+        Args:
+            epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true
+                count.
+            delta: The probability that an estimate is outside that factor.
+            seed: Chooses the hash functions. Only sketches with the same seed merge.
+            sketch: The kind of sketch. The default is Minimum, or Estimation for the compact
+                profile. Sampling gives no sketch.
+            universe: The `Bits` that points and sets lie in. Plain values need none, nor does what
+                `ReadSets` or `FindMin` emits.
+            profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes,
+                or "paper" for those of the paper.
+            family: The hash functions of the "paper" profile.
+            budget: The seconds that one batch of sets may take to hash. One that is predicted to
+                take longer raises `TooCostly`.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import BuildSketches
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     sketch = pipeline | beam.Create(["ada", "bo"]) | BuildSketches.Globally(0.02)
+            ...     _ = sketch | beam.Map(print)
+            <Minimum of text, epsilon=0.02, delta=0.05, seed=0: Estimate(2, exact)>
+        """
+
         _result = Sketch
 
     class PerKey(_PerKey):
+        """Make a sketch of the values of each key, and emit (key, `Sketch`) pairs.
+
+        It takes what `CountDistinct.PerKey` does. From what is read with `bulk=True`, it emits
+        tables of sketches.
+
+        Args:
+            epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true
+                count.
+            delta: The probability that an estimate is outside that factor.
+            seed: Chooses the hash functions. Only sketches with the same seed merge.
+            sketch: The kind of sketch. The default is Minimum, or Estimation for the compact
+                profile. Sampling gives no sketch.
+            universe: The `Bits` that points and sets lie in. Plain values need none, nor does what
+                `ReadSets` or `FindMin` emits.
+            profile: "tight" for the smallest proven sizes, "compact" for the fewest stored bytes,
+                or "paper" for those of the paper.
+            family: The hash functions of the "paper" profile.
+            budget: The seconds that one batch of sets may take to hash. One that is predicted to
+                take longer raises `TooCostly`.
+            key: The key field, or several, if the input is rows or frames instead of pairs.
+            value: The field to count, or several. It goes with `key`.
+            shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.transforms import BuildSketches
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     visits = pipeline | beam.Create([("NO", "ada"), ("NO", "bo")])
+            ...     _ = visits | BuildSketches.PerKey() | beam.Map(print)
+            ('NO', <Minimum of text, epsilon=0.05, delta=0.05, seed=0: Estimate(2, exact)>)
+        """
+
         _result = Sketch

@@ -31,10 +31,33 @@ def _deal(rows: Any, sites: int) -> Iterator[tuple[Any, Any]]:
 
 @beam.typehints.with_output_types(DistributedCount)
 class CountDistributed(beam.PTransform):
-    """(site, set) → one `DistributedCount`: each of at most `sites` sites sends one message.
+    """Count a union of sets that lie at several sites, and report the bytes that they send.
 
-    It takes a sketch's arguments. Bucketing sends the paper's short message, unless `short=False`.
-    The batches of a `ReadSets` without keys are dealt out to the sites, set by set.
+    This is the paper's distributed protocol, in which each site sends one message. It takes (site,
+    set) pairs, and emits one `DistributedCount`. What `ReadSets` emits without keys is dealt out to
+    the sites, set by set.
+
+    Args:
+        universe: The `Bits` that the sets lie in.
+        sites: The most sites that there may be.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        sketch: The kind of sketch that each site makes.
+        short: Whether to send the paper's short message instead of the whole sketch. It is the
+            default for Bucketing, and no other sketch has one.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Range
+        >>> from f0beam.transforms import CountDistributed
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     sets = pipeline | beam.Create([("a", Range(1, 5)), ("b", Range(4, 9))])
+        ...     answer = sets | CountDistributed(Bits(8), sites=2)
+        ...     _ = answer | beam.Map(lambda count: print(count.estimate.value))
+        9
     """
 
     def __init__(

@@ -33,9 +33,29 @@ def _shares(formula: Cnf, recipe: Recipe) -> Iterator[RowBatch]:
 
 
 class CountModels(beam.PTransform):
-    """The models of a union of CNFs, with each repetition of each formula on a worker of its own.
+    """Count the assignments that satisfy at least one of a collection of CNFs.
 
-    It takes a sketch's arguments, and `output="sketch"` for the sketch instead of its estimate.
+    Each repetition of each formula may run on a worker of its own. To count each formula apart, or
+    with weights, use `CountEachFormula`.
+
+    Args:
+        universe: The `Bits` whose variables the formulas share.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        sketch: The kind of sketch.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        output: "estimate" for an `Estimate`, or "sketch" for the sketch itself.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Cnf
+        >>> from f0beam.transforms import CountModels
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     formulas = pipeline | beam.Create([Cnf([[1], [2]]), Cnf([[3]])])
+        ...     _ = formulas | CountModels(Bits(3)) | beam.Map(print)
+        Estimate(5, exact)
     """
 
     def __init__(
@@ -110,9 +130,32 @@ class _Counter:
 
 
 class CountEachFormula(Step):
-    """`Cnf` or (key, `Cnf`) → its `ModelCount`, by `count_models`, whose arguments it takes.
+    """Count the models of each CNF, as `count_models` does, and emit its `ModelCount`.
 
-    It takes the batches of `ReadSets` too; in the bulk grain the output is `ResultTable`s.
+    It takes `Cnf`s, (key, `Cnf`) pairs, or what `ReadSets` emits, and keeps the keys. From what is
+    read with `bulk=True`, it emits tables of results.
+
+    Args:
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions.
+        sketch: With "auto", the exact counter Ganak runs beside the hashing, and the first to
+            finish answers. A named sketch never uses Ganak.
+        variables: The number of variables of each `Cnf`, or a universe. The default is its
+            projection, or else its highest variable. For files, give it to `ReadSets`.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        timeout: The seconds for one formula, after which `Timeout` is raised.
+        memory_limit: The bytes of memory above which `OutOfMemory` is raised.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Cnf
+        >>> from f0beam.transforms import CountEachFormula
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     answers = pipeline | beam.Create([Cnf([[1, 2]])]) | CountEachFormula()
+        ...     _ = answers | beam.Map(lambda answer: print(answer.estimate))
+        Estimate(3, exact)
     """
 
     def __init__(

@@ -51,7 +51,27 @@ def _cumulative(tables: list[SketchTable]) -> Iterator[SketchTable]:
 
 
 class Cumulative(_OverSeries):
-    """Each window's sketch becomes that of it and all the earlier windows of its key."""
+    """Replace each window's sketch by that of it and all the earlier windows of its key.
+
+    It takes tables of sketches whose keys include `window_start` and `window_end`: those of
+    `ReadSketches`, or of `BuildSketches.PerKey` or `FindMin`, from a read with `bulk=True`.
+
+    Args:
+        shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.pipelines import ReadElements
+        >>> from f0beam.transforms import BuildSketches, Cumulative, ExtractEstimates
+        >>> daily = {"column": "user", "time": "time", "window": "1d", "bulk": True}
+        >>> def show(tables):
+        ...     print(sorted(int(row["estimate"]) for table in tables for _, row in table.rows()))
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     days = pipeline | ReadElements("examples/orders.csv", **daily)
+        ...     so_far = days | BuildSketches.PerKey() | Cumulative() | ExtractEstimates.PerKey()
+        ...     _ = so_far | beam.combiners.ToList() | beam.Map(show)
+        [2, 3, 4]
+    """
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
         return as_tables(self._combined(sketches, _cumulative))
@@ -66,9 +86,32 @@ def _filled(
 
 
 class FillWindows(_OverSeries):
-    """Gives each key an empty sketch for the windows that it lacks, from the input's first to its
-    last. The arguments are those of the Read transforms. Without `window`, the windows' edges tell
-    their size and step."""
+    """Give each key an empty sketch for every window that it lacks.
+
+    The windows run from the input's first to its last. It takes tables of sketches whose keys
+    include `window_start` and `window_end`: those of `ReadSketches`, or of `BuildSketches.PerKey`
+    or `FindMin`, from a read with `bulk=True`.
+
+    Args:
+        window: The length of the windows, such as "1d". By default their edges tell it.
+        every: How often a window starts, if windows overlap. It goes with `window`.
+        timezone: The zone that the windows were made in. The default is UTC.
+        week_start: The first day of a week. It goes with `window`.
+        shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.pipelines import ReadElements
+        >>> from f0beam.transforms import BuildSketches, ExtractEstimates, FillWindows
+        >>> daily = {"column": "user", "time": "time", "window": "1d", "bulk": True}
+        >>> def show(tables):
+        ...     print(sorted(int(row["estimate"]) for table in tables for _, row in table.rows()))
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     days = pipeline | ReadElements("examples/orders.csv", **daily)
+        ...     filled = days | BuildSketches.PerKey() | FillWindows() | ExtractEstimates.PerKey()
+        ...     _ = filled | beam.combiners.ToList() | beam.Map(show)
+        [0, 2, 2, 2]
+    """
 
     def __init__(
         self,
@@ -112,8 +155,26 @@ def _retention(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
 
 
 class Retention(_OverSeries):
-    """For each cohort (those first seen in a window) and each window from then on, how many were
-    there, as `ResultTable`s whose last keys are `cohort` and `window_start`."""
+    """Count how many of those first seen in each window are there in each later one.
+
+    It takes tables of sketches whose keys include `window_start` and `window_end`: those of
+    `ReadSketches`, or of `BuildSketches.PerKey` or `FindMin`, from a read with `bulk=True`. It
+    emits tables of results, whose last keys are `cohort` and `window_start`.
+
+    Args:
+        shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.pipelines import ReadElements
+        >>> from f0beam.transforms import BuildSketches, Retention
+        >>> daily = {"column": "user", "time": "time", "window": "1d", "bulk": True}
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     days = pipeline | ReadElements("examples/orders.csv", **daily)
+        ...     cohorts = days | BuildSketches.PerKey() | Retention()
+        ...     _ = cohorts | beam.Map(lambda table: print(table.values["share"].to_pylist()))
+        [1.0, 0.5, 0.5, 1.0, 0.0, 1.0]
+    """
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
         return as_results(self._combined(sketches, _retention))

@@ -43,12 +43,26 @@ def _second_of_pair(values: beam.PCollection) -> Any:
 
 
 class ExpandToDnf(beam.PTransform):
-    """Writes each range, box or progression, alone or as (key, set), as `Dnf`s of its terms.
+    """Rewrite ranges, boxes and progressions as `Dnf`s, for `FindMin`.
 
-    A box of more than `limit` terms passes unchanged, as other sets do: FindMin's cover and filter
-    gives it the same sketch without the (2n)^d terms. So do a Read transform's batches, whose
-    columns that search takes far faster than their terms. `limit=None` expands everything, lazily,
-    and spreads one box's terms over the workers. Without a `universe`, batches keep their own.
+    It takes sets, or (key, set) pairs. Other kinds of set pass unchanged. The sketch is the same
+    with or without this step, since `FindMin` can search a box without its (2n)^d terms. That is
+    far faster for the batches of `ReadSets`, so they pass unchanged too, unless `limit` is None.
+
+    Args:
+        universe: The `Bits` whose variables the terms are written in. It is no filter. What
+            `ReadSets` emits knows its own, and needs none.
+        limit: A box of more terms than this passes unchanged. None expands every box, and spreads
+            the terms of a large one over the workers.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Range
+        >>> from f0beam.transforms import ExpandToDnf
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     ranges = pipeline | beam.Create([Range(2, 7)])
+        ...     _ = ranges | ExpandToDnf(Bits(3)) | beam.Map(print)
+        Dnf([[-1, 2], [1]])
     """
 
     def __init__(self, universe: Bits | None = None, limit: int | None = _CHUNK) -> None:
@@ -178,11 +192,35 @@ def _shares(batch: KeyedBatch, recipe: Recipe) -> Iterator[tuple[int, KeyedBatch
 
 
 class FindMin(beam.PTransform):
-    """Turns sets, alone or as (key, set), into partial sketches for a CombineFn or `CountDistinct`.
+    """Hash sets into partial sketches, for `CountDistinct`, `BuildSketches` or a CombineFn.
 
-    A bundle gives one sketch for each key and window, whose limit rejects most later terms. It
-    takes the arguments of `CountDistinct`; `per_key` says that pairs are (key, point), not points.
-    In the bulk grain, `spread` shares each CNF's repetitions out between the workers.
+    It takes sets, or (key, set) pairs. Each bundle gives one sketch for each key and window, whose
+    smallest hash values so far rule out most later terms. Give the step after it the same
+    parameters.
+
+    Args:
+        universe: The `Bits` that the sets lie in. It is no filter. What `ReadSets` emits knows its
+            own, and needs none.
+        epsilon: The relative error. An estimate is within a factor 1 + epsilon of the true count.
+        delta: The probability that an estimate is outside that factor.
+        seed: Chooses the hash functions. Only sketches with the same seed merge.
+        sketch: The kind of sketch. "auto" also keeps small unions whole, for an exact answer.
+        profile: "tight" for the smallest proven sizes, or "paper" for those of the paper.
+        family: The hash functions of the "paper" profile.
+        per_key: Take each tuple of two as (key, point), and not as a point.
+        budget: The seconds that one batch of sets may take to hash. One that is predicted to take
+            longer raises `TooCostly`.
+        spread: Share the repetitions of each CNF out between the workers. It applies to what is
+            read with `bulk=True`.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Bits, Range
+        >>> from f0beam.transforms import CountDistinct, FindMin
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     ranges = pipeline | beam.Create([Range(0, 99), Range(50, 149)])
+        ...     _ = ranges | FindMin(Bits(32)) | CountDistinct.Globally() | beam.Map(print)
+        Estimate(150, exact)
     """
 
     def __init__(

@@ -38,17 +38,69 @@ def merged_pairs(pairs: beam.PCollection) -> beam.PCollection:
 
 
 class MergeSketches(Variants):
-    """Unions of sketches. Any that differ in more than epsilon raise `IncompatibleSketches`."""
+    """Merge sketches, or their bytes, into the sketch of their union.
+
+    Use `MergeSketches.Globally` or `MergeSketches.PerKey`. Sketches that differ only in epsilon get
+    the largest. Any other difference raises `IncompatibleSketches`.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.sketches import Minimum
+        >>> from f0beam.transforms import ExtractEstimates, MergeSketches
+        >>> monday, tuesday = Minimum(), Minimum()
+        >>> monday.update(["ada", "bo"])
+        >>> tuesday.update(["bo", "cy"])
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     stored = pipeline | beam.Create([monday.to_bytes(), tuesday.to_bytes()])
+        ...     both = stored | MergeSketches.Globally()
+        ...     _ = both | ExtractEstimates.Globally() | beam.Map(print)
+        Estimate(3, exact)
+    """
 
     @beam.typehints.with_output_types(Sketch)
     class Globally(Step):
-        """One sketch for each window that has any."""
+        """Merge all the sketches of each window into one. An empty input gives none.
+
+        Args:
+            label: The name of the step in the pipeline.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.sketches import Minimum
+            >>> from f0beam.transforms import MergeSketches
+            >>> monday, tuesday = Minimum(), Minimum()
+            >>> monday.update(["ada", "bo"])
+            >>> tuesday.update(["bo", "cy"])
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     sketches = pipeline | beam.Create([monday, tuesday])
+            ...     _ = sketches | MergeSketches.Globally() | beam.Map(print)
+            <Minimum of text, epsilon=0.05, delta=0.05, seed=0: Estimate(3, exact)>
+        """
 
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
             return _merged_globally(sketches)
 
     class PerKey(Step):
-        """One sketch for each key, as pairs or in the bulk grain, which has so many `shards`."""
+        """Merge the sketches of each key, and emit (key, `Sketch`) pairs.
+
+        It takes pairs of a key and a sketch or its bytes. From tables of sketches, it emits tables.
+
+        Args:
+            label: The name of the step in the pipeline.
+            shards: The number of groups that the keys are split into. A worker holds one at a time.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.sketches import Minimum
+            >>> from f0beam.transforms import MergeSketches
+            >>> monday, tuesday = Minimum(), Minimum()
+            >>> monday.update(["ada", "bo"])
+            >>> tuesday.update(["bo", "cy"])
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     sketches = pipeline | beam.Create([("NO", monday), ("NO", tuesday)])
+            ...     _ = sketches | MergeSketches.PerKey() | beam.Map(print)
+            ('NO', <Minimum of text, epsilon=0.05, delta=0.05, seed=0: Estimate(3, exact)>)
+        """
 
         def __init__(self, label: str | None = None, *, shards: int = SHARDS) -> None:
             super().__init__(label)
@@ -113,10 +165,40 @@ def _estimates_of_pairs(pairs: beam.PCollection) -> beam.PCollection:
 
 
 class ExtractEstimates(Variants):
-    """The estimate of each sketch. In the bulk grain the output is `ResultTable`s."""
+    """Turn sketches, or their bytes, into estimates.
+
+    Use `ExtractEstimates.Globally` or `ExtractEstimates.PerKey`. Each sketch gets its own estimate,
+    so if a key may have several, put `MergeSketches` first; there is a warning otherwise. What
+    comes straight from `FindMin` or from `ReadSketches(bulk=True)` is merged for you.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.transforms import BuildSketches, ExtractEstimates
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     sketch = pipeline | beam.Create([1, 2, 2]) | BuildSketches.Globally()
+        ...     _ = sketch | ExtractEstimates.Globally() | beam.Map(print)
+        Estimate(2, exact)
+    """
 
     @beam.typehints.with_output_types(Estimate)
     class Globally(Step):
+        """Emit the `Estimate` of each sketch that has no key.
+
+        Args:
+            label: The name of the step in the pipeline.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.sketches import Minimum
+            >>> from f0beam.transforms import ExtractEstimates
+            >>> users = Minimum()
+            >>> users.update(["ada", "bo"])
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     stored = pipeline | beam.Create([users.to_bytes()])
+            ...     _ = stored | ExtractEstimates.Globally() | beam.Map(print)
+            Estimate(2, exact)
+        """
+
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
             if is_partial(sketches):
                 sketches = _merged_globally(sketches)
@@ -124,5 +206,24 @@ class ExtractEstimates(Variants):
             return marked(sketches | beam.Map(_estimate).with_input_types(Any), Mark())
 
     class PerKey(Step):
+        """Turn (key, sketch) pairs into (key, `Estimate`) pairs.
+
+        From tables of sketches, it emits tables of results.
+
+        Args:
+            label: The name of the step in the pipeline.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.sketches import Minimum
+            >>> from f0beam.transforms import ExtractEstimates
+            >>> users = Minimum()
+            >>> users.update(["ada", "bo"])
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     sketches = pipeline | beam.Create([("NO", users)])
+            ...     _ = sketches | ExtractEstimates.PerKey() | beam.Map(print)
+            ('NO', Estimate(2, exact))
+        """
+
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             return by_grain(pairs, _estimates_of_tables, _estimates_of_pairs)

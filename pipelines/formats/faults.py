@@ -9,7 +9,21 @@ SPLIT_BYTES = "split_bytes"  # the size of a split in which the file stays whole
 
 
 class BadInput(F0Error):
-    """A fault of a file, which the message names; and of one line or row of it, if known."""
+    """A file cannot be read as it is. It is a kind of `F0Error`.
+
+    Args:
+        message: What is wrong, and where.
+        file: The name of the file.
+        line: The line or row at fault, counted from 1, if there is one.
+
+    Example:
+        >>> from f0beam.pipelines import BadInput, count
+        >>> try:
+        ...     count("examples/visits.csv", column="user", type="integer")
+        ... except BadInput as error:
+        ...     print(error.file, error.line)
+        examples/visits.csv 2
+    """
 
     def __init__(self, message: str, file: str | None = None, line: int | None = None) -> None:
         super().__init__(message, file, line)

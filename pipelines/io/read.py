@@ -189,11 +189,23 @@ class ReadFiles(Step):
         return options
 
     def with_outputs(self, *names: str) -> Self:
-        """Emit a dict: the usual output as "rows", and those named, by default the first two of
+        """Emit a dict of collections: the usual one as "rows", and others beside it.
 
-        - "bad_rows": a `BadRow` for each that `skip_bad_rows=True` skips;
-        - "warnings": texts, which are logged too;
-        - "reports": each split's own account of both, as soon as it is read.
+        Args:
+            *names: Which others, by default the first two of these. "bad_rows" has the `file`,
+                `line`, `error` and `content` of each row that `skip_bad_rows` leaves out.
+                "warnings" has texts, which are logged too. "reports" has each split's own account
+                of both, as soon as it is read.
+
+        Example:
+            >>> import apache_beam as beam
+            >>> from f0beam.pipelines import ReadElements
+            >>> options = {"column": "user", "type": "integer", "skip_bad_rows": True}
+            >>> with beam.Pipeline("FnApiRunner") as pipeline:
+            ...     read = ReadElements("examples/orders.csv", **options).with_outputs("bad_rows")
+            ...     bad_rows = (pipeline | read)["bad_rows"]
+            ...     _ = bad_rows | beam.combiners.Count.Globally() | beam.Map(print)
+            6
         """
         if unknown := set(names) - set(_OUTPUTS):
             raise F0Error(f"the outputs are {', '.join(_OUTPUTS)}, not {unknown.pop()!r}")

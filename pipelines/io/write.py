@@ -195,11 +195,25 @@ def _tidy(group: tuple[int, Iterable[str]], folder: Folder) -> str:
 
 
 class WriteSketches(Step):
-    """Writes one Parquet file, as `f0 count --save` does, whole or not at all; and emits its path.
+    """Store sketches in one Parquet file, as `f0 count --save` does, and emit its path.
 
-    It takes (key, sketch) pairs, where `keys` names the key or each place of a tuple; sketches
-    alone; or the bulk grain, which knows the names of its keys. Large parts wait in the pipeline's
+    It takes (key, sketch) pairs, sketches without keys, or tables of sketches, in the global
+    window. The file appears whole or not at all. Large parts wait in the pipeline's
     `temp_location`, or else in a hidden folder beside the file.
+
+    Args:
+        path: The file to write, on any of Beam's file systems.
+        keys: The name of the key column, or a name for each part of a tuple. Tables know the names
+            of their keys, and need none.
+
+    Example:
+        >>> import apache_beam as beam
+        >>> from f0beam.pipelines import WriteSketches
+        >>> from f0beam.transforms import BuildSketches
+        >>> with beam.Pipeline("FnApiRunner") as pipeline:
+        ...     sketches = pipeline | beam.Create([("NO", "ada")]) | BuildSketches.PerKey()
+        ...     _ = sketches | WriteSketches("users.parquet", keys="country") | beam.Map(print)
+        /.../users.parquet
     """
 
     def __init__(
