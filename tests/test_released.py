@@ -12,6 +12,7 @@ from truth import ROOT, filled, stored, within
 from f0beam import pipelines as p
 from f0beam import sketches as s
 from f0beam import transforms as t
+from f0beam.pipelines.cli.arguments import parser_of
 from f0beam.pipelines.reading.request import OPTIONS
 from f0beam.sketches import Bits, Minimum, Range
 
@@ -66,8 +67,9 @@ def test_what_was_passed_on_unnamed_is_still_taken():
 @RELEASES
 def test_every_command_has_the_flags_that_it_had(release):
     for command, old in pinned(release, "flags").items():
-        new = surface.flags(command)
-        assert all(set(choices) <= set(new[flag]) for flag, choices in old.items()), command
+        new = parser_of(command)._option_string_actions  # with those that its help leaves out
+        for flag, choices in old.items():
+            assert set(choices) <= set(new[flag].choices or ()), (command, flag)
 
 
 def test_calls_print_the_fields_and_save_the_rows_that_they_did(f0):

@@ -15,19 +15,23 @@ from types import ModuleType
 from typing import NoReturn, TextIO
 
 from f0beam.pipelines.cli import startup
-from f0beam.pipelines.cli.arguments import COMMANDS
+from f0beam.pipelines.cli.arguments import COMMANDS, new_parser, parser_of
+
+_PURPOSE = """f0 counts distinct values, and the members of unions of sets. Each answer has a
+lower and an upper bound, and the sketches behind it can be stored and merged."""
 
 
 def _top_parser() -> argparse.ArgumentParser:
     listing = "\n".join(f"  {name:<12}{command.purpose}" for name, command in COMMANDS.items())
-    parser = argparse.ArgumentParser(
-        prog="f0",
-        description="How big is the union? Estimates with an (epsilon, delta) guarantee.",
-        epilog=f"commands:\n{listing}\n\n`f0 COMMAND --help` lists a command's flags.",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+    examples = ("count visits.csv --column user --by country", "count blocklist_a.ip")
+    parser = new_parser("f0", "COMMAND ...", f"{_PURPOSE}\n\ncommands:\n{listing}", examples)
+    parser.add_argument(
+        "command",
+        choices=COMMANDS,
+        metavar="COMMAND",
+        help="Run this command. `f0 COMMAND --help` lists its flags.",
     )
-    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action=_Version, nargs=0, help="Show the version, and exit.")
     return parser
 
 
@@ -40,10 +44,8 @@ class _Version(argparse.Action):
 
 
 def _parse(name: str, argv: list[str]) -> argparse.Namespace:
-    command = COMMANDS[name]
-    parser = argparse.ArgumentParser(f"f0 {name}", description=command.purpose, allow_abbrev=False)
-    command.flags(parser)
-    passes = "--" in argv and parser.epilog and (name != "compare" or argv[0] != "--")
+    parser = parser_of(name)
+    passes = "--" in argv and COMMANDS[name].on_beam and (name != "compare" or argv[0] != "--")
     end = argv.index("--") if passes else len(argv)
     own, checked = argv[:end], list[str]()
     if unknown := [
