@@ -11,6 +11,7 @@ from benchmarks import (
     dnf,
     elements,
     formulas,
+    frames,
     keys,
     logs,
     memory,
@@ -24,13 +25,16 @@ from benchmarks.peers import CORES
 PARTS = {
     part.__name__: part
     for part in (
-        memory.memory, memory.merging, elements.files, elements.startup, keys.beam, keys.keys,
-        keys.series, logs.logs,
+        memory.memory, memory.merging, frames.frames, elements.files, elements.startup,
+        keys.beam, keys.keys, keys.series, logs.logs,
         sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
         formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
     )
 }  # fmt: skip
-PACKAGES = ("apache-beam", "numba", "pyarrow", "duckdb", "datasketches", "pyapproxmc", "pyganak")
+PACKAGES = (
+    *("apache-beam", "numba", "numpy", "pyarrow", "pandas", "polars"),
+    *("duckdb", "datasketches", "pyapproxmc", "pyganak"),
+)
 
 
 def main() -> None:

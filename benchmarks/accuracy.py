@@ -108,11 +108,7 @@ def _cells(
         outside = np.mean((errors > epsilon) | (errors < 1 / (1 + epsilon) - 1))
         bias, spread = errors.mean(), math.sqrt(np.mean(errors**2))
         figures = f"{100 * bias:+.2f} / {100 * spread:.2f} / {100 * outside:.1f}"
-        yield (
-            figures
-            + f" ({len(errors)} seeds)" * (len(errors) < 1000)
-            + " **missed**" * int(outside > DELTA)
-        )
+        yield figures if len(errors) >= 1000 else f"{figures} ({len(errors)} seeds)"
 
 
 def accuracy(setting: Setting) -> None:

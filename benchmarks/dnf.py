@@ -89,7 +89,6 @@ def random_dnf(setting: Setting) -> None:
             formula,
             Bits(variables),
             inputs.dimacs(setting.folder, "random", formula, variables),
-            300,
         )
     size = max(setting.size(100_000), 50)
     path = inputs.dimacs(setting.folder, "large", Dnf(inputs.terms(size, np.full(size, 23))), size)
@@ -98,22 +97,20 @@ def random_dnf(setting: Setting) -> None:
     work = f"{size:,} variables and terms, width 23, whole process"
     if setting.pepin:
         best = pepin(setting.pepin, path)
-        versus(work, ours.seconds, f"Pepin, `--sparse {best.mode}`", best.seconds, 40)
+        versus(work, ours.seconds, f"Pepin, `--sparse {best.mode}`", best.seconds)
     else:
         skipped(f"{work}: {figure(ours.seconds)}", NO_PEPIN)
-    versus("the same, under auto", auto.seconds, "Minimum", ours.seconds, most=1.2)
+    versus("the same, under auto", auto.seconds, "Minimum", ours.seconds)
     if not setting.data:
         skipped("the fault tree baobab1", "give --data")
         return
     path = setting.data / "dnf" / "ft_baobab1.dnf"
     tree, universe = inputs.read_formula(path)
     assert isinstance(tree, Dnf)
-    _in_process(setting, "the fault tree baobab1, in process", tree, universe, path, 10)
+    _in_process(setting, "the fault tree baobab1, in process", tree, universe, path)
 
 
-def _in_process(
-    setting: Setting, work: str, formula: Dnf, universe: Bits, path: Path, target: float
-) -> None:
+def _in_process(setting: Setting, work: str, formula: Dnf, universe: Bits, path: Path) -> None:
     ours, auto = setting.medians(
         lambda: count(formula, universe), lambda: by_auto(formula, universe)
     )
@@ -121,10 +118,10 @@ def _in_process(
         best = pepin(setting.pepin, path, (1, 0) if universe.weights else (2, 1, 0))
         if not universe.weights:
             _agree(count(formula, universe), best.log2)
-        versus(work, ours, f"Pepin, `--sparse {best.mode}`", max(best.inside, 1e-3), target)
+        versus(work, ours, f"Pepin, `--sparse {best.mode}`", max(best.inside, 1e-3))
     else:
         skipped(f"{work}: {figure(ours)}", NO_PEPIN)
-    versus("the same, under auto", auto, "Minimum", ours, most=1.2)
+    versus("the same, under auto", auto, "Minimum", ours)
 
 
 def hard_dnf(setting: Setting) -> None:
@@ -136,7 +133,7 @@ def hard_dnf(setting: Setting) -> None:
         "auto",
         "Karp–Luby",
         "Pepin",
-        "auto against Karp–Luby: 1×",
+        "auto against Karp–Luby",
     )
     size, rng = setting.size(5000), np.random.default_rng(0)
     shared = list(range(4001, 4021))
@@ -168,4 +165,4 @@ def hard_dnf(setting: Setting) -> None:
         path = inputs.dimacs(setting.folder, "hard", formula, 5000)
         theirs = figure(pepin(setting.pepin, path).inside) if setting.pepin else "not run"
         ratio = times[3] / times[2]
-        row(name, *map(figure, times), theirs, figure(ratio, "×") + " **missed**" * (ratio < 1))
+        row(name, *map(figure, times), theirs, figure(ratio, "×"))

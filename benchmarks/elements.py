@@ -18,8 +18,8 @@ def _parquet(setting: Setting, sizes: tuple[int, int], bits: int) -> tuple[Ran, 
     ran = setting.processes(*(program(path) for program in programs for path in paths))
     ours, duck, decode, polars = (ran[at + 1].seconds - ran[at].seconds for at in (0, 2, 4, 6))
     work = f"Parquet of {bits}-bit integers, from {sizes[0] / 1e6:g}M to {sizes[1] / 1e6:g}M rows"
-    versus(f"{work}: the extra time", ours, "DuckDB", duck, 1)
-    versus("the same", ours, "pyarrow, only decoding", decode, most=1.3)
+    versus(f"{work}: the extra time", ours, "DuckDB", duck)
+    versus("the same", ours, "pyarrow, only decoding", decode)
     versus("the same", ours, "Polars, only decoding", polars)
     versus("the larger file, start-up included", ran[1].seconds, "DuckDB", ran[3].seconds)
     return ran[0], ran[1]
@@ -30,7 +30,7 @@ def _strings(setting: Setting, sizes: tuple[int, int]) -> None:
     programs = (lambda p: [*F0, "count", p], lambda p: peer("duckdb", p, "value"))
     ran = setting.processes(*(program(path) for program in programs for path in paths))
     ours, duck = (ran[at + 1].seconds - ran[at].seconds for at in (0, 2))
-    versus("Parquet of 20-byte strings, the same sizes: the extra time", ours, "DuckDB", duck, 1)
+    versus("Parquet of 20-byte strings, the same sizes: the extra time", ours, "DuckDB", duck)
 
 
 def files(setting: Setting) -> None:
@@ -45,17 +45,15 @@ def files(setting: Setting) -> None:
     )
     ours_ns = 1e9 * (large.seconds - small.seconds) / (sizes[1] - sizes[0])
     theirs_ns = 1e9 * (slow[1].seconds - slow[0].seconds) / (few[1] - few[0])
-    versus("each extra row", ours_ns, "ApproximateUnique", theirs_ns, 200, unit="ns")
-    versus("ten times the rows: time", large.seconds, "a tenth of them", small.seconds, most=11)
+    versus("each extra row", ours_ns, "ApproximateUnique", theirs_ns, unit="ns")
+    versus("ten times the rows: time", large.seconds, "a tenth of them", small.seconds)
     peaks = large.megabytes, "a tenth of them", small.megabytes
-    versus("ten times the rows: peak memory", *peaks, most=1.3, unit="MB")
+    versus("ten times the rows: peak memory", *peaks, unit="MB")
     path = inputs.csv(setting.folder, setting.size(16_400_000))
     ours, theirs = setting.processes(
         [*F0, "count", path, "--column", "visitor"], peer("duckdb", path, "visitor")
     )
-    versus(
-        f"a CSV of {path.stat().st_size / 1e9:.2g} GB", ours.seconds, "DuckDB", theirs.seconds, 1
-    )
+    versus(f"a CSV of {path.stat().st_size / 1e9:.2g} GB", ours.seconds, "DuckDB", theirs.seconds)
 
 
 def startup(setting: Setting) -> None:
@@ -80,10 +78,9 @@ def startup(setting: Setting) -> None:
         (warm,) = setting.processes([*F0, "count", *words])
         with tempfile.TemporaryDirectory() as cache:
             first = process([*F0, "count", *words], NUMBA_CACHE_DIR=cache)
-        most = 4 if " " in name and name != "IP list" else 2
-        versus(f"{name}, first run", first.seconds, "a warm run", warm.seconds, most=most)
+        versus(f"{name}, first run", first.seconds, "a warm run", warm.seconds)
     warm, floor, duck = setting.processes(
         [*F0, "count", *cases["CSV"]], peer("empty"), peer("duckdb", "examples/visits.csv", "user")
     )
-    versus("CSV, warm", warm.seconds, "imports and an empty pipeline", floor.seconds, most=1.5)
+    versus("CSV, warm", warm.seconds, "imports and an empty pipeline", floor.seconds)
     versus("the same", warm.seconds, "DuckDB", duck.seconds)

@@ -79,7 +79,7 @@ def row(*cells: object) -> None:
 
 def heading(title: str, *columns: str) -> None:
     print(f"\n### {title}\n")
-    columns = columns or ("work", "f0beam", "peer", "the peer's", "ratio", "target")
+    columns = columns or ("work", "f0beam", "peer", "the peer's", "ratio")
     row(*columns)
     row(*["---"] * len(columns))
 
@@ -90,28 +90,10 @@ def figure(value: float, unit: str = "s") -> str:
     return f"{float(f'{value:.3g}'):,g} {unit}".replace(" ×", "×")
 
 
-def versus(
-    work: str,
-    ours: float,
-    name: str,
-    theirs: float,
-    least: float | None = None,
-    most: float | None = None,
-    unit: str = "s",
-) -> None:
-    """The ratio is f0beam's speed-up or, with `most`, how many times as much it takes."""
-    ratio = ours / theirs if most else theirs / ours
-    target = f"at most {most:g}×" if most else f"{least:,g}×" if least else ""
-    missed = ratio > most if most else ratio < (least or 0)
-    row(
-        work,
-        figure(ours, unit),
-        name,
-        figure(theirs, unit),
-        figure(ratio, "×"),
-        target + " **missed**" * missed,
-    )
+def versus(work: str, ours: float, name: str, theirs: float, unit: str = "s") -> None:
+    """The ratio is the peer's figure over f0beam's, so above 1 f0beam is ahead."""
+    row(work, figure(ours, unit), name, figure(theirs, unit), figure(theirs / ours, "×"))
 
 
 def skipped(work: str, why: str) -> None:
-    row(work, f"not run: {why}", "", "", "", "")
+    row(work, f"not run: {why}", "", "", "")

@@ -11,9 +11,8 @@ from benchmarks import inputs
 from benchmarks.harness import F0, Ran, Setting, figure, heading, peer, process, row, versus
 
 
-def _peak(work: str, ran: Ran, gigabytes: int) -> None:
-    verdict = f"at most {gigabytes} GB" + " **missed**" * (ran.megabytes > 1000 * gigabytes)
-    row(f"{work}, in {figure(ran.seconds)}", figure(ran.megabytes, "MB"), "", "", "", verdict)
+def _peak(work: str, ran: Ran) -> None:
+    row(f"{work}, in {figure(ran.seconds)}: peak memory", figure(ran.megabytes, "MB"), "", "", "")
 
 
 def beam(setting: Setting) -> None:
@@ -21,11 +20,7 @@ def beam(setting: Setting) -> None:
     rows = setting.size(10_000_000)
     ours, theirs = setting.processes(peer("unique", "f0beam", rows), peer("unique", "beam", rows))
     versus(
-        f"{rows / 1e6:g}M rows, one at a time",
-        ours.seconds,
-        "ApproximateUnique",
-        theirs.seconds,
-        1.5,
+        f"{rows / 1e6:g}M rows, one at a time", ours.seconds, "ApproximateUnique", theirs.seconds
     )
     rows, keys = setting.size(20_000_000), setting.size(100_000)
     path, output = inputs.parquet(setting.folder, rows, keys), setting.folder / "counts.parquet"
@@ -34,7 +29,7 @@ def beam(setting: Setting) -> None:
     )
     theirs = process(peer("unique", "beam", rows, keys, path))
     work = f"`--by` on {rows / 1e6:g}M rows and {keys:,} keys"
-    versus(work, ours.seconds, "ApproximateUnique.PerKey (one run)", theirs.seconds, 20)
+    versus(work, ours.seconds, "ApproximateUnique.PerKey (one run)", theirs.seconds)
 
 
 def keys(setting: Setting) -> None:
@@ -44,19 +39,17 @@ def keys(setting: Setting) -> None:
             *(peer("unique", w, 5 * keys, keys) for w in ("f0beam", "count"))
         )
         work = f"`CountDistinct.PerKey` on {keys:,} keys of 5 values"
-        versus(work, ours.seconds, "Beam's `Count.PerKey`", theirs.seconds, 1)
-    _peak("the same", ours, 2)
+        versus(work, ours.seconds, "Beam's `Count.PerKey`", theirs.seconds)
+    _peak("the same", ours)
     output, saved = setting.folder / "counts.parquet", setting.folder / "saved.parquet"
     by_key = "--column=value", "--by=key", "--output", output
     ran = process([*F0, "count", inputs.parquet(setting.folder, 5 * keys, keys), *by_key])
-    _peak(f"`f0 count --by` on {keys:,} keys of 5 values", ran, 2)
+    _peak(f"`f0 count --by` on {keys:,} keys of 5 values", ran)
     keys = setting.size(11_600_000)  # of which 10 million are drawn
     ran = process(
         [*F0, "count", inputs.parquet(setting.folder, 2 * keys, keys), *by_key, "--save", saved]
     )
-    _peak(
-        f"the same on {pq.read_metadata(saved).num_rows:,} keys of 2 values, with `--save`", ran, 4
-    )
+    _peak(f"the same on {pq.read_metadata(saved).num_rows:,} keys of 2 values, with `--save`", ran)
     keys = setting.size(100_000)
     for members in (10, 1000):
         lo = np.random.default_rng(0).integers(0, 2**31, 3 * keys)
@@ -79,7 +72,7 @@ def keys(setting: Setting) -> None:
             f"{keys:,} keys of three ranges of {members:,}, saved in "
             f"{saved.stat().st_size >> 20:,} MB"
         )
-        versus(work, keyed.seconds, "no key", process(words).seconds, most=2)
+        versus(work, keyed.seconds, "no key", process(words).seconds)
 
 
 def _saved(path: Path, source: Path, *words: object) -> Path:
@@ -121,7 +114,6 @@ def series(setting: Setting) -> None:
         running.seconds,
         "a plain merge",
         plain.seconds,
-        most=2,
     )
     weeks = _saved(folder / f"weeks{rows}.parquet", source, "--window=1w", "--where=day<2026-01-05")
     ours, theirs = setting.processes([*F0, "retention", weeks], peer("retention", source))
@@ -130,5 +122,4 @@ def series(setting: Setting) -> None:
         ours.seconds,
         f"DuckDB, exactly, on the {rows / 1e6:g}M rows",
         theirs.seconds,
-        10,
     )

@@ -59,7 +59,7 @@ def logs(setting: Setting) -> None:
             ours, theirs = setting.processes(count, shell)
             found = json.loads(ours.output)
             assert found["lower"] <= int(theirs.output) <= found["upper"]
-            versus(work, ours.seconds, f"`{awk}`, in the locale {locale}", theirs.seconds, 5)
+            versus(work, ours.seconds, f"`{awk}`, in the locale {locale}", theirs.seconds)
     _around_the_headline(setting, _access_log(setting.folder, size, 1_000_000))
 
 

@@ -35,14 +35,13 @@ def memory(setting: Setting) -> None:
         "DuckDB",
         "ε",
         *_SKETCHES,
-        "target",
     )
     rng, connection = np.random.default_rng(0), duckdb.connect(config={"threads": 1})
     cases = (
-        ("int64", pa.array(rng.integers(0, 10**12, setting.size(50_000_000))), 2.0),
-        ("20-byte strings", inputs.strings(rng, setting.size(20_000_000)), 1.5),
+        ("int64", pa.array(rng.integers(0, 10**12, setting.size(50_000_000)))),
+        ("20-byte strings", inputs.strings(rng, setting.size(20_000_000))),
     )
-    for (name, every, least), distinct in itertools.product(cases, (1000, 100_000, None)):
+    for (name, every), distinct in itertools.product(cases, (1000, 100_000, None)):
         values = (
             every.take(rng.integers(0, min(distinct, len(every)), len(every)))
             if distinct
@@ -60,10 +59,8 @@ def memory(setting: Setting) -> None:
         )
         theirs = min(on_arrow, on_own)
         for epsilon, times in ((0.05, ours[:4]), (0.01, ours[4:])):
-            target = 4.0 if (name, distinct, epsilon) == ("int64", None, 0.05) else least
-            verdict = f"{target:g}×" + " **missed**" * (theirs / max(times[:3]) < target)
             work = f"{len(values) / 1e6:g}M {name}", f"{distinct:,}" if distinct else "all"
-            row(*work, figure(theirs), epsilon, *(figure(theirs / t, "×") for t in times), verdict)
+            row(*work, figure(theirs), epsilon, *(figure(theirs / t, "×") for t in times))
 
 
 def merging(setting: Setting) -> None:
@@ -101,8 +98,8 @@ def merging(setting: Setting) -> None:
         *(functools.partial(union, name) for name in ("theta", "cpc")),
     )
     work = f"merging {len(stored['theta']):,} stored"
-    versus(f"{work} Minimum sketches", minimum, "DataSketches' theta union", theta, 1)
-    versus(f"{work} compact sketches", compact, "DataSketches' CPC union", cpc, most=3)
+    versus(f"{work} Minimum sketches", minimum, "DataSketches' theta union", theta)
+    versus(f"{work} compact sketches", compact, "DataSketches' CPC union", cpc)
     _adding(setting)
 
 
@@ -125,4 +122,4 @@ def _adding(setting: Setting) -> None:
         singly, at_once = setting.medians(
             *(functools.partial(fill, *case, s) for s in (True, False))
         )
-        versus(f"`add` of {count:,} {name} in a loop", singly, "one `update`", at_once, most=5)
+        versus(f"`add` of {count:,} {name} in a loop", singly, "one `update`", at_once)

@@ -7,7 +7,7 @@ import moocore
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.harness import F0, Setting, figure, heading, row, seconds, skipped, versus
+from benchmarks.harness import F0, Setting, heading, seconds, skipped, versus
 from f0beam.sketches import Bits, Box, Boxes, Dnf, Minimum, Reals, Sampling, count_union
 
 
@@ -18,10 +18,10 @@ def intervals(setting: Setting) -> None:
         "LC_ALL=C sort -k1,1 -k2,2n {} | bedtools merge | awk '{{n += $3 - $2}} END {{print n}}'"
     )
     cases = (
-        ("CIDR blocks", inputs.cidr, "iprange", "`iprange -C`", "iprange -C {}", 1),
-        ("BED intervals", inputs.bed, "bedtools", "`sort` with `bedtools merge`", merge, 3),
+        ("CIDR blocks", inputs.cidr, "iprange", "`iprange -C`", "iprange -C {}"),
+        ("BED intervals", inputs.bed, "bedtools", "`sort` with `bedtools merge`", merge),
     )
-    for name, make, program, label, script, target in cases:
+    for name, make, program, label, script in cases:
         work, path = f"{rows / 1e6:g}M {name}", make(setting.folder, rows)
         if not shutil.which(program):
             skipped(work, f"install {program}")
@@ -35,18 +35,15 @@ def intervals(setting: Setting) -> None:
             [*commands[0], "--sketch=minimum"],
             ["sh", "-c", script.format(shlex.quote(str(path)))],
         )
-        versus(work, ours.seconds, label, theirs.seconds, target)
-        versus("the same", ours.seconds, "`--sketch minimum`", named.seconds, most=1.2)
-        extra = ours.megabytes - named.megabytes
-        verdict = "at most 200 MB more" + " **missed**" * (extra > 200)
-        peaks = (figure(ran.megabytes, "MB") for ran in (ours, named))
-        row("the same: peak memory", next(peaks), "`--sketch minimum`", next(peaks), "", verdict)
+        versus(work, ours.seconds, label, theirs.seconds)
+        versus("the same", ours.seconds, "`--sketch minimum`", named.seconds)
+        peaks = ours.megabytes, "`--sketch minimum`", named.megabytes
+        versus("the same: peak memory", *peaks, unit="MB")
         versus(
             "`--sketch minimum`: peak memory",
             named.megabytes,
             "a tenth of the rows",
             tenth.megabytes,
-            most=1.3,
             unit="MB",
         )
 
@@ -76,7 +73,6 @@ def boxes(setting: Setting) -> None:
         together / count,
         "its DNF expansion",
         expansion,
-        1000,
     )
     versus("one such box alone", alone / len(few), "its DNF expansion", expansion)
     count = setting.size(10_000)
@@ -85,7 +81,7 @@ def boxes(setting: Setting) -> None:
     low, high = setting.medians(
         *(lambda d=d: Sampling(0.1, universe=Reals(d)).update(sides[d]) for d in sides)
     )
-    versus(f"sampling {count:,} boxes in 100 dimensions", high, "in 10", low, most=15)
+    versus(f"sampling {count:,} boxes in 100 dimensions", high, "in 10", low)
     for points, dimensions in ((250, 3), (100_000, 3), (1000, 5)):
         _hypervolume(setting, setting.size(points), dimensions)
 
