@@ -17,7 +17,7 @@ from f0beam.sketches.kernels.bits import draw
 from f0beam.sketches.kernels.jit import Words, Words2, Words3
 from f0beam.sketches.limits import MAX_DEPTH
 
-# n − 64 random columns are independent but for a chance of 2^-64, so they need no check.
+# n − 64 random columns are independent with probability over 1 − 2^-64: they need no check.
 _MARGIN = 64
 _STREAMS = ("permutation", "toeplitz", "xor", "polynomial", "fingerprint", "sampling")
 

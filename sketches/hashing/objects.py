@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from f0beam.sketches.hashing.arrays import arrow_column
-from f0beam.sketches.kernels.jit import Ints
+from f0beam.sketches.kernels.jit import Ints, Ints32
+from f0beam.sketches.kernels.keys import number_words
 
 _SAMPLE = 4096  # objects, which show whether a column repeats a few of them
 _JOINED = 2048  # texts at a time, so that each is fetched from memory only once
@@ -23,7 +23,7 @@ def as_values(objects: np.ndarray) -> pa.Array | list[Any]:
         return entries
     if isinstance(entries, list):
         return [entries[place] for place in places.to_pylist()]
-    return pa.DictionaryArray.from_arrays(places, entries)
+    return pa.DictionaryArray.from_arrays(places, entries, safe=False)
 
 
 def as_keys(objects: np.ndarray) -> pa.Array:
@@ -32,21 +32,25 @@ def as_keys(objects: np.ndarray) -> pa.Array:
     entries = _entries(objects if rows is None else objects[rows])
     if isinstance(entries, list):
         entries = arrow_column(entries)
-    return entries if places is None else pa.DictionaryArray.from_arrays(places, entries)
+    return (
+        entries if places is None else pa.DictionaryArray.from_arrays(places, entries, safe=False)
+    )
 
 
 def _repeats(objects: np.ndarray) -> tuple[Ints, pa.Array] | tuple[None, None]:
-    """If the same few objects come many times: a row of each, and every row's place among those.
-
-    The array's own bytes are the objects' addresses, so this touches no object.
-    """
-    addresses = np.frombuffer(objects.tobytes(), np.intp)
-    if len(objects) <= _SAMPLE or len(np.unique(addresses[:_SAMPLE])) > 0.75 * _SAMPLE:
+    """If a few objects come many times: a row of each, and every row's place among those."""
+    if len(objects) <= _SAMPLE or len(_numbered(objects[:_SAMPLE])[0]) > 0.75 * _SAMPLE:
         return None, None
-    encoded = pc.dictionary_encode(pa.array(addresses))
-    rows = np.empty(len(encoded.dictionary), np.int64)
-    rows[encoded.indices.to_numpy()] = np.arange(len(objects))
-    return rows, encoded.indices
+    rows, places = _numbered(objects)
+    return rows, pa.array(places)
+
+
+def _numbered(objects: np.ndarray) -> tuple[Ints, Ints32]:
+    """The array's own bytes are the objects' addresses, so this touches no object."""
+    addresses = np.frombuffer(objects.tobytes(), np.uintp).astype(np.uint64, copy=False)
+    slots = np.full(1 << (len(objects) * 3 // 2).bit_length(), -1, np.int32)
+    rows, places = np.empty(len(objects), np.int64), np.empty(len(objects), np.int32)
+    return rows[: number_words(addresses, slots, places, rows)], places
 
 
 def _entries(objects: np.ndarray) -> pa.Array | list[Any]:

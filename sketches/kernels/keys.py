@@ -1,8 +1,9 @@
-"""A hash table from 126-bit fingerprints to consecutive numbers."""
+"""Hash tables that give consecutive numbers to 126-bit fingerprints, and to plain integers."""
 
 import numpy as np
 
-from f0beam.sketches.kernels.jit import ONES, Const, Ints, Words, Words2, kernel
+from f0beam.sketches.kernels.bits import GOLDEN
+from f0beam.sketches.kernels.jit import ONES, Const, Ints, Ints32, Words, Words2, kernel
 
 
 @kernel
@@ -36,4 +37,20 @@ def number_codes(codes: Const[Ints], lowest: int, slots: Ints, groups: Ints, new
             slots[at], new[count] = count, i
             count += 1
         groups[i] = slots[at]
+    return count
+
+
+@kernel
+def number_words(words: Const[Words], slots: Ints32, groups: Ints32, new: Ints) -> int:
+    """As `number`, from 0, for words. A slot holds the first row of a word, or -1."""
+    mask, count = np.uint64(len(slots) - 1), 0
+    for i in range(len(words)):
+        at = (words[i] * GOLDEN >> np.uint64(32)) & mask
+        while slots[at] >= 0 and words[slots[at]] != words[i]:
+            at = (at + np.uint64(1)) & mask
+        if slots[at] < 0:
+            slots[at], groups[i], new[count] = i, count, i
+            count += 1
+        else:
+            groups[i] = groups[slots[at]]
     return count

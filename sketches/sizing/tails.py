@@ -131,7 +131,7 @@ def paper_sizes(epsilon: float, delta: float) -> Sizes:
 
 
 def collisions(seen: int, delta: float) -> int:
-    """The most elements that may hide behind `seen` 63-bit hashes, but for a chance of delta.
+    """The most elements that may hide behind `seen` 63-bit hashes, with confidence 1 − delta.
 
     If j or more hide, then j of the first seen + j each met the hash of an earlier one.
     """
