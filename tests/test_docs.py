@@ -4,7 +4,9 @@ import json
 import re
 import shlex
 import shutil
+import sys
 import textwrap
+import types
 from pathlib import Path
 
 import pytest
@@ -33,11 +35,13 @@ def test_console_blocks_print_what_they_show(f0, page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_blocks_pass_their_own_assertions(f0, page):
+def test_python_blocks_pass_their_own_assertions(f0, page, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     code = "\n".join(blocks(page, "python"))
     assert "assert" in code
-    exec(code, {"__name__": "docs"})
+    program = types.ModuleType("docs")
+    monkeypatch.setitem(sys.modules, "docs", program)  # so that its classes can be pickled
+    exec(code, vars(program))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -33,6 +33,7 @@ def pair(method, universe, seed, shared, **options):
 @pytest.mark.parametrize("method", [Minimum, Bucketing])
 @pytest.mark.parametrize("universe", [None, Bits(32)], ids=["elements", "ranges"])
 @pytest.mark.parametrize("shared", [0, 200, 4000, 10_000, 19_800, SIZE])
+@pytest.mark.long
 def test_intervals_cover_the_truth_at_the_stated_rate(method, universe, shared):
     truths = 2 * SIZE - shared, shared, SIZE - shared, SIZE - shared, shared / (2 * SIZE - shared)
     misses = np.zeros(5)

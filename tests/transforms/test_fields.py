@@ -121,6 +121,7 @@ def test_windows_are_kept(windows, expected, by):
     ],
 )
 @pytest.mark.parametrize("windows", [window.GlobalWindows(), window.FixedWindows(9)])
+@pytest.mark.long
 def test_types_of_field(kind, first, second, windows):
     row_type = beam.typehints.row_type.RowTypeConstraint.from_fields([("a", kind), ("b", kind)])
     pairs = [(first, first), (first, second), (first, second), (second, second)]

@@ -19,6 +19,7 @@ CASES = json.loads(LISTING.read_text()) if LISTING.exists() else [ABSENT]
 @pytest.mark.parametrize(
     "named", [False, pytest.param(True, marks=pytest.mark.long)], ids=["auto", "named"]
 )
+@pytest.mark.long
 def test_within_epsilon(f0, case, named):
     sketch = "sampling" if "float" in case["args"] else "minimum"
     words = "count", DATA / case["file"], *case["args"], *(["--sketch", sketch] * named)

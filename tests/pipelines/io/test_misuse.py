@@ -188,6 +188,7 @@ def test_a_combine_fn_takes_every_key_of_a_table(f0):
     assert outputs(read | beam.CombineGlobally(MinimumCombineFn())) == [Estimate.exactly(3)]
 
 
+@pytest.mark.long
 def test_the_other_steps_need_no_type_hint_either(days, f0):
     def stored_days(label="Days"):
         return label >> (ReadSketches("days.parquet", bulk=True) | unhinted())

@@ -79,6 +79,7 @@ def sketches(path, options):
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2)
 @given(st.data())
+@pytest.mark.long
 def test_how_a_value_is_stored_makes_no_difference(tmp_path, kind, data):
     values = [*data.draw(st.lists(KINDS[kind][0], min_size=2, max_size=5)), None]
     arrays = [pa.array(values, of) for of in KINDS[kind][1]]
