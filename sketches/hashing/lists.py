@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import lists as kernels
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
@@ -128,6 +129,7 @@ class PendingValues:
         "credit",
         "limits",
         "lowest",
+        "recent",
         "seen",
     )
 
@@ -136,7 +138,8 @@ class PendingValues:
     ) -> None:
         self.limits = limits
         self.seen: Words | None = None  # recent hashes of the one list, so that repeats are dropped
-        self.lowest: Words | None = None  # the same for its registers: the lowest hash of each
+        self.recent: RecentPairs | None = None  # the same, for many lists
+        self.lowest: Words | None = None  # for the one list's registers: the lowest hash of each
         self.bound, self.credit = (
             ONES,
             0,

@@ -1,9 +1,9 @@
-"""Turns repeated integers away before they are hashed."""
+"""Turns repeats away: integers before they are hashed, and hashes before they are sorted."""
 
 import numpy as np
 
 from f0beam.sketches.kernels.bits import GOLDEN
-from f0beam.sketches.kernels.jit import ONE, Const, Words, kernel
+from f0beam.sketches.kernels.jit import ONE, Const, Ints, Words, kernel
 
 SLOT_BITS = 19
 
@@ -19,4 +19,21 @@ def drop_repeats(values: Const[Words], recent: Words, out: Words) -> int:
             recent[slot + ONE] = recent[slot]
             recent[slot] = out[kept] = value
             kept += 1
+    return kept
+
+
+@kernel
+def drop_repeats_each(hashes: Words, groups: Ints, recent: Words) -> int:
+    """Move the (hash, group) pairs that are not `recent` to the front, and count them.
+
+    `recent` is a power of two long, and longer than any group's number. So one hash has a
+    different slot for each group, and a slot that holds it has seen that very pair.
+    """
+    mask, kept = np.uint64(len(recent) - 1), 0
+    for i in range(len(hashes)):
+        value, group = hashes[i], groups[i]
+        slot = (value + np.uint64(group)) & mask
+        hashes[kept], groups[kept] = value, group
+        kept += recent[slot] != value
+        recent[slot] = value
     return kept

@@ -12,6 +12,7 @@ import numpy as np
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing.lists import HashLists, PendingValues
+from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import ONES, Ints, Words
 from f0beam.sketches.kernels.lists import CELL
@@ -85,6 +86,8 @@ class SmallestValues(Algorithm):
     ) -> None:
         if groups is not None:
             kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0])
+            values.recent = values.recent or RecentPairs()
+            kept = values.recent.keep_news(hashes[:kept], groups[:kept], len(values.limits))
             values.add_copies(groups[:kept], hashes[:kept, None], self.sizes.threshold)
             return
         step = max(4096, 2 * self.sizes.threshold)

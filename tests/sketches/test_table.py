@@ -125,3 +125,15 @@ def test_small_integer_keys_are_numbered_as_any_others(lowest):
         index.number({"key": pa.array([lowest + 7])})
         assert index.number({"key": keys}).tolist() == [order[code] for code in codes.tolist()]
         assert key_values(index.table()) == [lowest + code for code in order]
+
+
+@pytest.mark.parametrize("distinct", [50, 10**9])
+def test_large_batches_in_which_keys_share_and_repeat_values(distinct):
+    rng = np.random.default_rng(0)
+    keys, values = rng.integers(0, 40, 700_000), rng.integers(0, distinct, 700_000)
+    table = table_like(Minimum(0.01))
+    for first in range(0, len(keys), 70_000):
+        rows = slice(first, first + 70_000)
+        table.add(batch({"key": pa.array(keys[rows])}, values[rows]))
+    truth = {(k,): filled(Minimum(0.01), values[keys == k]).to_bytes() for k in range(40)}
+    assert contents(table) == truth
