@@ -101,6 +101,8 @@ class _Globally(_Sketching):
             if values.windowing.is_default():
                 values |= "Lists" >> RowLists().over(values).with_output_types(Any)
             return values | combine_globally(self._fn, values, self._defaults)
+        if is_bulk(values):
+            raise F0Error("to sample tables, use PerKey, which gives one row if there is no key")
         estimates = values | beam.WithKeys(None) | SamplePairs(self._parameters) | beam.Values()
         only = functools.partial(max, key=_value, default=self._nothing)
         return estimates | combine_globally(lambda found: only(found), values, self._defaults)

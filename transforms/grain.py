@@ -39,16 +39,18 @@ def mark_of(values: beam.PCollection) -> Mark | None:
     return mark
 
 
-def marks_upstream(values: beam.PCollection) -> set[Mark]:
-    """The nearest mark on each path that leads to the collection."""
-    found, seen, waiting = set[Mark](), set[int](), [values]
+def marks_upstream(values: beam.PCollection) -> list[Mark]:
+    """Those of the nearest marked collections from which this one is made."""
+    found: list[Mark] = []
+    seen: set[int] = set()
+    waiting = [values]
     while waiting:
         each = waiting.pop()
         if id(each) in seen:
             continue
         seen.add(id(each))
         if mark := mark_of(each):
-            found.add(mark)
+            found.append(mark)
         elif getattr(each, "producer", None):
             waiting += each.producer.inputs
     return found

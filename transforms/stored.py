@@ -14,7 +14,15 @@ from f0beam.sketches.table import SketchTable
 from f0beam.transforms.base import Step, Variants, check_windows, combine_globally
 from f0beam.transforms.bulk import SHARDS, CombineTables, as_results, merged_tables
 from f0beam.transforms.combiners import MergeCombineFn
-from f0beam.transforms.grain import Mark, by_grain, is_partial, mark_of, marked, marks_upstream
+from f0beam.transforms.grain import (
+    Mark,
+    by_grain,
+    is_partial,
+    mark_of,
+    marked,
+    marks_upstream,
+    may_be_bulk,
+)
 from f0beam.transforms.keys import pair_type, with_key_coder
 from f0beam.transforms.results import ResultTable, finished_results, of_table
 
@@ -32,7 +40,7 @@ def _merged_globally(sketches: beam.PCollection) -> beam.PCollection:
     return marked(sketches | merge.with_output_types(Sketch), Mark(merged=True))
 
 
-def merged_pairs(pairs: beam.PCollection) -> beam.PCollection:
+def _merged_pairs(pairs: beam.PCollection) -> beam.PCollection:
     fn = MergeCombineFn().with_input_types(Any).with_output_types(Sketch)
     return marked(with_key_coder(pairs) | beam.CombinePerKey(fn), Mark(merged=True))
 
@@ -109,7 +117,7 @@ class MergeSketches(Variants):
         def expand(self, pairs: beam.PCollection) -> beam.PCollection:
             check_windows(pairs)
             of_tables = functools.partial(merged_tables, shards=self._shards)
-            return by_grain(pairs, of_tables, merged_pairs)
+            return by_grain(pairs, of_tables, _merged_pairs)
 
 
 def _results(table: SketchTable) -> Iterator[ResultTable]:
@@ -150,15 +158,15 @@ def _check_merged(sketches: beam.PCollection, variant: str) -> None:
 
 def _estimates_of_tables(tables: beam.PCollection) -> beam.PCollection:
     """To merge finished tables again would lose the exact answers that they know."""
-    marks = marks_upstream(tables)
-    if marks and all(mark.merged for mark in marks):
+    sources = [mark for mark in marks_upstream(tables) if mark.bulk]
+    if len(sources) == 1 and sources[0].merged:
         return as_results(tables | "Results" >> beam.FlatMap(_results))
     return as_results(tables | CombineTables(MergeCombineFn(), finished_results, SHARDS))
 
 
 def _estimates_of_pairs(pairs: beam.PCollection) -> beam.PCollection:
     if is_partial(pairs):
-        pairs = merged_pairs(pairs)
+        pairs = _merged_pairs(pairs)
     _check_merged(pairs, "PerKey")
     estimate = beam.Map(_estimate_pair).with_output_types(pair_type(Estimate, pairs))
     return marked(pairs | "Estimates" >> estimate, Mark())
@@ -200,7 +208,7 @@ class ExtractEstimates(Variants):
         """
 
         def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-            if is_partial(sketches):
+            if is_partial(sketches) or may_be_bulk(sketches):
                 sketches = _merged_globally(sketches)
             _check_merged(sketches, "Globally")
             return marked(sketches | beam.Map(_estimate).with_input_types(Any), Mark())

@@ -60,6 +60,9 @@ def _of_stored(request: Request, schema: Schema) -> _Reasons:
         yield "time", "the sketches have windows of their own, which are rolled up"
     if request.stored.column is None:
         yield "column", why
+    model, epsilon = schema.stored.model, request.stored.epsilon
+    if model is not None and epsilon is not None and epsilon < model.epsilon:
+        yield "epsilon", f"the sketches were made with {model.epsilon:g}: give it to BuildSketches"
     yield "skip_bad_rows", "a stored sketch is never left out"
 
 

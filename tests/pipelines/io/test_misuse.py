@@ -86,6 +86,25 @@ def test_a_roll_up_in_bulk_is_merged_before_it_is_written(days, f0):
     assert pq.read_table("own.parquet") == pq.read_table("f0.parquet")
 
 
+def test_tables_from_several_steps_are_merged(days):
+    def build(pipeline):
+        sides = []
+        for name, where in (("A", "user<10"), ("B", "user>=10")):
+            read = ReadElements("visits.csv", column="user", by="shop", where=where, bulk=True)
+            sides.append(pipeline | name >> (read | BuildSketches.PerKey()))
+        return sides | beam.Flatten() | ExtractEstimates.PerKey()
+
+    assert numbers([table for table, _ in windowed(build)[0]]) == [29, 29]
+    whole = ReadSketches("days.parquet", bulk=True) | ExtractEstimates.Globally()
+    assert outputs(whole) == [Estimate.exactly(29)]
+
+
+def test_stored_sketches_cannot_be_made_finer(days):
+    read = ReadSketches("days.parquet", epsilon=0.01).with_outputs("warnings")
+    ((warning, _),) = windowed(lambda p: (p | read)["warnings"])[0]
+    assert "made with 0.05: give it to BuildSketches" in warning
+
+
 def test_unmerged_sketches_warn(days):
     with pytest.warns(F0Warning, match="put MergeSketches.PerKey before it"):
         found = collect([("k", SKETCH), ("k", SKETCH)], ExtractEstimates.PerKey())
