@@ -23,6 +23,11 @@ def first_value(column: Any) -> Any:
     """The first value of a list or an array that is not null, or None."""
     if isinstance(column, pa.RecordBatch | pa.Table):
         column = column.column(0)
+    if isinstance(column, pa.Array | pa.ChunkedArray) and column.null_count:
+        first = column.is_valid().index(True).as_py()  # so that Python walks over no nulls
+        if first < 0:
+            return None
+        column = column[first:]
     for cell in column:
         value = cell.as_py() if isinstance(cell, pa.Scalar) else cell
         if value is not None:

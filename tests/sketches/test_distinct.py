@@ -250,6 +250,14 @@ def test_a_column_of_sketches_is_merged(threads, kind):
         count_distinct(parts, "sketch", epsilon=0.01)
 
 
+@pytest.mark.parametrize("of", [pa.binary(), pa.large_binary(), pa.binary_view()], ids=str)
+def test_sketches_are_found_after_any_number_of_nulls(of):
+    nulls, data = pa.array([None] * 3000, of), filled(Minimum(), range(7)).to_bytes()
+    table = pa.table({"cell": pa.chunked_array([nulls, pa.array([None, data], of)])})
+    assert rows(count_distinct(table, "cell")) == [(7, 7, 7, True)]
+    assert rows(count_distinct(pa.table({"cell": nulls}), "cell")) == [(0, 0, 0, True)]
+
+
 def test_sketches_of_sets_may_pass_int64():
     wide = filled(Minimum(universe=Bits(100)), [Range(0, 2**90)])
     table = pa.table({"key": [1, 2], "sketch": [None, wide.to_bytes()]})
