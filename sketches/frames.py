@@ -107,7 +107,6 @@ class _PolarsFrame(Frame):
 
 class _ArrowFrame(Frame):
     def _select(self, frame: Any, names: Sequence[str]) -> dict[str, Any]:
-        self._is_batch = isinstance(frame, pa.RecordBatch)
         table = frame if isinstance(frame, pa.Table) else pa.table(frame)
         check_names(names, table.column_names)
         return {name: table[name] for name in names}
@@ -126,7 +125,7 @@ class _ArrowFrame(Frame):
             index = KeyIndex()  # whose table has only types that Arrow can sort
             index.number(keys)
             frame = frame.take(sort_order(index.table()))
-        return frame if self._is_batch else pa.table(frame)
+        return frame if isinstance(self._original, pa.RecordBatch) else pa.table(frame)
 
 
 def frame_of(frame: Any, names: Sequence[str]) -> Frame:

@@ -13,7 +13,7 @@ class Variants:
     """One name for several transforms, which are its attributes. It is no transform itself."""
 
     def __init__(self) -> None:
-        pass
+        """The one of `object` would show `*args, **kwargs`."""
 
 
 class Step(beam.PTransform):

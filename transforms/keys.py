@@ -15,12 +15,8 @@ from f0beam.sketches.errors import F0Error
 
 _MARK = "\0f0beam"
 _PLAIN = (str, int, bytes, float, bool, type(None))
-NUMPY_SCALARS = (
-    np.integer,
-    np.floating,
-    np.bool_,
-    np.character,
-)  # each is the key that Python's own value is
+# As a key, each of these equals Python's own value.
+NUMPY_SCALARS = (np.integer, np.floating, np.bool_, np.character)
 _READ = {
     "datetime": datetime.datetime.fromisoformat,
     "date": datetime.date.fromisoformat,

@@ -76,7 +76,8 @@ class ExpandToDnf(beam.PTransform):
         return marked(terms, Mark(bulk=True)) if is_bulk(sets) else terms
 
     def _expanded(self, sets: beam.PCollection) -> beam.PCollection:
-        second, result = _second_of_pair(sets), KeyedBatch if is_bulk(sets) else Any
+        result = KeyedBatch if is_bulk(sets) else Any
+        second = _second_of_pair(sets)
         if second in (RowBatch, beam.typehints.Any):
             result = pair_type(second, sets)
         expand = beam.FlatMap(_expand, self._universe, self._limit).with_input_types(Any, Any, Any)
@@ -264,10 +265,10 @@ class FindMin(beam.PTransform):
 
     def _of_others(self, sets: beam.PCollection) -> beam.PCollection:
         search = _PartialSketches(combine_fn(self._recipe, "sketch"), self._per_key).over(sets)
-        result = pair_type(Any, sets) if self._is_keyed(sets) else Any
+        result = pair_type(Any, sets) if self._emits_pairs(sets) else Any
         return marked(sets | "Search" >> search.with_output_types(result), self._mark(bulk=False))
 
-    def _is_keyed(self, sets: beam.PCollection) -> bool:
+    def _emits_pairs(self, sets: beam.PCollection) -> bool:
         """Whether the output is sure to be pairs. Pairs of unknown type may be points, too."""
         second, universe = _second_of_pair(sets), self._recipe.parameters.universe
         if self._per_key or second is RowBatch:

@@ -19,6 +19,7 @@ from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.folder import Folder, packed, unpacked
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches import F0Error, Sketch
+from f0beam.sketches.frames import listed
 from f0beam.sketches.hashing.arrays import arrow_column
 from f0beam.sketches.rows import Hints, KeyedBatch
 from f0beam.sketches.state.keys import concatenate, sort_order
@@ -221,7 +222,7 @@ class WriteSketches(Step):
     ) -> None:
         super().__init__()
         self._path = os.fspath(path)
-        self._keys = None if keys is None else [keys] if isinstance(keys, str) else list(keys)
+        self._keys = None if keys is None else listed(keys)
         check_keys(self._keys or ())
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:

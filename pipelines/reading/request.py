@@ -18,6 +18,7 @@ from f0beam.pipelines.formats import faults
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.frames import listed
 from f0beam.sketches.limits import NEVER, Deadline, Expansion
 from f0beam.sketches.sets.universe import TICKS
 from f0beam.sketches.windows import END, START, Windows
@@ -283,8 +284,7 @@ def _normalised(options: Mapping[str, Any]) -> dict[str, Any]:
         if name == "type" and isinstance(value, Mapping):
             value = [f"{column}={kind}" for column, kind in value.items()]
         if name in _REPEATED and value is not None:
-            many = isinstance(value, Iterable) and not isinstance(value, str)
-            value = tuple(map(str, value if many else [value]))
+            value = tuple(map(str, listed(value)))
         if name == "sheet" and value is not None:
             value = str(value)
         off = not value and (name in _SWITCHES or name in _REPEATED)

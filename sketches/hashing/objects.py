@@ -17,8 +17,7 @@ _JOINED = 2048  # texts at a time, so that each is fetched from memory only once
 
 def as_values(objects: np.ndarray) -> pa.Array | list[Any]:
     """As Arrow's text if they are text, and else as a list. What pandas calls missing is null."""
-    rows, places = _repeats(objects)
-    entries = _entries(objects if rows is None else objects[rows])
+    entries, places = _encoded(objects)
     if places is None:
         return entries
     if isinstance(entries, list):
@@ -28,21 +27,21 @@ def as_values(objects: np.ndarray) -> pa.Array | list[Any]:
 
 def as_keys(objects: np.ndarray) -> pa.Array:
     """As an array of Arrow, whatever they are."""
-    rows, places = _repeats(objects)
-    entries = _entries(objects if rows is None else objects[rows])
+    entries, places = _encoded(objects)
     if isinstance(entries, list):
         entries = arrow_column(entries)
-    return (
-        entries if places is None else pa.DictionaryArray.from_arrays(places, entries, safe=False)
-    )
+    if places is None:
+        return entries
+    return pa.DictionaryArray.from_arrays(places, entries, safe=False)
 
 
-def _repeats(objects: np.ndarray) -> tuple[Ints, pa.Array] | tuple[None, None]:
-    """If a few objects come many times: a row of each, and every row's place among those."""
+def _encoded(objects: np.ndarray) -> tuple[pa.Array | list[Any], pa.Array | None]:
+    """If a few objects come many times: an entry for each, and every row's place among those.
+    Otherwise an entry for each row, and None."""
     if len(objects) <= _SAMPLE or len(_numbered(objects[:_SAMPLE])[0]) > 0.75 * _SAMPLE:
-        return None, None
+        return _entries(objects), None
     rows, places = _numbered(objects)
-    return rows, pa.array(places)
+    return _entries(objects[rows]), pa.array(places)
 
 
 def _numbered(objects: np.ndarray) -> tuple[Ints, Ints32]:
