@@ -10,7 +10,7 @@ from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing, table_of
 from f0beam.pipelines.formats.formulas.cnf import CnfScan
 from f0beam.pipelines.formats.stored import SKETCH
-from f0beam.pipelines.io import write
+from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
@@ -44,7 +44,7 @@ def count_files(call: Invocation, check: Callable[[Input], object] = lambda _: N
     launcher.parameters()
     call.check_outputs(arguments.files)
     request = call.request()
-    write.check_keys(request.selection.by if arguments.save else ())
+    sketch_file.check_keys(request.selection.by if arguments.save else ())
     return call.learning(request, functools.partial(_count, launcher, check))
 
 
@@ -118,4 +118,6 @@ def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:
     stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
     asked = given.request.stored
     unknown = asked is not None and asked.theta is None and given.schema.stored.model is None
-    write.save(call.arguments.save, call.storage, schema, [] if unknown else [stored], table.hints)
+    sketch_file.save(
+        call.arguments.save, call.storage, schema, [] if unknown else [stored], table.hints
+    )

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,7 +12,7 @@ import apache_beam as beam
 
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
-from f0beam.pipelines.io import reports
+from f0beam.pipelines.io import findings, reports
 from f0beam.pipelines.io.source import Source, splits_of
 from f0beam.pipelines.io.split import Split
 from f0beam.pipelines.reading.plan import ReadPlan
@@ -61,7 +60,7 @@ def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]
     plan, files = source.planned()
     _check_holds(plan, holds)
     if not files:  # else the first split tells of them
-        _logged([*plan.notices, *plan.suspicions])
+        findings.logged([*plan.notices, *plan.suspicions])
     yield from ((split.number, split) for split in splits_of(plan, files))
 
 
@@ -112,35 +111,6 @@ def _unpack(batch: KeyedBatch) -> Iterable[Any]:
 
 def _only(item: Any, kind: type) -> Iterable[Any]:
     return (item,) if isinstance(item, kind) else ()
-
-
-def _bad_rows(file: tuple[str, Iterable[reports.Report]]) -> Iterator[reports.BadRow]:
-    before, seen = reports.lines_before(file[1]), set()
-    for report in file[1]:
-        if isinstance(report, reports.BadRows) and (report.number, report.index) not in seen:
-            seen.add((report.number, report.index))
-            yield from reports.numbered(report, before)
-
-
-def _by_file(report: reports.Report) -> tuple[str, reports.Report]:
-    return report.file, report
-
-
-def _notable(report: reports.Report) -> Iterator[tuple[int, reports.Report]]:
-    if isinstance(report, reports.SplitReport) and (
-        report.warnings or report.expected or report.names or report.suspicions
-    ):
-        yield 0, report
-
-
-def _warnings(group: tuple[int, Iterable[reports.Report]]) -> list[str]:
-    return _logged(reports.warnings_of(group[1]))
-
-
-def _logged(warnings: list[str]) -> list[str]:
-    for warning in warnings:
-        logging.getLogger("f0beam").warning("warning: %s", warning)
-    return warnings
 
 
 def taking_any_option(init: Callable[P, None]) -> Callable[P, None]:
@@ -229,21 +199,9 @@ class ReadFiles(Step):
         told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
         outputs = {"reports": told}
         if "bad_rows" in self._outputs:
-            files = (
-                told
-                | "ByFile" >> beam.Map(_by_file).with_output_types(tuple[str, Any])
-                | "Files" >> beam.GroupByKey()
-            )
-            outputs["bad_rows"] = files | "BadRows" >> beam.FlatMap(_bad_rows).with_input_types(Any)
+            outputs["bad_rows"] = findings.bad_rows_of(told)
         if self._outputs != ["reports"]:
-            notable = (
-                told
-                | "Notable" >> beam.FlatMap(_notable).with_output_types(tuple[int, Any])
-                | "Together" >> beam.GroupByKey()
-            )
-            outputs["warnings"] = notable | "Warnings" >> beam.FlatMap(_warnings).with_input_types(
-                Any
-            )
+            outputs["warnings"] = findings.warnings_of(told)
         rows = items | "Rows" >> beam.FlatMap(_only, KeyedBatch).with_output_types(KeyedBatch)
         rows = self._in_bulk(rows) if self._bulk else self._by_key(rows)
         if not self._outputs:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.shelf import Shelf
 from f0beam.pipelines.formats.stored import THETA
-from f0beam.pipelines.io import write
+from f0beam.pipelines.io import sketch_file
 from f0beam.sketches import F0Error, Minimum
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.state.keys import columns
@@ -29,10 +29,10 @@ def run(call: Invocation) -> None:
         if shelf.hints.wide:
             call.listener.warn(theta.WIDE_INTEGERS)
         keys = shelf.keys()
-        write.check_keys(keys.column_names, THETA)
+        sketch_file.check_keys(keys.column_names, THETA)
         schema = keys.schema.append(pa.field(THETA, pa.large_binary()))
         waiting.seek(0)
-        write.save(
+        sketch_file.save(
             call.arguments.save, call.storage, schema, _tables(keys, waiting, sizes), Hints()
         )
 

@@ -14,7 +14,7 @@ from tester.eager import eagerly
 from f0beam.pipelines import ReadElements, WriteSketches
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.io import read, write
+from f0beam.pipelines.io import parts, read, write
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.source import Source
 from f0beam.pipelines.reading.request import Request
@@ -35,7 +35,7 @@ CALLS = {
 
 @pytest.fixture(autouse=True)
 def files(f0, monkeypatch):
-    monkeypatch.setattr(write, "_INLINE_BYTES", 0)  # so that every part waits in a file
+    monkeypatch.setattr(parts, "_INLINE_BYTES", 0)  # so that every part waits in a file
     rng = random.Random(0)
     rows = (f"{n % 3},{rng.randrange(20)},2026-03-0{rng.randint(1, 5)}\n" for n in range(60))
     f0.file("a.csv", "k,v,t\n0,junk,2026-03-01\n" + "".join(rows))
