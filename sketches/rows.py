@@ -46,11 +46,13 @@ class Origin(Protocol):
 class Hints:
     """What a file of sketches notes beside them. `f0 sample` needs the `names` whose hashes a field
     holds, and whether points were `ranges` of numbers, not assignments. `f0 export` warns of `wide`
-    integers, from 2⁶³ up."""
+    integers, from 2⁶³ up. The sketches of a `pane` are only parts of their window's, which a
+    union of hints no longer says."""
 
     names: frozenset[str] = frozenset()
     ranges: bool = False
     wide: bool = False
+    pane: bool = False
 
     def __or__(self, other: "Hints") -> "Hints":
         return Hints(self.names | other.names, self.ranges or other.ranges, self.wide or other.wide)

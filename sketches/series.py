@@ -19,6 +19,10 @@ from f0beam.sketches.windows import END, START, Windows, seconds_of
 
 MOST_WINDOWS, MOST_FILLED = 1_000_000, 20_000_000
 MOST_COHORTS = 1000
+NO_WINDOWS = (
+    f"a series needs windows, which are the keys {START} and {END}: give --window, and --time for "
+    "rows"
+)
 
 
 class _Series(NamedTuple):
@@ -35,7 +39,7 @@ class _Series(NamedTuple):
     def of(table: SketchTable) -> "_Series":
         keys = {name: key.combine_chunks() for name, key in columns(table.keys).items()}
         if START not in keys or END not in keys:
-            raise F0Error("a series needs windows: give --window, and --time for rows")
+            raise F0Error(NO_WINDOWS)
         start, end = keys.pop(START), keys.pop(END)
         if not (pa.types.is_timestamp(start.type) or start.type == pa.null()):
             raise F0Error(f"{START} holds {start.type}, not times: give --window")

@@ -11,6 +11,8 @@ from truth import pigeonhole, random_terms
 from f0beam.sketches import Cnf, Dnf
 
 PRISM = ["--runner=PrismRunner", f"--prism_location={os.environ.get('F0_PRISM')}"]
+ON_PRISM = bool(os.environ.get("F0_STREAM_ON_PRISM"))  # .ci/run tests streams there too
+STREAMING = *(PRISM if ON_PRISM else ["--runner=BundleBasedDirectRunner"]), "--streaming"
 DASK = "--runner=apache_beam.runners.dask.dask_runner.DaskRunner"
 JOBS = {
     "keys": ["rows.parquet", "--column", "user", "--by", "site", "--sketch", "estimation"],

@@ -118,6 +118,5 @@ def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:
     stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
     asked = given.request.stored
     unknown = asked is not None and asked.theta is None and given.schema.stored.model is None
-    sketch_file.save(
-        call.arguments.save, call.storage, schema, [] if unknown else [stored], table.hints
-    )
+    contents = sketch_file.Contents(schema, [] if unknown else [stored], table.hints)
+    sketch_file.save(call.arguments.save, call.storage, contents)

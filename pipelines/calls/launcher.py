@@ -22,6 +22,7 @@ from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
+from f0beam.sketches.series import NO_WINDOWS
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.sketches.windows import END, START
@@ -153,7 +154,7 @@ def table_of(outcome: job.Outcome) -> pa.Table | None:
 
 def check_series(given: Input) -> None:
     if not {START, END} <= given.plan.output.keys.keys():
-        raise F0Error("a series needs windows: give --window, and --time for rows")
+        raise F0Error(NO_WINDOWS)
 
 
 def like(model: Sketch, plan: Plan) -> Plan:

@@ -28,7 +28,8 @@ from f0beam.sketches.limits import MAX_SKETCH_BYTES, Expansion
 from f0beam.sketches.rows import Hints
 from f0beam.sketches.seal import is_sketch
 
-SKETCH, THETA, HINTS = "sketch", "theta", b"f0beam.hints"
+SKETCH, THETA = "sketch", "theta"  # the names of columns
+HINTS, PANE = b"f0beam.hints", b"f0beam.pane"  # the names of notes in a footer
 _TEXT_ENDINGS = {"csv", "tsv", "json", "jsonl", "ndjson", "txt"}
 _HEXADECIMAL = re.compile(r"([\da-fA-F]{2} ?){2}")
 
@@ -166,7 +167,8 @@ class _ParquetTable(_Table):
         try:
             hints = json.loads(metadata.get(HINTS, b"{}"))
             names = frozenset(map(str, hints.get("names", ())))
-            return Hints(names, bool(hints.get("ranges")), bool(hints.get("wide")))
+            ranges, wide = bool(hints.get("ranges")), bool(hints.get("wide"))
+            return Hints(names, ranges, wide, pane=PANE in metadata)
         except (ValueError, TypeError, AttributeError, RecursionError):
             raise self.fail("its metadata is damaged") from None
 

@@ -1,5 +1,6 @@
 """The parts of a file of sketches: how workers gather them, and how they are joined."""
 
+import datetime
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,13 +12,14 @@ import pyarrow.compute as pc
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io.folder import Folder, packed, unpacked
-from f0beam.pipelines.io.sketch_file import GROUP_BYTES, check_keys
+from f0beam.pipelines.io.sketch_file import GROUP_BYTES, Contents, check_keys
 from f0beam.sketches import F0Error, Sketch
 from f0beam.sketches.hashing.arrays import arrow_column
 from f0beam.sketches.rows import Hints, KeyedBatch
 from f0beam.sketches.state.keys import concatenate, sort_order
 from f0beam.sketches.storage import codec
 from f0beam.sketches.table import SketchTable, Traits, check_alike
+from f0beam.sketches.windows import END, START
 from f0beam.transforms.gather import Gatherer
 
 _SORT_UP_TO = 256 << 20
@@ -49,22 +51,22 @@ class Held:
 
 
 class Parts(Gatherer[Held]):
-    def __init__(self, keys: list[str] | None, folder: Folder) -> None:
+    """`keys` are the argument of `WriteSketches`. Large parts wait in the `folder`, if there is
+    one."""
+
+    def __init__(self, keys: list[str] | None, folder: Folder | None) -> None:
         self._keys, self._folder = keys, folder
 
     def start(self) -> Held:
         return Held()
 
     def add(self, state: Held, element: Any) -> bool:
+        if isinstance(element, KeyedBatch) and not isinstance(element.rows.values, codec.StoredRun):
+            raise F0Error("WriteSketches takes sketches, not rows: put BuildSketches before it")
         if isinstance(element, SketchTable | KeyedBatch):
             state.bulk = element
             return True
-        keyed = not isinstance(element, Sketch | bytes)
-        if keyed != bool(self._keys) or (keyed and len(element) != 2):
-            raise F0Error(
-                "WriteSketches takes (key, sketch) pairs with keys=[...], and sketches without"
-            )
-        key, sketch = element if keyed else ((), element)
+        key, sketch = self._pair(element)
         if not isinstance(sketch, Sketch | bytes):
             raise F0Error(
                 f"WriteSketches takes sketches, not {type(sketch).__name__}: give the CombineFn "
@@ -75,7 +77,18 @@ class Parts(Gatherer[Held]):
         state.size += len(data) + _ROW_OVERHEAD
         return state.size > GROUP_BYTES
 
-    def emit(self, state: Held) -> Iterator[tuple[int, Part]]:
+    def _pair(self, element: Any) -> tuple[Any, Any]:
+        if isinstance(element, Sketch | bytes) and not self._keys:
+            return (), element
+        is_pair = isinstance(element, tuple | list) and len(element) == 2
+        if is_pair and self._keys:
+            return element[0], element[1]
+        advice = _advice([], element[0]) if is_pair else ""
+        raise F0Error(
+            f"WriteSketches takes (key, sketch) pairs with keys=[...], and sketches without{advice}"
+        )
+
+    def emit(self, state: Held) -> Iterator[Part]:
         if state.pairs:
             keys = self._key_columns([key for key, _ in state.pairs])
             yield self._part(keys, [data for _, data in state.pairs], None, Hints())
@@ -90,20 +103,24 @@ class Parts(Gatherer[Held]):
 
     def _key_columns(self, keys: list[Any]) -> pa.Table:
         names = self._keys or []
-        rows = (
-            [(key,) for key in keys] if len(names) == 1 and not isinstance(keys[0], tuple) else keys
-        )
-        if any(not isinstance(row, tuple) or len(row) != len(names) for row in rows):
-            raise F0Error(f"each key needs a value for each of {names}, and one is {keys[0]!r}")
+        rows = [key if isinstance(key, tuple) else (key,) for key in keys]
+        for key, row in zip(keys, rows, strict=True):
+            if len(row) != len(names):
+                raise F0Error(
+                    f"each key needs a value for each of {names}, and one is {key!r}"
+                    + _advice(names, key)
+                )
         return pa.table(
             {name: arrow_column([row[at] for row in rows]) for at, name in enumerate(names)}
         )
 
-    def _part(
-        self, keys: pa.Table, stored: Any, traits: Traits | None, hints: Hints
-    ) -> tuple[int, Part]:
+    def _part(self, keys: pa.Table, stored: Any, traits: Traits | None, hints: Hints) -> Part:
         if self._keys is not None and len(self._keys) != keys.num_columns:
-            raise F0Error(f"the sketches have the keys {keys.column_names}, not {self._keys}")
+            lacking = [name for name in self._keys if name not in keys.column_names]
+            raise F0Error(
+                f"the sketches have the keys {keys.column_names}, not {self._keys}"
+                + (f": they have no {lacking[0]}" if lacking else "")
+            )
         names = keys.column_names if self._keys is None else self._keys
         if sorted(names) == sorted(keys.column_names):  # so they are put in order, not renamed
             keys = keys.select(names)
@@ -111,8 +128,24 @@ class Parts(Gatherer[Held]):
         sketches = stored if isinstance(stored, pa.Array) else pa.array(stored, pa.large_binary())
         table = pa.table([*keys.columns, sketches], [*names, SKETCH])
         name, data = uuid.uuid4().hex, packed(table)
-        held = data.to_pybytes() if len(data) <= _INLINE_BYTES else self._folder.put(name, data)
-        return 0, Part(name, held, len(data), _example(table), traits, hints)
+        if self._folder is None or len(data) <= _INLINE_BYTES:
+            return Part(name, data.to_pybytes(), len(data), _example(table), traits, hints)
+        return Part(name, self._folder.put(name, data), len(data), _example(table), traits, hints)
+
+
+def _advice(names: list[str], key: Any) -> str:
+    """For a key that does not fit its names, where the edges of a window are the likely cause."""
+    values = key if isinstance(key, tuple) else (key,)
+    edges = [name for name in (START, END) if name in names]
+    if edges and len(values) < len(names):
+        return (
+            f": it has no {edges[-1] if len(names) - len(values) == 1 else START}. In Beam's "
+            f"windows, WriteSketches adds {START} and {END} itself, so leave them out of keys"
+        )
+    timed = len(values) >= 2 and all(isinstance(each, datetime.datetime) for each in values[-2:])
+    if timed and len(values) > len(names) and len(edges) < 2:
+        return f": end keys with {START!r} and {END!r}, which window= adds to each key"
+    return ""
 
 
 def _example(table: pa.Table) -> bytes:
@@ -124,10 +157,9 @@ def _example(table: pa.Table) -> bytes:
     return bytes(packed(pa.table(cells, table.column_names)))
 
 
-def joined(
-    parts: list[Part], keys: list[str] | None
-) -> tuple[pa.Schema, Iterable[pa.Table], Hints]:
-    """What a file of these parts holds. Its rows are sorted, unless they are very many."""
+def joined(every_part: Iterable[Part], keys: list[str] | None) -> Contents:
+    """Each part once. The rows are sorted, unless they are very many."""
+    parts = list({part.name: part for part in every_part}.values())
     check_alike([part.traits for part in parts if part.traits])
     examples = [unpacked(each) for each in {part.example for part in parts}]
     nothing = pa.schema([*((name, pa.null()) for name in keys or ()), (SKETCH, pa.large_binary())])
@@ -141,4 +173,4 @@ def joined(
     hints = Hints()
     for each in {part.hints for part in parts}:
         hints |= each
-    return schema, tables, hints
+    return Contents(schema, tables, hints)

@@ -22,7 +22,13 @@ from f0beam.transforms.grain import Mark, marked
 from f0beam.transforms.keys import pair_type
 
 
+def _is_pane(batch: KeyedBatch) -> bool:
+    return batch.rows.hints.pane
+
+
 def _as_stored(batch: KeyedBatch) -> Iterator[Any]:
+    if _is_pane(batch):
+        return
     run = batch.rows.values
     keys = key_values(pa.table(batch.keys)) if batch.keys else None
     for row, data in enumerate(run.stored):
@@ -44,8 +50,9 @@ class ReadSketches(ReadFiles):
 
     It emits (key, `Sketch`) pairs, or plain sketches if there is no key. A key of several columns
     is a tuple. With `by`, `total` or `window` the sketches are merged, so each key comes once.
-    Without them each stored sketch is emitted as it is: if several files may hold one key, follow
-    with `MergeSketches`. With `bulk=True`, the next step does the merging.
+    So are the panes that `WriteSketches` put in a folder. Any other stored sketch is emitted as it
+    is: if several files may hold one key, follow with `MergeSketches`. With `bulk=True`, the next
+    step does the merging.
 
     Args:
         path: A file, a glob or a folder, or a list of them, on any of Beam's file systems.
@@ -124,7 +131,9 @@ class ReadSketches(ReadFiles):
     def _by_key(self, batches: beam.PCollection) -> beam.PCollection:
         if not self._rolls_up:
             stored = batches | "ByKey" >> beam.FlatMap(_as_stored).with_output_types(Any)
-            return marked(stored, Mark())
+            panes = merged_tables(batches | "Panes" >> beam.Filter(_is_pane))
+            windows = panes | "Windows" >> beam.FlatMap(_as_merged).with_output_types(Any)
+            return marked((stored, windows) | "Either" >> beam.Flatten(), Mark())
         element = Sketch if self._source.request.selection.total else pair_type(Sketch)
         unpack = beam.FlatMap(_as_merged).with_output_types(element)
         return marked(merged_tables(batches) | "ByKey" >> unpack, Mark(merged=True))

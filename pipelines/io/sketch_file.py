@@ -1,7 +1,9 @@
 """A file of sketches: a Parquet table of key columns and one binary column."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,26 +24,38 @@ def check_keys(names: Iterable[str], column: str = SKETCH) -> None:
         )
 
 
-def save(
-    path: str, storage: Storage, schema: pa.Schema, tables: Iterable[pa.Table], hints: Hints
-) -> None:
-    """The last column of each table holds the sketches."""
-    keys = schema.names[:-1]
-    check_keys(keys, schema.names[-1])
-    notes = {"names": sorted(hints.names), "ranges": hints.ranges} | (
-        {"wide": True} if hints.wide else {}
-    )
-    schema = schema.set(len(keys), pa.field(schema.names[-1], pa.binary())).with_metadata(
-        {HINTS: json.dumps(notes)}
-    )
+@dataclass(frozen=True)
+class Contents:
+    """The last column of each table holds the sketches. The `notes` go into the footer."""
+
+    schema: pa.Schema
+    tables: Iterable[pa.Table]
+    hints: Hints
+    notes: Mapping[bytes, str] = field(default_factory=dict)
+
+
+def save(path: str, storage: Storage, contents: Contents) -> None:
+    with atomic.writing(path, storage) as stream:
+        write(stream, contents)
+
+
+def write(stream: IO[bytes], contents: Contents) -> None:
+    *keys, column = contents.schema.names
+    check_keys(keys, column)
+    schema = contents.schema.set(len(keys), pa.field(column, pa.binary()))
+    schema = schema.with_metadata({HINTS: _spelt(contents.hints), **contents.notes})
     layout = {"use_dictionary": keys, "write_statistics": keys, "write_batch_size": 64}
     packing = {"compression": "zstd", "compression_level": 1, "write_page_checksum": True}
-    with (
-        atomic.writing(path, storage) as stream,
-        pq.ParquetWriter(stream, schema, **packing, **layout) as writer,
-    ):
-        for table in tables:
+    with pq.ParquetWriter(stream, schema, **packing, **layout) as writer:
+        for table in contents.tables:
             step = max(1, len(table) * GROUP_BYTES // max(table.nbytes, 1))
             for first in range(0, len(table), step):
                 rows = table.take(pa.array(range(first, min(first + step, len(table)))))
                 writer.write_table(rows.cast(schema))
+
+
+def _spelt(hints: Hints) -> str:
+    fields = {"names": sorted(hints.names), "ranges": hints.ranges}
+    if hints.wide:
+        fields["wide"] = True
+    return json.dumps(fields)

@@ -1,4 +1,4 @@
-"""WriteSketches: a Parquet table of key columns and one binary column."""
+"""WriteSketches: one file of sketches, or a folder with a file for each window and pane."""
 
 import os
 import tempfile
@@ -9,6 +9,7 @@ import apache_beam as beam
 
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.folder import Folder
+from f0beam.pipelines.io.panes import PaneFolder, write_panes
 from f0beam.pipelines.io.parts import Part, Parts, joined
 from f0beam.pipelines.io.sketch_file import check_keys, save
 from f0beam.pipelines.sources.remote import Storage, is_remote
@@ -19,30 +20,44 @@ from f0beam.transforms.base import Step
 from f0beam.transforms.grain import is_bulk, is_partial
 
 
+def _numbered(item: Any) -> tuple[int, Any]:
+    return 0, item
+
+
+def _together(items: beam.PCollection, label: str) -> beam.PCollection:
+    numbered = items | f"{label}Key" >> beam.Map(_numbered).with_output_types(tuple[int, Any])
+    return numbered | label >> beam.GroupByKey()
+
+
 def _write(
-    group: tuple[int, Iterable[Part | None]], path: str, keys: list[str] | None, folder: Folder
-) -> Iterator[tuple[int, str]]:
-    parts = list({part.name: part for part in group[1] if part}.values())
-    if not parts and keys is None:
-        return
-    save(path, folder.storage, *joined(parts, keys))
-    yield 0, path
+    group: tuple[int, Iterable[Part | None]], path: str, keys: list[str] | None, storage: Storage
+) -> Iterator[str]:
+    parts = [part for part in group[1] if part]
+    if parts or keys is not None:
+        save(path, storage, joined(parts, keys))
+        yield path
 
 
-def _tidy(group: tuple[int, Iterable[str]], folder: Folder) -> str:
-    folder.remove()
-    return next(iter(group[1]))
+def _tidy(group: tuple[int, Iterable[str]], waiting: Folder) -> list[str]:
+    waiting.remove()
+    return list(dict.fromkeys(group[1]))
 
 
 class WriteSketches(Step):
-    """Store sketches in one Parquet file, as `f0 count --save` does, and emit its path.
+    """Store sketches as Parquet, as `f0 count --save` does, and emit the path of each file.
 
-    It takes (key, sketch) pairs, sketches without keys, or tables of sketches, in the global
-    window. The file appears whole or not at all. Large parts wait in the pipeline's
-    `temp_location`, or else in a hidden folder beside the file.
+    It takes (key, sketch) pairs, sketches without keys, or tables of sketches. A bounded input in
+    the global window goes into one file. A windowed or unbounded one needs a folder, which gets a
+    file for each window and pane. The window's edges are added as the keys `window_start` and
+    `window_end`, unless the sketches have those already. `ReadSketches` and `f0 merge` merge the
+    panes of a folder, whether they accumulate or discard.
+
+    Each file appears whole or not at all. Large parts of a bounded input wait in the pipeline's
+    `temp_location`, or else in a hidden folder beside the files.
 
     Args:
-        path: The file to write, on any of Beam's file systems.
+        path: The file or the folder to write, on any of Beam's file systems. A folder is made if
+            it is missing.
         keys: The name of the key column, or a name for each part of a tuple. Tables know the names
             of their keys, and need none.
 
@@ -65,34 +80,46 @@ class WriteSketches(Step):
         check_keys(self._keys or ())
 
     def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-        if not sketches.windowing.is_default():
-            raise F0Error(
-                "WriteSketches writes one file, so it needs the global window: put the window in "
-                "the key"
-            )
+        in_folder = self._is_folder(sketches)
         if is_partial(sketches):
             sketches = self._merged(sketches)
         options = sketches.pipeline.options
-        storage, path = (
-            Storage.of(options),
-            self._path if is_remote(self._path) else os.path.abspath(self._path),
+        storage = Storage.of(options)
+        path = self._path.rstrip("/") if is_remote(self._path) else os.path.abspath(self._path)
+        if not sketches.is_bounded:
+            return write_panes(sketches, Parts(self._keys, None), PaneFolder(path, storage))
+        temporary = options.get_all_options().get("temp_location")
+        waiting = Folder.inside(
+            temporary or (path if in_folder else _beside(path)), storage, ".f0-"
         )
-        beside = tempfile.gettempdir() if atomic.is_stream(path) else path.rpartition("/")[0] or "/"
-        folder = Folder.inside(
-            options.get_all_options().get("temp_location") or beside, storage, ".f0-"
-        )
-        parts = sketches | "Parts" >> Parts(self._keys, folder).over(sketches).with_output_types(
-            tuple[int, Any]
-        )
-        if self._keys is not None:  # so that no sketch at all still gives a file
-            none = sketches.pipeline | "None" >> beam.Create(
-                [(0, None)], reshuffle=False
-            ).with_output_types(tuple[int, Any])
-            parts = (parts, none) | beam.Flatten()
-        write = beam.FlatMap(_write, path, self._keys, folder).with_input_types(Any, Any, Any, Any)
-        written = parts | beam.GroupByKey() | "Write" >> write.with_output_types(tuple[int, str])
+        if in_folder:
+            paths = write_panes(sketches, Parts(self._keys, waiting), PaneFolder(path, storage))
+        else:
+            paths = self._one_file(sketches, path, waiting)
         # A runner may try the writing again until this shuffle has its output, so the parts stay.
-        return written | "Written" >> beam.GroupByKey() | "Tidy" >> beam.Map(_tidy, folder)
+        return _together(paths, "Written") | "Tidy" >> beam.FlatMap(_tidy, waiting)
+
+    def _is_folder(self, sketches: beam.PCollection) -> bool:
+        path = self._path
+        if path.endswith("/") or os.path.isdir(path):
+            return True
+        if sketches.is_bounded and sketches.windowing.is_default():
+            return False
+        if os.path.exists(path) or path.lower().endswith(".parquet"):
+            raise F0Error(
+                f"{path} names one file, which needs a bounded input in the global window: give "
+                "WriteSketches a folder, for a file for each window and pane"
+            )
+        return True
+
+    def _one_file(self, sketches: beam.PCollection, path: str, waiting: Folder) -> beam.PCollection:
+        gather = Parts(self._keys, waiting).over(sketches).with_output_types(Any)
+        parts = sketches | "Parts" >> gather
+        if self._keys is not None:  # so that no sketch at all still gives a file
+            none = beam.Create([None], reshuffle=False).with_output_types(Any)
+            parts = (parts, sketches.pipeline | "None" >> none) | beam.Flatten()
+        write = beam.FlatMap(_write, path, self._keys, waiting.storage)
+        return _together(parts, "Whole") | "Write" >> write.with_input_types(Any, Any, Any, Any)
 
     def _merged(self, parts: beam.PCollection) -> beam.PCollection:
         keyed = is_bulk(parts) or self._keys
@@ -100,3 +127,7 @@ class WriteSketches(Step):
 
     def display_data(self) -> dict[str, Any]:
         return {"path": self._path, "keys": str(self._keys)}
+
+
+def _beside(path: str) -> str:
+    return tempfile.gettempdir() if atomic.is_stream(path) else path.rpartition("/")[0] or "/"

@@ -1,7 +1,6 @@
 """Each pane against an exact count."""
 
 import collections
-import os
 import random
 
 import apache_beam as beam
@@ -10,15 +9,12 @@ import pytest
 from apache_beam.testing.test_stream import TestStream as Stream
 from apache_beam.transforms import trigger, window
 from beams import windowed
-from runners import PRISM
+from runners import ON_PRISM, STREAMING
 from truth import covered, within
 
 from f0beam.sketches import Bits, F0Error, Range
 from f0beam.transforms import CountDistinct, FindMin
 
-# .ci/run runs these on Prism too.
-RUNNER = PRISM if os.environ.get("F0_STREAM_ON_PRISM") else ["--runner=BundleBasedDirectRunner"]
-STREAMING = *RUNNER, "--streaming"
 RNG = random.Random(0)
 EVENTS = sorted(
     (RNG.choice((0, 100)) + RNG.randrange(40), RNG.choice("ab"), RNG.randrange(60))
@@ -45,7 +41,7 @@ def stream(events):
 
 
 def panes(name, values, transform):
-    if RUNNER is PRISM and name == "sessions":
+    if ON_PRISM and name == "sessions":
         pytest.skip("Prism splits these sessions, for Beam's own Count too")
     events = [(event[0], value) for event, value in zip(EVENTS, values, strict=True)]
     outputs, _ = windowed(
@@ -126,7 +122,7 @@ def test_no_bound_leaks_between_keys_or_windows(name):
 )
 @pytest.mark.parametrize("sets", [False, True])
 def test_early_and_late_panes(mode, expected, sets):
-    if RUNNER is PRISM and mode == trigger.AccumulationMode.ACCUMULATING:
+    if ON_PRISM and mode == trigger.AccumulationMode.ACCUMULATING:
         pytest.skip("Prism fires a late pane for each element, for Beam's own Count too")
 
     def at(time, *values):

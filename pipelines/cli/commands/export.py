@@ -32,9 +32,8 @@ def run(call: Invocation) -> None:
         sketch_file.check_keys(keys.column_names, THETA)
         schema = keys.schema.append(pa.field(THETA, pa.large_binary()))
         waiting.seek(0)
-        sketch_file.save(
-            call.arguments.save, call.storage, schema, _tables(keys, waiting, sizes), Hints()
-        )
+        contents = sketch_file.Contents(schema, _tables(keys, waiting, sizes), Hints())
+        sketch_file.save(call.arguments.save, call.storage, contents)
 
 
 def _tables(keys: pa.Table, waiting: IO[bytes], sizes: list[int]) -> Iterator[pa.Table]:
