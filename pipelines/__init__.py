@@ -3,9 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["BadInput", "ReadElements", "ReadSets", "ReadSketches", "WriteSketches", "count"]
+__all__ = [
+    "BadInput",
+    "ReadAllElements",
+    "ReadAllSets",
+    "ReadElements",
+    "ReadSets",
+    "ReadSketches",
+    "WriteSketches",
+    "count",
+]
 _MODULES = {
     "BadInput": "formats.faults",
+    "ReadAllElements": "io.read_all_elements",
+    "ReadAllSets": "io.read_all_sets",
     "ReadElements": "io.read_elements",
     "ReadSets": "io.read_sets",
     "ReadSketches": "io.read_sketches",
@@ -16,6 +27,8 @@ _MODULES = {
 if TYPE_CHECKING:
     from f0beam.pipelines.calls.function import count
     from f0beam.pipelines.formats.faults import BadInput
+    from f0beam.pipelines.io.read_all_elements import ReadAllElements
+    from f0beam.pipelines.io.read_all_sets import ReadAllSets
     from f0beam.pipelines.io.read_elements import ReadElements
     from f0beam.pipelines.io.read_sets import ReadSets
     from f0beam.pipelines.io.read_sketches import ReadSketches

@@ -1,4 +1,4 @@
-"""The steps that the three Read transforms share: listing, reading, and reporting."""
+"""The steps that the Read transforms share: listing, reading, and reporting."""
 
 import functools
 import inspect
@@ -15,7 +15,6 @@ from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import findings, reports
 from f0beam.pipelines.io.source import Source, splits_of
 from f0beam.pipelines.io.split import Split
-from f0beam.pipelines.reading.plan import ReadPlan
 from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.pipelines.sources.listing import find
@@ -55,21 +54,23 @@ _FAILED: dict[str, _Failure] = {}
 
 
 def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
-    if seed:
-        return
+    if not seed:
+        yield from ((split.number, split) for split in checked_splits(source, holds, "Read"))
+
+
+def checked_splits(source: Source, asked: str, reader: str) -> list[Split]:
+    """Those of a source that holds what is `asked`. The names of its transforms start with
+    `reader`. Files that are counted apart may be of both kinds."""
     plan, files = source.planned()
-    _check_holds(plan, holds)
-    if not files:  # else the first split tells of them
-        findings.logged([*plan.notices, *plan.suspicions])
-    yield from ((split.number, split) for split in splits_of(plan, files))
-
-
-def _check_holds(plan: ReadPlan, asked: str) -> None:
-    """Files that are counted apart may be of both kinds."""
     first = plan.opener.first
     holds = "Sets" if plan.output.holds in ("sets", "formulas") else "Elements"
     if first and asked not in (holds, "Sketches") and FILE not in plan.opener.request.selection.by:
-        raise F0Error(f"{first.file} holds {holds.lower()}, as it is read here: use Read{holds}")
+        raise F0Error(
+            f"{first.file} holds {holds.lower()}, as it is read here: use {reader}{holds}"
+        )
+    if not files:  # else the first split tells of them
+        findings.logged([*plan.notices, *plan.suspicions])
+    return splits_of(plan, files)
 
 
 class _ReadFn(beam.DoFn):
@@ -133,7 +134,7 @@ class ReadFiles(Step):
     def __init__(self, arguments: Mapping[str, Any]) -> None:
         """`arguments` are the `locals()` of the public constructor, as it starts."""
         super().__init__()
-        path, self._bulk = arguments["path"], arguments["bulk"]
+        path, self._bulk = arguments.get("path"), arguments["bulk"]
         self._outputs: list[str] = []
         self._weights: str | None = None
         if isinstance(path, Source):
@@ -145,7 +146,8 @@ class ReadFiles(Step):
             options["sketches"] = True
         if not isinstance(options.get("weights"), Mapping | None):
             self._weights = os.fspath(options.pop("weights"))
-        self._source = Source.of(patterns_of(path), Request.of(**options))
+        patterns = patterns_of(arguments["path"]) if "path" in arguments else []
+        self._source = Source.of(patterns, Request.of(**options))
 
     def _checked(self, unlisted: Mapping[str, Any]) -> dict[str, Any]:
         """Without the options that belong to a later step."""
@@ -182,8 +184,21 @@ class ReadFiles(Step):
         self._outputs = list(names or _OUTPUTS[:2])
         return self
 
-    def expand(self, begin: beam.pvalue.PBegin) -> Any:
-        pipeline, source = begin.pipeline, self._source
+    def expand(self, start: Any) -> Any:
+        splits = self._splits(start, self._source_in(start.pipeline))
+        items = splits | "Read" >> beam.ParDo(_ReadFn()).with_output_types(Any)
+        told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
+        outputs = {"reports": told}
+        if self._outputs != ["reports"]:
+            outputs |= self._findings(told)
+        rows = items | "Rows" >> beam.FlatMap(_only, KeyedBatch).with_output_types(KeyedBatch)
+        rows = self._in_bulk(rows) if self._bulk else self._by_key(rows)
+        if not self._outputs:
+            return rows
+        return {"rows": rows} | {name: outputs[name] for name in self._outputs}
+
+    def _source_in(self, pipeline: beam.Pipeline) -> Source:
+        source = self._source
         if source.plan is None:
             source = replace(source, storage=Storage.of(pipeline.options))
         if self._weights:
@@ -191,22 +206,20 @@ class ReadFiles(Step):
                 find([self._weights], source.storage).files[0], source.request.dialect.encoding
             )
             source = replace(source, request=source.request.with_weights(weights))
+        return source
+
+    def _splits(self, begin: Any, source: Source) -> beam.PCollection:
+        """Shared out between the workers."""
+        if isinstance(begin, beam.PCollection):
+            advice = "" if self._holds == "Sketches" else f": use ReadAll{self._holds}"
+            raise F0Error(f"{type(self).__name__} starts a pipeline, and takes no input{advice}")
         # Dask has no more partitions after a shuffle than its first step has elements.
-        seeds = range(_DASK_LANES if type(pipeline.runner).__name__ == "DaskRunner" else 1)
+        seeds = range(_DASK_LANES if type(begin.pipeline.runner).__name__ == "DaskRunner" else 1)
         splits = beam.FlatMap(_splits, source, self._holds).with_output_types(tuple[int, Any])
-        items = begin | "Start" >> beam.Create(seeds, reshuffle=False) | "List" >> splits | Spread()
-        items |= "Read" >> beam.ParDo(_ReadFn()).with_output_types(Any)
-        told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
-        outputs = {"reports": told}
-        if "bad_rows" in self._outputs:
-            outputs["bad_rows"] = findings.bad_rows_of(told)
-        if self._outputs != ["reports"]:
-            outputs["warnings"] = findings.warnings_of(told)
-        rows = items | "Rows" >> beam.FlatMap(_only, KeyedBatch).with_output_types(KeyedBatch)
-        rows = self._in_bulk(rows) if self._bulk else self._by_key(rows)
-        if not self._outputs:
-            return rows
-        return {"rows": rows} | {name: outputs[name] for name in self._outputs}
+        return begin | "Start" >> beam.Create(seeds, reshuffle=False) | "List" >> splits | Spread()
+
+    def _findings(self, told: beam.PCollection) -> dict[str, beam.PCollection]:
+        return findings.of_whole_input(told, "bad_rows" in self._outputs)
 
     def _in_bulk(self, batches: beam.PCollection) -> beam.PCollection:
         return marked(batches, Mark(bulk=True))
@@ -226,7 +239,7 @@ class ReadFiles(Step):
         patterns, request = self._source.patterns, self._source.request
         more = f" and {len(patterns) - 1:,} more" if len(patterns) > 1 else ""
         shown = {
-            "path": patterns[0] + more,
+            "path": patterns and patterns[0] + more,
             "format": request.dialect.format,
             "column": request.selection.columns,
             "range": tuple(map(str, request.selection.ranges)),

@@ -11,8 +11,9 @@ from f0beam.pipelines.formats.sets.genome import with_prefix
 
 @dataclass(frozen=True)
 class Report:
-    """Of the split with this `number`, which is part of this `file`."""
+    """Of the split with this `number` in its `run`, which is part of this `file`."""
 
+    run: str
     number: int
     file: str
 

@@ -36,7 +36,11 @@ class Source:
 
     @staticmethod
     def of(patterns: Sequence[str], request: Request) -> "Source":
-        return Source(zlib.compress(json.dumps(list(patterns)).encode(), 9), request)
+        return Source(_packed(patterns), request)
+
+    def named(self, patterns: Sequence[str]) -> "Source":
+        """The same call on other files."""
+        return replace(self, names=_packed(patterns))
 
     @property
     def patterns(self) -> list[str]:
@@ -54,6 +58,10 @@ class Source:
 
     def splits(self) -> list[Split]:
         return splits_of(*self.planned())
+
+
+def _packed(patterns: Sequence[str]) -> bytes:
+    return zlib.compress(json.dumps(list(patterns)).encode(), 9)
 
 
 def splits_of(plan: ReadPlan, files: Sequence[File]) -> list[Split]:

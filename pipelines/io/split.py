@@ -54,7 +54,7 @@ class _Tally:
 
 @dataclass(frozen=True)
 class Split:
-    """Part `number` of so many, in one `run` of a job."""
+    """Part `number` of so many, in one `run`: one listing of an input, named in hexadecimal."""
 
     number: int
     count: int
@@ -98,11 +98,12 @@ class Split:
     def _bad_rows(self, tally: _Tally, index: int) -> BadRows:
         rows = [(each.line, each.problem, each.content) for each in tally.waiting[:_BAD_ROWS]]
         del tally.waiting[:_BAD_ROWS]
-        return BadRows(self.number, self.part.file.name, index, rows)
+        return BadRows(self.run, self.number, self.part.file.name, index, rows)
 
     def _report(self, opened: Opened, log: Log, tally: _Tally) -> SplitReport:
         first = not self.part.span.start
         return SplitReport(
+            run=self.run,
             number=self.number,
             file=self.part.file.name,
             count=self.count,
@@ -131,7 +132,7 @@ class _Origin:
 
     @property
     def place(self) -> tuple[int, ...]:
-        return self.split.number, self.split.count, self.index
+        return self.split.number, self.split.count, int(self.split.run, 16), self.index
 
     def explain(self, error: F0Error) -> F0Error:
         part = self.split.part
