@@ -184,8 +184,8 @@ class ReadFiles(Step):
         self._outputs = list(names or _OUTPUTS[:2])
         return self
 
-    def expand(self, start: Any) -> Any:
-        splits = self._splits(start, self._source_in(start.pipeline))
+    def expand(self, begin: Any) -> Any:
+        splits = self._splits(begin, self._source_in(begin.pipeline))
         items = splits | "Read" >> beam.ParDo(_ReadFn()).with_output_types(Any)
         told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
         outputs = {"reports": told}
