@@ -6,7 +6,7 @@ import importlib
 import io
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
@@ -15,7 +15,7 @@ from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.detect import ending_of
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.sources import credentials
-from f0beam.pipelines.sources.retries import retried
+from f0beam.pipelines.sources.retries import is_conflict, retried
 from f0beam.pipelines.sources.stores.base import BeamStore, Entry, Store
 from f0beam.sketches.errors import F0Error
 
@@ -83,6 +83,20 @@ class Storage:
 
         retried(path, "written", step)
 
+    def replace(self, source: IO[bytes], path: str, version: str) -> str | None:
+        """The new version; or None, if the file no longer has this one."""
+
+        def step() -> str | None:
+            source.seek(0)
+            try:
+                return self.store(path).replace(source, path, version)
+            except Exception as error:
+                if is_conflict(error):
+                    return None
+                raise
+
+        return retried(path, "written", step)
+
     def remove_folder(self, path: str) -> None:
         """As far as it can. What is left there harms no result."""
         with contextlib.suppress(OSError, F0Error):
@@ -139,7 +153,7 @@ def _stands_for_folder(entry: Entry, folders: set[str]) -> bool:
 
 @dataclass(frozen=True)
 class RemoteFile(File):
-    storage: Storage = Storage()
+    storage: Storage = field(default=Storage(), repr=False)
 
     def open(self, sequential: bool = False) -> pa.NativeFile:
         return pa.PythonFile(_Ranges(self, sequential), "r")

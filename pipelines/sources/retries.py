@@ -42,6 +42,11 @@ def retried(path: str, doing: str, step: Callable[[], T]) -> T:
         time.sleep(pauses.pop(0))
 
 
+def is_conflict(error: BaseException) -> bool:
+    """Whether a conditional write failed because the object is no longer what it was."""
+    return _status(error) in (404, 409, _CHANGED)
+
+
 def _is_lasting(error: BaseException) -> bool:
     status = _status(error)
     if status is None:

@@ -18,8 +18,14 @@ _VARIABLE = "AZURE_STORAGE_CONNECTION_STRING"
 _ONCE: dict[str, Any] = {"retry_total": 0}  # the tries are left to the caller
 
 
+def _unchanged(version: str) -> dict[str, Any]:
+    return {"etag": f'"{version}"', "match_condition": MatchConditions.IfNotModified}
+
+
 class Azure(Store):
     """As in Beam, the options name the account; the one in a path is not used."""
+
+    conditional = True
 
     def __init__(self, options: Any, scheme: str) -> None:
         given = options.view_as(AzureOptions)
@@ -44,20 +50,24 @@ class Azure(Store):
         for blob in container.list_blobs(name or None, include=["metadata"], **_ONCE):
             marks = {key.lower(): value.lower() for key, value in (blob.metadata or {}).items()}
             if marks.get("hdi_isfolder") != "true":
-                yield Entry(f"{root}/{blob.name}", blob.size, blob.etag or "")
+                yield Entry(f"{root}/{blob.name}", blob.size, (blob.etag or "").strip('"'))
 
     def read(self, entry: Entry, start: int, size: int) -> bytes:
         container, name = self._place(entry.path)
-        same: dict[str, Any] = {}
-        if entry.version:
-            etag = '"' + entry.version.strip('"') + '"'
-            same = {"etag": etag, "match_condition": MatchConditions.IfNotModified}
+        same = _unchanged(entry.version) if entry.version else {}
         blob = container.download_blob(name, start, size, decompress=False, **same, **_ONCE)
         return bytes(blob.readall())
 
     def upload(self, source: IO[bytes], path: str) -> None:
         container, name = self._place(path)
         container.upload_blob(name, source, overwrite=True, **_ONCE)
+
+    def replace(self, source: IO[bytes], path: str, version: str) -> str:
+        container, name = self._place(path)
+        same = _unchanged(version) if version else {}
+        blob = container.get_blob_client(name)
+        answer = blob.upload_blob(source, overwrite=bool(version), **same, **_ONCE)
+        return str(answer["etag"]).strip('"')
 
     def delete(self, path: str) -> None:
         container, name = self._place(path)

@@ -3,7 +3,7 @@
 import shutil
 import uuid
 from collections.abc import Iterator
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, ClassVar, NamedTuple
 
 from f0beam.sketches.errors import F0Error
 
@@ -19,6 +19,8 @@ class Entry(NamedTuple):
 class Store:
     """It is made from Beam's `PipelineOptions`. Each method is one try, and may raise anything."""
 
+    conditional: ClassVar = False  # whether it has `replace`
+
     def __init__(self, options: Any, scheme: str) -> None:
         raise NotImplementedError
 
@@ -32,6 +34,11 @@ class Store:
 
     def upload(self, source: IO[bytes], path: str) -> None:
         """The object appears, or replaces another, whole or not at all."""
+        raise NotImplementedError
+
+    def replace(self, source: IO[bytes], path: str, version: str) -> str:
+        """As `upload`, if the object still has this version, or for "" if there is none. Returns
+        the new version. Otherwise it fails with the status 404, 409 or 412."""
         raise NotImplementedError
 
     def delete(self, path: str) -> None:

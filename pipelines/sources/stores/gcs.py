@@ -17,6 +17,8 @@ _CHUNK = 16 << 20  # of an upload
 class Gcs(Store):
     """Every call leaves the tries to its caller."""
 
+    conditional = True
+
     def __init__(self, options: Any, scheme: str) -> None:
         """Beam's own file system looks for credentials even with `--no_auth`, for half a minute."""
         anonymous = (
@@ -45,9 +47,18 @@ class Gcs(Store):
         return bytes(data)
 
     def upload(self, source: IO[bytes], path: str) -> None:
+        self._uploaded(source, path, None)
+
+    def replace(self, source: IO[bytes], path: str, version: str) -> str:
+        return str(self._uploaded(source, path, int(version or 0)).generation)
+
+    def _uploaded(self, source: IO[bytes], path: str, generation: int | None) -> Any:
         size, blob = source.seek(0, os.SEEK_END), self._blob(path)
         blob.chunk_size = _CHUNK
-        blob.upload_from_file(source, rewind=True, size=size, retry=None)
+        blob.upload_from_file(
+            source, rewind=True, size=size, retry=None, if_generation_match=generation
+        )
+        return blob
 
     def delete(self, path: str) -> None:
         with contextlib.suppress(NotFound):

@@ -10,6 +10,8 @@ from f0beam.pipelines.sources.stores.base import Entry, Store
 
 
 class S3(Store):
+    conditional = True
+
     def __init__(self, options: Any, scheme: str) -> None:
         self._client = Client(options).client
 
@@ -30,6 +32,13 @@ class S3(Store):
 
     def upload(self, source: IO[bytes], path: str) -> None:
         self._client.upload_fileobj(_Unclosed(source), *_place(path))
+
+    def replace(self, source: IO[bytes], path: str, version: str) -> str:
+        bucket, key = _place(path)
+        condition = {"IfMatch": version} if version else {"IfNoneMatch": "*"}
+        return str(
+            self._client.put_object(Bucket=bucket, Key=key, Body=source, **condition)["ETag"]
+        )
 
     def delete(self, path: str) -> None:
         bucket, key = _place(path)
