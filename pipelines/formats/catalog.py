@@ -11,6 +11,7 @@ class Format:
     endings: tuple[str, ...] = ()  # of files' names
     options: tuple[str, ...] = ()  # the fields of `Dialect` that it takes
     table: bool = True  # False if each row is a set, so that there is no column to count
+    by_lines: bool = False  # whether the top of a file tells all that is needed to read a later row
 
     def load(self) -> Any:
         module, _, name = self.scan.partition(":")
@@ -27,17 +28,23 @@ FORMATS = {
         "tables.delimited:CsvScan",
         ("csv", "tsv", "tab", "psv"),
         ("encoding", "delimiter", "header", "no_header", "no_quotes", "escape"),
+        by_lines=True,
     ),
     "jsonl": Format(
-        "tables.json_array:open_json", ("jsonl", "ndjson", "json"), ("encoding", "records")
+        "tables.json_array:open_json",
+        ("jsonl", "ndjson", "json"),
+        ("encoding", "records"),
+        by_lines=True,
     ),
     "xlsx": Format(
         "tables.workbook:WorkbookScan", ("xlsx", "xlsm"), ("sheet", "header", "no_header")
     ),
     "psql": Format("tables.ruled:RuledScan", (), ("encoding",)),
-    "w3c": Format("tables.w3c:W3cScan", (), ("encoding",)),
-    "access_log": Format("tables.access_log:AccessLogScan", (), ("encoding",)),
-    "lines": Format("tables.lines:LinesScan", ("txt", "log", "lst", "list"), ("encoding",)),
+    "w3c": Format("tables.w3c:W3cScan", (), ("encoding",), by_lines=True),
+    "access_log": Format("tables.access_log:AccessLogScan", (), ("encoding",), by_lines=True),
+    "lines": Format(
+        "tables.lines:LinesScan", ("txt", "log", "lst", "list"), ("encoding",), by_lines=True
+    ),
     "dnf": Format(
         "formulas.dnf:DnfScan", ("dnf",), ("encoding", "variables", "weights", "task"), table=False
     ),
@@ -52,12 +59,14 @@ FORMATS = {
         ("ip", "ips", "cidr", "netset", "ipset", "p2p"),
         ("encoding", "masks"),
         table=False,
+        by_lines=True,
     ),
     "bed": Format(
         "sets.bed:BedScan",
         ("bed", "narrowpeak", "broadpeak", "gappedpeak", "bedgraph", "bdg", "bg"),
         (*_GENOME, "blocks"),
         table=False,
+        by_lines=True,
     ),
     "gff": Format("sets.gff:GffScan", ("gff", "gff3", "gtf"), _GENOME, table=False),
     "vcf": Format("sets.vcf:VcfScan", ("vcf", "gvcf"), _GENOME, table=False),
@@ -65,6 +74,10 @@ FORMATS = {
         "sets.interval_list:IntervalListScan", ("interval_list",), _GENOME, table=False
     ),
     "sets": Format(
-        "sets.json_sets:SetsScan", ("sets",), ("encoding", "variables", "weights"), table=False
+        "sets.json_sets:SetsScan",
+        ("sets",),
+        ("encoding", "variables", "weights"),
+        table=False,
+        by_lines=True,
     ),
 }

@@ -1,5 +1,7 @@
 """What can be wrong with a file's content. Each error has fields, beside its message."""
 
+from typing import Self
+
 from f0beam.sketches.errors import F0Error
 
 # What a `Surprise` asks to change, and the meaning of its value.
@@ -30,10 +32,14 @@ class BadInput(F0Error):
         self.file = file
         self.line = line
 
-    @staticmethod
-    def of(file: str, problem: str, line: int | None = None, unit: str = "line") -> "BadInput":
+    @classmethod
+    def of(cls, file: str, problem: str, line: int | None = None, unit: str = "line") -> Self:
         place = f"{file}, {unit} {line}" if line else file
-        return BadInput(f"{place}: {problem}", file, line)
+        return cls(f"{place}: {problem}", file, line)
+
+
+class WrongColumn(BadInput):
+    """The file is sound, but the call names a column that it lacks, or names none."""
 
 
 class Surprise(BadInput):

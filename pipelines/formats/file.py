@@ -27,6 +27,16 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Excerpt:
+    """Of a copy that holds the new lines of a text which grows. Before them is a preamble, such as
+    a header, which only tells how to read them. `omitted` lines of the text lie in between."""
+
+    preamble_bytes: int
+    preamble_lines: int
+    omitted: int
+
+
+@dataclass(frozen=True)
 class File:
     """`name` is what the user knows it by; a pipe is read from a copy at another `path`.
 
@@ -40,6 +50,13 @@ class File:
     version: str = ""
     folders: Mapping[str, str | None] = field(default_factory=dict, compare=False)
     lake: LakeEntry | None = field(default=None, compare=False)
+    excerpt: Excerpt | None = field(default=None, compare=False)
+
+    def original_line(self, line: int) -> int:
+        """The number of a line in what the user knows by `name`."""
+        if self.excerpt is None or line <= self.excerpt.preamble_lines:
+            return line
+        return line + self.excerpt.omitted
 
     @property
     def partitions(self) -> Mapping[str, pa.Array]:

@@ -139,7 +139,9 @@ class Scan:
         self.warnings.append(f"{self.file.name}: {warning}")
 
     def fail(self, problem: str, line: int | None = None) -> BadInput:
-        return BadInput.of(self.file.name, problem, line, self.unit)
+        return BadInput.of(
+            self.file.name, problem, line and self.file.original_line(line), self.unit
+        )
 
     def explain(self, error: F0Error, span: Span, line: int | None = None) -> F0Error:
         """An error that arose from this span's content, with the file's name in it; and the `line`
@@ -150,7 +152,8 @@ class Scan:
             return error
         message = f"{self.file.name}: {error.args[0]}"
         if line:
-            message += f" (in the rows from {self.unit} {self.lines_before(span) + line})"
+            first = self.file.original_line(self.lines_before(span) + line)
+            message += f" (in the rows from {self.unit} {first})"
         explained = type(error)(message, *error.args[1:])
         explained.file = self.file.name
         return explained

@@ -1,5 +1,6 @@
 """A temporary folder that several machines share, here or remote."""
 
+import collections
 import os
 import shutil
 import uuid
@@ -12,7 +13,7 @@ from f0beam.pipelines.io import atomic
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error
 
-_CLOSED: set[str] = set()
+_CLOSED: collections.deque[str] = collections.deque(maxlen=1024)  # of the latest jobs
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Folder:
 
     def close(self) -> None:
         """Remove it for good: workers of this process that outlive their job cannot put it back."""
-        _CLOSED.add(self.path)
+        _CLOSED.append(self.path)
         self.remove()
 
     def remove(self) -> None:

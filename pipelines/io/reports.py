@@ -41,6 +41,7 @@ class SplitReport(Report):
     names: list[str]
     warnings: list[str]
     suspicions: dict[str, bool] = field(default_factory=dict)  # and whether each still stands
+    omitted: int = 0  # lines that lie before the file's rows, if it is an excerpt
 
 
 class BadRow(NamedTuple):
@@ -65,7 +66,7 @@ def lines_before(reports: Iterable[Report]) -> dict[int, int]:
     """Of each split, in its file."""
     before, lines = {}, 0
     for report in in_order(reports):
-        before[report.number] = lines = 0 if report.first else lines
+        before[report.number] = lines = report.omitted if report.first else lines
         lines += report.lines
     return before
 

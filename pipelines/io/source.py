@@ -24,8 +24,8 @@ _MANY_FILES = 64
 
 @dataclass(frozen=True)
 class Source:
-    """What a job's graph holds of its input. A worker lists the files, and makes the `plan` unless
-    whoever started the job has."""
+    """What a job's graph holds of its input. A worker lists the files and makes the `plan`, unless
+    whoever started the job has `chosen` some, or has made it."""
 
     names: bytes  # compressed, since a shell may expand a glob into a great many
     request: Request
@@ -33,6 +33,7 @@ class Source:
     pipes: Mapping[str, File] = field(default_factory=dict)
     root: str = field(default_factory=os.getcwd)
     plan: ReadPlan | None = None
+    chosen: Listing | None = None
 
     @staticmethod
     def of(patterns: Sequence[str], request: Request) -> "Source":
@@ -47,6 +48,8 @@ class Source:
         return list(json.loads(zlib.decompress(self.names)))
 
     def listing(self) -> Listing:
+        if self.chosen is not None:
+            return self.chosen
         root = self.root if os.path.isdir(self.root) and self.root != os.getcwd() else ""
         return find(self.patterns, self.storage, self.pipes, root)
 

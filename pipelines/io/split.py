@@ -101,7 +101,7 @@ class Split:
         return BadRows(self.run, self.number, self.part.file.name, index, rows)
 
     def _report(self, opened: Opened, log: Log, tally: _Tally) -> SplitReport:
-        first = not self.part.span.start
+        first, excerpt = not self.part.span.start, self.part.file.excerpt
         return SplitReport(
             run=self.run,
             number=self.number,
@@ -117,6 +117,7 @@ class Split:
             names=sorted(tally.sequences),
             warnings=[*self.warnings, *(opened.warnings if first else ()), *log.warnings],
             suspicions={each: each not in tally.cleared for each in self.part.plan.suspicions},
+            omitted=excerpt.omitted if excerpt else 0,
         )
 
 

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator
 
-from f0beam.pipelines.formats.faults import BadInput, Surprise
+from f0beam.pipelines.formats.faults import BadInput, Surprise, WrongColumn
 from f0beam.pipelines.formats.file import StorageError
 from f0beam.sketches import errors
 from f0beam.sketches.errors import F0Error
 from f0beam.transforms.errors import carried
 
 _OURS: list[type[Exception]] = [F0Error, BadInput, Surprise, errors.Timeout, errors.OutOfMemory]
-_OURS += [*F0Error.__subclasses__(), StorageError, MemoryError]
+_OURS += [*F0Error.__subclasses__(), WrongColumn, StorageError, MemoryError]
 _CLASSES = {cls.__name__: cls for cls in _OURS}
 # The line that ends a traceback, as Python writes it; Beam may add the name of the step.
 _LAST_LINE = re.compile(

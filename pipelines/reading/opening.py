@@ -12,7 +12,7 @@ from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches, missing
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.detect import detect
-from f0beam.pipelines.formats.faults import BadInput, Unreadable
+from f0beam.pipelines.formats.faults import BadInput, Unreadable, WrongColumn
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.scan import Bounds, Field, Projection, Scan, Sought, Wanted
 from f0beam.pipelines.formats.stored import open_stored
@@ -33,7 +33,7 @@ def open_scan(file: File, request: Request, sought: Sought) -> Scan:
             return open_stored(file, request.dialect, request.stored.column, request.expansion)
         return _by_format(file, request, sought)
     except Unreadable as error:
-        raise BadInput.of(file.name, str(error), error.line) from None
+        raise BadInput.of(file.name, str(error), file.original_line(error.line)) from None
     except F0Error as error:
         if error.file is not None:
             raise
@@ -67,8 +67,10 @@ def lacks(scan: Scan, name: str) -> BadInput:
     """The error for a column that is not there."""
     known = [*scan.names, *scan.file.folders, *scan.file.partitions]
     if scan.fixed_columns:
-        return scan.fail(f"this format has no key {name!r}, only {', '.join([*known, FILE])}")
-    return scan.fail(missing(name, known) + scan.advice if known else "it has no keys")
+        problem = f"this format has no key {name!r}, only {', '.join([*known, FILE])}"
+    else:
+        problem = missing(name, known) + scan.advice if known else "it has no keys"
+    return WrongColumn.of(scan.file.name, problem)
 
 
 def projection_of(

@@ -8,13 +8,14 @@ import pyarrow as pa
 from f0beam.pipelines.formats.batch import SKETCHES, Batch
 from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
-from f0beam.pipelines.formats.scan import Log
+from f0beam.pipelines.formats.scan import Log, Scan
 from f0beam.pipelines.reading import assembly
 from f0beam.pipelines.reading.assembly import Stage
 from f0beam.pipelines.reading.idle import Idle
 from f0beam.pipelines.reading.opening import Opened, Opener
 from f0beam.pipelines.reading.pruning import FileFilter
 from f0beam.pipelines.reading.stages.keys import Key, keys_of, with_shared_keys
+from f0beam.pipelines.reading.stages.preambles import after_line
 from f0beam.pipelines.reading.stages.sketches import line_of
 from f0beam.sketches import Bits, CorruptSketch, F0Error, Reals, Sketch, from_bytes
 from f0beam.sketches.rows import KeyedBatch
@@ -66,9 +67,13 @@ class ReadPlan:
 
     def staged(self, opened: Opened, span: Span, log: Log) -> Iterator[Batch]:
         """The batches of a span, as the last stage leaves them."""
-        if opened.projection is not None:
-            for batch in opened.scan.batches(span, opened.projection, log):
-                yield assembly.run(self.stages, batch)
+        if opened.projection is None:
+            return
+        preamble = _preamble_lines(opened.scan, span)
+        for batch in opened.scan.batches(span, opened.projection, log):
+            if log.first <= preamble:
+                batch = after_line(batch, preamble)
+            yield assembly.run(self.stages, batch)
 
     def keyed(self, batch: Batch) -> Iterator[KeyedBatch]:
         """The rows of a staged batch, for the sketches of their keys."""
@@ -99,6 +104,14 @@ class ReadPlan:
             except Unreadable as located:
                 return opened.scan.explain(located, span)
         return opened.scan.explain(error, span, line)
+
+
+def _preamble_lines(scan: Scan, span: Span) -> int:
+    """How many of the span's first lines are those of an excerpt's preamble."""
+    excerpt = scan.file.excerpt
+    if excerpt is None or span.start >= excerpt.preamble_bytes:
+        return 0
+    return excerpt.preamble_lines - scan.lines_before(span)
 
 
 def bad_rows(batch: Batch) -> Iterator[Unreadable]:

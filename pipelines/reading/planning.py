@@ -48,6 +48,7 @@ def plan_together(calls: Sequence[tuple[Request, Listing]]) -> list[Planned]:
         kinds = (
             paths_of(every_file, (), request.typing.nulls).kinds if len(calls) > 1 else own.kinds
         )
+        kinds = {**kinds, **dict.fromkeys(request.lessons.text_folders, "text")}
         surveyed.append(_surveyed(request, listing.files, replace(own, kinds=kinds)))
     planned = []
     for (request, listing), (schema, files) in zip(calls, surveyed, strict=True):

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from f0beam.pipelines.columns.addresses import FAMILIES
 from f0beam.pipelines.columns.convert import TYPES
 from f0beam.pipelines.columns.names import fold
 from f0beam.pipelines.columns.times import Clock
@@ -176,10 +177,14 @@ class Stored:
 
 @dataclass(frozen=True)
 class Lessons:
-    """What an earlier run of the same call found beyond the reach of the survey."""
+    """What an earlier run of the same call found beyond the reach of the survey: further down, or
+    in files that this run does not read."""
 
-    fractions: frozenset[str] = frozenset()
-    both_families: bool = False
+    fractions: frozenset[str] = frozenset()  # JSON fields with numbers that are not whole
+    families: frozenset[str] = frozenset()  # of the addresses in ranges
+    columns: frozenset[str] = frozenset()  # of those that the call names, the ones that exist
+    header: tuple[str, ...] = ()  # of the first file
+    text_folders: frozenset[str] = frozenset()  # folders with values that can only be text
 
 
 @dataclass(frozen=True)
@@ -268,7 +273,7 @@ class Request:
         if surprise.change == faults.FRACTIONS:
             lessons = replace(lessons, fractions=lessons.fractions | {surprise.value})
         elif surprise.change == faults.BOTH_FAMILIES:
-            lessons = replace(lessons, both_families=True)
+            lessons = replace(lessons, families=frozenset(FAMILIES))
         elif surprise.change == faults.SPLIT_BYTES:
             return replace(self, split_bytes=max(self.split_bytes, int(surprise.value)))
         return replace(self, lessons=lessons)

@@ -96,7 +96,7 @@ class Sampler:
                     return Families(frozenset(seen))
             if number >= sampled and seen and not has_any:
                 return Families(frozenset(seen), complete=False)
-        return Families(frozenset(seen))
+        return Families(frozenset(seen), wild=has_any)
 
     def _batches(
         self, scan: Scan, names: Sequence[str], rows: int | None = None

@@ -51,10 +51,12 @@ class Families:
 
     seen: frozenset[str] = frozenset()
     complete: bool = True  # False if rows that were not looked at may have another
+    wild: bool = False  # whether a cell says `any`, whose meaning depends on the others
 
     def __or__(self, other: "Families") -> "Families":
         seen = self.seen | other.seen
-        return Families(seen, len(seen) == 2 or (self.complete and other.complete))
+        complete = len(seen) == 2 or (self.complete and other.complete)
+        return Families(seen, complete, self.wild or other.wild)
 
     @property
     def present(self) -> list[str]:

@@ -16,7 +16,7 @@ from f0beam.pipelines.reading.pruning import path_column
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.reading.sampling import Sampler
 from f0beam.pipelines.reading.schema import Column, Families, Paths, Schema, StoredFacts
-from f0beam.pipelines.reading.uses import Uses, sought_by, uses_of
+from f0beam.pipelines.reading.uses import Uses, known_names, sought_by, uses_of
 
 _SAMPLED = 32  # files that are opened, beside one for each ending
 _WIDEST_HEADER = 5000  # that is handed on to parts without one
@@ -89,7 +89,7 @@ class _Looker:
         if not self.filled:
             next((scan for scan in self._more() if not scan.empty), None)
         uses = uses_of(self._request, self.scans, self._paths.names)
-        known = [*self._paths.names, *(name for scan in self.scans for name in scan.names)]
+        known = known_names(self._request, self.scans, self._paths.names)
         nowhere = [name for name in uses.names if not matches(name, known)]
         if not nowhere or not self.filled:
             return uses
@@ -147,14 +147,15 @@ class _Looker:
         return columns
 
     def families(self, sampler: Sampler, columns: dict[str, Column]) -> Families:
-        if self._request.lessons.both_families:
-            return Families(frozenset(FAMILIES))
+        known = Families(self._request.lessons.families)
+        if len(known.seen) == len(FAMILIES):
+            return known
         names = _address_columns(self._request, sampler.uses, columns)
         if not names:
-            return Families()
+            return known
         sampled = self.filled
         more = (scan for scan in self._more() if not scan.empty)
-        return sampler.families(itertools.chain(sampled, more), names, len(sampled))
+        return known | sampler.families(itertools.chain(sampled, more), names, len(sampled))
 
 
 def _address_columns(request: Request, uses: Uses, columns: dict[str, Column]) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.formats.faults import WrongColumn
 from f0beam.pipelines.formats.scan import Scan, Sought
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches.windows import END, START
@@ -51,7 +52,14 @@ def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
 
     names = tuple(name for name in asked if not is_optional(name))
     optional = tuple(name for name in asked if name not in names)
-    return Sought(names, optional, table=bool(selection.columns or selection.ranges))
+    table = bool(selection.columns or selection.ranges)
+    return Sought(names, optional, table, request.lessons.header)
+
+
+def known_names(request: Request, scans: Sequence[Scan], path_names: Sequence[str]) -> list[str]:
+    """The columns that some file is known to have."""
+    in_files = (name for scan in scans for name in scan.names)
+    return [*path_names, *in_files, *request.lessons.columns]
 
 
 def uses_of(
@@ -59,7 +67,7 @@ def uses_of(
 ) -> Uses:
     """`scans` are the files that were looked at, and `stored` the keys that sketches keep."""
     selection = request.selection
-    known = [*path_names, *(name for scan in scans for name in scan.names)]
+    known = known_names(request, scans, path_names)
     ends = _columns_among(request, [end for each in selection.ranges for end in each.ends], known)
     steps = _columns_among(request, [each.step for each in selection.ranges if each.step], known)
     keys = _keys(request, scans, stored)
@@ -113,7 +121,8 @@ def _sole_value(request: Request, scans: Sequence[Scan]) -> str | None:
 def sole_column(scan: Scan) -> str:
     if len(scan.names) != 1:
         shown = ", ".join(repr(name[:60]) for name in scan.names[:20])
-        raise scan.fail(f"say what to count with --column or --range; the columns are {shown}")
+        problem = f"say what to count with --column or --range; the columns are {shown}"
+        raise WrongColumn.of(scan.file.name, problem)
     return scan.names[0]
 
 

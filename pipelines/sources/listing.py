@@ -4,11 +4,12 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import IO, NamedTuple
 from urllib.parse import unquote
 
+from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.sources.lakes import tables
 from f0beam.pipelines.sources.lakes.places import Table
@@ -16,6 +17,7 @@ from f0beam.pipelines.sources.remote import Storage
 from f0beam.pipelines.sources.trees import WILDCARD, LocalTree, Tree, is_hidden
 from f0beam.sketches.errors import F0Error
 
+STANDARD_INPUT = "standard input"
 _NULL = ("__HIVE_DEFAULT_PARTITION__", "NULL")  # the second is DuckDB's
 
 
@@ -33,11 +35,15 @@ def find(
     storage: Storage = Storage(),
     pipes: Mapping[str, File] | None = None,
     root: str = "",
+    patient: bool = False,
 ) -> Listing:
     """Each file once. A name that exists is taken as it is, and otherwise as a glob. Files in a
     folder whose names start with "." or "_" are left out, as Hadoop's markers are. `pipes` are the
-    copies that `copy_pipes` made, and `root` the folder that relative names start from."""
-    finder = _Finder(LocalTree(root, storage))
+    copies that `copy_pipes` made, and `root` the folder that relative names start from.
+
+    For a `patient` caller files come and go: a pattern without any is only a warning, and one that
+    goes while it is listed is left out."""
+    finder = _Finder(LocalTree(root, storage), patient)
     for pattern in patterns:
         if pipes and pattern in pipes:
             finder.keep(pipes[pattern])
@@ -47,8 +53,9 @@ def find(
 
 
 class _Finder:
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, patient: bool) -> None:
         self._tree = tree
+        self._patient = patient
         self._files: dict[tuple[str, str], File] = {}  # by path, and by the table that names it
         self._loose: list[File] = []  # those that no table's log gave
         self._below: set[str] = set()  # the columns of folders below what a pattern names
@@ -68,11 +75,27 @@ class _Finder:
             files += own
             any_table = any_table or has_table
         if not files and not any_table:  # only a table's log can say that there is no row
-            raise F0Error(f"no file matches {pattern}")
+            self._lacks(f"no file matches {pattern}")
         depth = (pattern.rstrip("/") + "/" if literal else WILDCARD.split(pattern)[0]).count("/")
         for file in files:
             self.keep(file)
             self._below.update(_folder_values("/".join(_folders_of(file).split("/")[depth:])))
+
+    def _lacks(self, problem: str) -> None:
+        if not self._patient:
+            raise F0Error(problem)
+        self._warnings.append(problem)
+
+    def _plain(self, tree: Tree, names: Iterable[str]) -> list[File]:
+        files = []
+        for name in names:
+            try:
+                files.append(tree.file(name))
+            except BadInput:
+                if not self._patient or tree.exists(name):
+                    raise
+        self._loose += files
+        return files
 
     def _named(self, tree: Tree, name: str) -> tuple[list[File], bool]:
         """The files that a name stands for, and whether any table was among them."""
@@ -80,8 +103,7 @@ class _Finder:
             return self._inside(tree, name)
         if table := tables.table_of_metadata(tree, name):
             return self._of_table(table, name), True
-        self._loose.append(tree.file(name))
-        return self._loose[-1:], False
+        return self._plain(tree, [name]), False
 
     def _inside(self, tree: Tree, folder: str) -> tuple[list[File], bool]:
         start = folder.rstrip("/") + "/"
@@ -90,13 +112,12 @@ class _Finder:
         shown = [t for t in every_table if not is_hidden(f"{t.root}/"[len(start) :])]
         of_tables = [file for table in shown for file in self._of_table(table)]
         roots = tuple("" if table.root == "." else f"{table.root}/" for table in every_table)
-        plain = [
-            tree.file(name)
+        plain = (
+            name
             for name in names
             if not is_hidden(name.removeprefix(start)) and not name.startswith(roots)
-        ]
-        self._loose += plain
-        return of_tables + plain, bool(shown)
+        )
+        return of_tables + self._plain(tree, plain), bool(shown)
 
     def _of_table(self, table: Table, metadata_file: str | None = None) -> list[File]:
         other = self._snapshots.setdefault(table.root, metadata_file)
@@ -108,7 +129,7 @@ class _Finder:
         strays = tables.uncommitted(list(dict.fromkeys(self._loose)), self._tree, self._warnings)
         files = [_with_folders(file) for file in self._files.values() if file not in strays]
         if self._files and not files:
-            raise F0Error(f"no file that is named was committed: {self._warnings[-1]}")
+            self._lacks(f"no file that is named was committed: {self._warnings[-1]}")
         folders = dict.fromkeys(name for file in files for name in file.folders)
         varying = {name for name in folders if len({file.folders.get(name) for file in files}) > 1}
         keys = [name for name in folders if name in varying or name in self._below]
@@ -137,14 +158,23 @@ def _folder_values(name: str) -> dict[str, str | None]:
     }
 
 
+def pipe_names(patterns: Sequence[str]) -> list[str]:
+    """Those that can be read only once: pipes, and "-" for standard input."""
+    return [
+        name
+        for name in dict.fromkeys(patterns)
+        if name == "-"
+        or (os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)))
+    ]
+
+
 def copy_pipes(patterns: Sequence[str], folder: str) -> dict[str, File]:
-    """Pipes, and "-" for standard input, can be read only once, so they are copied into
-    `folder`."""
+    """Copies each pipe among them into `folder`."""
     pipes = {}
-    for name in dict.fromkeys(patterns):
+    for name in pipe_names(patterns):
         if name == "-":
-            pipes[name] = _copy("standard input", sys.stdin.buffer, folder)
-        elif os.path.exists(name) and not (os.path.isfile(name) or os.path.isdir(name)):
+            pipes[name] = _copy(STANDARD_INPUT, sys.stdin.buffer, folder)
+        else:
             with open(name, "rb") as pipe:
                 pipes[name] = _copy(name, pipe, folder)
     return pipes

@@ -82,7 +82,8 @@ class LocalTree:
 
     @staticmethod
     def _unlisted(error: OSError) -> None:
-        raise F0Error(f"{error.filename} cannot be listed: {error.strerror}")
+        if not isinstance(error, FileNotFoundError):  # else it was removed a moment ago
+            raise F0Error(f"{error.filename} cannot be listed: {error.strerror}")
 
     def file(self, name: str) -> File:
         shown = os.fsencode(name).decode(errors="backslashreplace")

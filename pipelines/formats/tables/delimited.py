@@ -29,6 +29,7 @@ _ENGLISH_FOOTER = re.compile(r"\(\d+ rows?( affected)?\)")
 _DUMP_NULL = "\\N"
 # Whether a column has a word without quotes, by file, column and word. Every split may ask.
 _BARE: dict[tuple[File, int, str], bool] = {}
+_MOST_REMEMBERED = 4096
 
 
 @dataclass(frozen=True)
@@ -247,9 +248,12 @@ class CsvScan(TextScan):
         """Whether a quoted cell is a value, though `--null` names its word. It is where the column
         has the word bare too; else the writer may just quote all text."""
         key = self.file, wanted.place, word
-        if key not in _BARE:
-            _BARE[key] = self._has_bare(wanted.place, word)
-        if _BARE[key]:
+        bare = _BARE.get(key)
+        if bare is None:
+            if len(_BARE) >= _MOST_REMEMBERED:
+                _BARE.clear()
+            bare = _BARE[key] = self._has_bare(wanted.place, word)
+        if bare:
             return True
         if word != "NA" or self._all_quoted:
             return False

@@ -18,10 +18,14 @@ _ANOTHER = re.compile(r"[ \t]*[{,]")
 
 
 def open_json(file: File, dialect: Dialect, sought: Sought) -> JsonScan:
+    return json_scan_for(file, dialect)(file, dialect, sought)
+
+
+def json_scan_for(file: File, dialect: Dialect) -> type[JsonScan]:
     text = Text(file, dialect.encoding)
     if dialect.records or text.opening.startswith("["):
-        return JsonArrayScan(file, dialect, sought)
-    return (JsonObjectsScan if _is_run_of_objects(text) else JsonScan)(file, dialect, sought)
+        return JsonArrayScan
+    return JsonObjectsScan if _is_run_of_objects(text) else JsonScan
 
 
 def _is_run_of_objects(text: Text) -> bool:

@@ -31,12 +31,16 @@ class W3cScan(TextScan):
         found = (FIELDS.match(line) for _, line in self.text.lines_with(b"#Fields:", b"#fields\t"))
         directives = [each for each in found if each]
         self._layouts = list(dict.fromkeys(tuple(each[1].split()) for each in directives))
+        self._latest = directives[-1].string if directives else ""
         self._quotes = any(each[0].startswith("#Fields:") for each in directives)  # Zeek has none
         self.empty = not self.text.opening
         if not self._layouts and not self.empty:
             raise self.fail("no line `#Fields:` names its columns")
         names = dict.fromkeys(name for layout in self._layouts for name in layout)
         self.fields = [Field(name) for name in names]
+
+    def latest_header(self) -> str:
+        return self._latest
 
     def spans(self, projection: Projection, size: int) -> list[Span]:
         return super().spans(projection, size) if len(self._layouts) < 2 else [Span(0, None)]

@@ -90,12 +90,16 @@ class _Transcoder:
         return size
 
 
+def compression_of(start: bytes) -> str | None:
+    return next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, start)), None)
+
+
 class Text:
     """A text file. Compression and byte-order marks are told by content, not by name."""
 
     def __init__(self, file: File, encoding: str | None) -> None:
-        self.file, start = file, file.start(16)
-        self._compression = next((c for c, m in _COMPRESSIONS.items() if re.match(m, start)), None)
+        self.file = file
+        self._compression = compression_of(file.start(16))
         with file.reading(), self._raw() as stream:
             start = bytes(stream.read(4096))
         marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
@@ -180,7 +184,10 @@ class Text:
                 text = block.text(0, block.size - 1, "surrogateescape")
                 yield from enumerate(text.split("\n"), block.line + 1)
         except Unreadable as error:
-            raise BadInput.of(self.file.name, error.problem, error.line) from None
+            raise self._located(error) from None
+
+    def _located(self, error: Unreadable) -> BadInput:
+        return BadInput.of(self.file.name, error.problem, self.file.original_line(error.line))
 
     def lines_before(self, offset: int) -> int:
         """How many lines lie before this start of a line."""
@@ -198,7 +205,7 @@ class Text:
                         at = data.find(mark, data.index(b"\n", at))
                 yield from block.describe_all(np.array(sorted(starts), np.int64))
         except Unreadable as error:
-            raise BadInput.of(self.file.name, error.problem, error.line) from None
+            raise self._located(error) from None
 
 
 def _unmarked(start: bytes) -> str:

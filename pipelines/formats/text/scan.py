@@ -30,6 +30,10 @@ class TextScan(Scan):
         """Where the first row at or after this byte starts."""
         return self.text.line_start(offset)
 
+    def latest_header(self) -> str:
+        """In a format whose columns may change on the way, the last line that names them."""
+        return ""
+
     def size_for(self, projection: Projection) -> int:
         """The bytes of a block."""
         return SMALL_BLOCK if projection.batch_rows else self.block_size
