@@ -34,6 +34,7 @@ from f0beam.transforms.gather import Gatherer
 _ON_TIME = "on-time"
 _TIMINGS = {PaneInfoTiming.EARLY: "early", PaneInfoTiming.LATE: "late"}
 _MICROS = 10**6
+_YEAR_ONE = -62_135_596_800 * _MICROS
 _DIGEST_LETTERS = 32
 
 
@@ -45,8 +46,13 @@ class _Pane:
     firing: str
 
     @property
+    def undated(self) -> bool:
+        """An element that was given no timestamp has Beam's least, long before any calendar."""
+        return any(edge < _YEAR_ONE for edge in self.edges)
+
+    @property
     def name(self) -> str:
-        return "-".join([*map(_spelt, self.edges), self.firing])
+        return "-".join([*map(_spelt, () if self.undated else self.edges), self.firing])
 
 
 def _spelt(micros: int) -> str:
@@ -95,7 +101,7 @@ class PaneFolder:
     def write(self, entries: Iterable[tuple[_Pane, Part]]) -> str:
         """The parts of one pane. Returns the file's path."""
         panes, parts = zip(*entries, strict=True)
-        contents = _with_edges(joined(parts, None), panes[0].edges)
+        contents = _with_edges(joined(parts, None), panes[0])
         if not is_remote(self.path):
             os.makedirs(self.path, exist_ok=True)
         with tempfile.TemporaryFile() as spool:
@@ -109,18 +115,23 @@ class PaneFolder:
         return path
 
 
-def _with_edges(contents: Contents, edges: tuple[int, ...]) -> Contents:
+def _with_edges(contents: Contents, pane: _Pane) -> Contents:
     """Sketches that have windows among their keys keep those."""
     lacking = [name for name in (START, END) if name not in contents.schema.names]
-    if not edges or not lacking:
+    if not pane.edges or not lacking:
         return contents
     if len(lacking) == 1:
         raise F0Error(
             f"the keys lack {lacking[0]}: name both {START} and {END}, or neither, so that "
             "WriteSketches adds those of Beam's windows"
         )
-    instants = pa.array(edges, pa.timestamp("us", "UTC"))
-    if not any(edge % _MICROS for edge in edges):
+    if pane.undated:
+        raise F0Error(
+            f"the elements have no timestamps, so their window has no {START}: give them some "
+            "before WindowInto"
+        )
+    instants = pa.array(pane.edges, pa.timestamp("us", "UTC"))
+    if not any(edge % _MICROS for edge in pane.edges):
         instants = instants.cast(INSTANT)
 
     def widened(table: pa.Table) -> pa.Table:

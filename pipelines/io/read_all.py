@@ -7,6 +7,7 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.io.fileio import ReadableFile
 from apache_beam.io.filesystem import FileMetadata
+from apache_beam.transforms import userstate
 from apache_beam.transforms.trigger import DefaultTrigger
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
@@ -35,8 +36,19 @@ def _name_of(element: Any) -> str:
     return os.fsdecode(element)
 
 
-def _splits_of_one(element: Any, source: Source, holds: str) -> list[Split]:
-    return checked_splits(source.named([_name_of(element)]), holds, _READER)
+def _splits_of_one(element: Any, source: Source, holds: str) -> Iterator[tuple[str, Split]]:
+    for split in checked_splits(source.named([_name_of(element)]), holds, _READER):
+        yield f"{split.run}-{split.number}", split
+
+
+class _SpreadFn(beam.DoFn):
+    """A runner shares the keys of a stateful step out between its workers, so this one has a state
+    that it never uses. Beam's Reshuffle would drop late paths that their window allows."""
+
+    _UNUSED = beam.DoFn.StateParam(userstate.BagStateSpec("unused", beam.coders.BytesCoder()))
+
+    def process(self, named: tuple[str, Any], unused: Any = _UNUSED) -> Iterator[Any]:
+        yield named[1]
 
 
 def _dated(element: Any, time: Any = beam.DoFn.TimestampParam) -> tuple[int, tuple[str, int]]:
@@ -91,8 +103,11 @@ class ReadNamedFiles(ReadFiles):
             )
         check_windows(paths)
         if not _comes_at_once(paths):
-            alone = beam.FlatMap(_splits_of_one, source, self._holds).with_output_types(Any)
-            return paths | "List" >> alone | "Spread" >> beam.Reshuffle()
+            alone = beam.FlatMap(_splits_of_one, source, self._holds)
+            named = paths | "List" >> alone.with_output_types(tuple[str, Any])
+            if paths.windowing.windowfn.is_merging():  # state cannot be kept in such windows
+                return named | beam.Values()
+            return named | "Spread" >> beam.ParDo(_SpreadFn())
         dated = paths | "Date" >> beam.Map(_dated).with_output_types(tuple[int, Any])
         together = beam.FlatMap(_splits_of_all, source, self._holds).with_input_types(Any, Any, Any)
         splits = dated | beam.GroupByKey() | "List" >> together.with_output_types(tuple[int, Any])

@@ -192,6 +192,11 @@ def test_errors_name_the_missing_window(f0, options, keys, message):
         windowed(lambda pipeline: pipeline | steps)
 
 
+def test_windows_of_elements_without_timestamps():
+    with pytest.raises(F0Error, match="no timestamps, so their window has no window_start"):
+        store(beam.Create([("a", 1)]), beam.WindowInto(window.FixedWindows(60)), flags=())
+
+
 def test_one_edge_of_a_window_is_not_enough():
     steps = beam.WindowInto(window.FixedWindows(60)) | WriteSketches("out", keys="window_end")
     dated = beam.Map(lambda key: window.TimestampedValue((key, Minimum()), 0))

@@ -121,6 +121,23 @@ def test_from_arriving_files_to_the_store_of_a_batch(f0, bulk):
     assert stored("merged.parquet") == stored("s")
 
 
+def test_a_path_that_comes_late(f0):
+    source = Stream().add_elements([window.TimestampedValue("logs/1.csv", 1)])
+    source.advance_watermark_to(100).add_elements([window.TimestampedValue("logs/3.csv", 2)])
+    minutes = beam.WindowInto(window.FixedWindows(60), allowed_lateness=600)
+    source.advance_watermark_to_infinity()
+    steps = source | minutes | ReadAllElements(column="at") | BuildSketches.Globally()
+    outputs(steps | WriteSketches("out"), *STREAMING)
+    assert list(f0.by_key("merge", "out").values()) == [4]
+
+
+@pytest.mark.skipif(ON_PRISM, reason="Prism splits sessions, for Beam's own Count too")
+def test_paths_in_sessions():
+    steps = arriving("logs/2.csv", "logs/3.csv") | beam.WindowInto(window.Sessions(90))
+    found = outputs(steps | ReadAllElements(column="at") | CountDistinct.Globally(), *STREAMING)
+    assert [(each.value, int(w.end)) for each, w in found] == [(3, 151)]
+
+
 def test_a_stream_of_sets(f0):
     lists = f0.file("a.ip", "10.0.0.0/8\n"), f0.file("b.ip", "10.255.0.0/15\n11.0.0.0/9\n::/64\n")
     write = WriteSketches("out", keys="family")
