@@ -79,14 +79,10 @@ def test_range_reductions(example):
 
 
 @pytest.mark.slow
-def test_streaming(example):
-    panes = example("streaming")["printed"].splitlines()
-    assert sorted(set(panes)) == [
-        "minute 0 /blog 1",
-        "minute 0 /docs 2",
-        "minute 0 /docs 3",
-        "minute 1 /docs 1",
-    ]
+def test_streaming(example, f0):
+    flags = "--column=user", "--time=time", "--window=1w"
+    of_the_rows = f0("retention", ROOT / "examples" / "visits.csv", *flags).out
+    assert example("streaming")["printed"] == of_the_rows != ""
 
 
 def test_yaml(folder):
