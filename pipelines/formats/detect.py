@@ -15,6 +15,7 @@ from f0beam.pipelines.formats.text.decoding import Text
 
 _BY_OPENING = {"##fileformat=VCF": "vcf", "##gff-version": "gff", "@HD\t": "interval_list"}
 _ADDRESS_LISTS = re.compile(r"(^|/)(delegated-[^/]*|ipfilter\.dat[^/]*)$")
+_ROTATION = re.compile(r"[.-]\d[\d_-]*(?=(\.[a-z]\w+)?$)")  # as in a.log.1 or a.csv-20260301.gz
 _JSON = re.compile(r'\{\s*["}]|\[\s*[\[{"\]]')
 _LOOSE_ENDINGS = (None, "lines", "csv", "dnf", "cnf")  # formats whose endings others are given too
 
@@ -35,8 +36,7 @@ def detect(file: File, dialect: Dialect, sought: Sought) -> Detected:
         return Detected(file.lake.format)
     if dialect.format:
         return Detected(dialect.format)
-    ending = ending_of(file.name)
-    by_name = next((name for name, format in FORMATS.items() if ending in format.endings), None)
+    by_name = _by_name(file.name)
     if by_magic := _by_magic(file, by_name):
         return Detected(by_magic)
     if by_name == "jsonl" and dialect.variables is not None:
@@ -44,6 +44,11 @@ def detect(file: File, dialect: Dialect, sought: Sought) -> Detected:
     if by_name is not None and by_name not in _LOOSE_ENDINGS:
         return Detected(by_name)
     return _by_first_lines(Text(file, dialect.encoding), by_name, dialect, sought)
+
+
+def _by_name(name: str) -> str | None:
+    ending = ending_of(name)
+    return next((own for own, format in FORMATS.items() if ending in format.endings), None)
 
 
 def _by_first_lines(text: Text, by_name: str | None, dialect: Dialect, sought: Sought) -> Detected:
@@ -113,6 +118,8 @@ def _of_unknown_name(text: Text, table: bool) -> str:
         return "ip"
     bare_part = "." not in file.name.rpartition("/")[2] or "part-" in file.name
     if file.size and not (table and bare_part):
+        if rotated := _by_name(_ROTATION.sub("", file.name)):
+            return "csv" if rotated == "lines" and table else rotated
         choices = "|".join(FORMATS)
         raise BadInput.of(file.name, f"its name does not tell its format: add --format {choices}")
     return "csv" if table else "lines"

@@ -205,7 +205,7 @@ class Request:
     @staticmethod
     def of(**options: Any) -> "Request":
         """One value may stand for a list of one, and `type` may map columns to types."""
-        given = _normalised(options)
+        given = normalised(options)
         _check_clashes(given)
         stored = _stored(given) if given.get("sketches") else None
         request = Request(
@@ -279,7 +279,7 @@ class Request:
         return replace(self, lessons=lessons)
 
 
-def _normalised(options: Mapping[str, Any]) -> dict[str, Any]:
+def normalised(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that are set, with a tuple of texts for each that can be repeated."""
     given = {}
     for name, value in options.items():

@@ -61,12 +61,14 @@ class Sampler:
         return found
 
     def with_fractions(self, scans: Sequence[Scan]) -> frozenset[str]:
-        """The columns without a `--type` that have a number which is not whole."""
+        """The columns without a `--type` that have a number which is not whole. One that other
+        files have shown to be whole is not searched, since the job will tell of a surprise."""
         names = [name for name in self.uses.names if name not in self.uses.types]
         searches = [scan.fractions(self.projection(scan, names)) for scan in scans]
         found, left = set(self.fractions), _SCANNED_BYTES
         for search in searches:  # what each file's first lines show comes at no cost
             found |= next(search, (0, set()))[1]
+        names = [name for name in names if name not in self.request.lessons.columns]
         for scan in scans:
             undecided = [name for name in names if name not in found]
             for size, fractional in scan.fractions(self.projection(scan, undecided)):

@@ -127,7 +127,7 @@ class _Finder:
 
     def listing(self) -> Listing:
         strays = tables.uncommitted(list(dict.fromkeys(self._loose)), self._tree, self._warnings)
-        files = [_with_folders(file) for file in self._files.values() if file not in strays]
+        files = [with_folders(file) for file in self._files.values() if file not in strays]
         if self._files and not files:
             self._lacks(f"no file that is named was committed: {self._warnings[-1]}")
         folders = dict.fromkeys(name for file in files for name in file.folders)
@@ -142,7 +142,7 @@ def _folders_of(file: File) -> str:
     return f"{file.lake.table}/" if file.lake else file.name
 
 
-def _with_folders(file: File) -> File:
+def with_folders(file: File) -> File:
     folders = _folder_values(_folders_of(file))
     return replace(file, folders=folders) if folders else file
 

@@ -52,6 +52,7 @@ class LocalTree:
     def __init__(self, root: str, storage: Storage) -> None:
         self._root = root
         self._remote = RemoteTree(storage, self)
+        self._real_folders: dict[str, str] = {}
 
     def for_name(self, name: str) -> Tree:
         return self._remote if is_remote(name) else self
@@ -93,12 +94,20 @@ class LocalTree:
             raise F0Error(
                 f"{shown} is a pipe or a device, which workers cannot share: save it as a file"
             )
-        return File(
-            shown,
-            os.path.realpath(self.path(name)),
-            facts.st_size,
-            f"{facts.st_mtime_ns}-{facts.st_ino}",
-        )
+        return File(shown, self._real_path(self.path(name)), facts.st_size, local_version(facts))
+
+    def _real_path(self, path: str) -> str:
+        """The files of a folder share most of that work."""
+        if os.path.islink(path):
+            return os.path.realpath(path)
+        folder, name = os.path.split(path)
+        if folder not in self._real_folders:
+            self._real_folders[folder] = os.path.realpath(folder)
+        return os.path.join(self._real_folders[folder], name)
+
+
+def local_version(facts: os.stat_result) -> str:
+    return f"{facts.st_mtime_ns}-{facts.st_ino}"
 
 
 class RemoteTree:

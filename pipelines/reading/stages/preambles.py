@@ -10,7 +10,7 @@ from f0beam.pipelines.formats.batch import Batch
 
 def after_line(batch: Batch, last: int) -> Batch:
     """The rows, and the bad rows, that lie below this line of their span."""
-    positions = np.union1d(batch.positions, np.array(list(batch.bad), np.int64))
+    positions = np.sort(np.append(batch.positions, np.array(list(batch.bad), np.int64)))
     above = bisect.bisect_right(positions, last, key=lambda at: batch.origin.describe(int(at))[0])
     if not above:
         return batch
