@@ -11,6 +11,7 @@ LAYERS = [
     "pipelines.cli",
     "pipelines.__init__",
     "pipelines.calls",
+    "pipelines.updates",
     "pipelines.results",
     "pipelines.jobs",
     "pipelines.io",

@@ -1,0 +1,1 @@
+"""What `--incremental` and `--follow` keep between jobs: the sketches, and what was read."""
