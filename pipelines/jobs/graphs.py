@@ -100,6 +100,15 @@ def count(rows: Rows, plan: Plan, series: Series, save: str | None) -> list[Rows
     return [estimates, sketches | WriteSketches(save)] if save else [estimates]
 
 
+def update(rows: Rows, plan: Plan) -> list[Rows]:
+    """The sketches of new rows, which the launcher merges with its own. Under "auto" those of sets
+    are left unfinished, so that they bring their unions along."""
+    sketches = _searched(rows, plan)
+    if plan.holds == "sets" and plan.sketch == "auto":
+        return [sketches]
+    return [sketches | BuildSketches.PerKey(**plan.arguments, shards=plan.shards)]
+
+
 def count_formulas(rows: Rows, plan: Plan, memory_limit: int | None) -> list[Rows]:
     arguments = {name: value for name, value in plan.arguments.items() if name != "universe"}
     return [rows | CountEachFormula(**arguments, memory_limit=memory_limit)]

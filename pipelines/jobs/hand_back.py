@@ -12,6 +12,7 @@ import apache_beam as beam
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.reports import BadRows, SplitReport
+from f0beam.sketches.table import SketchTable
 from f0beam.transforms.base import Step
 from f0beam.transforms.gather import Gatherer
 from f0beam.transforms.results import ResultTable
@@ -44,6 +45,8 @@ class _Entries(Gatherer[_Held]):
         state.items.append(element)
         if isinstance(element, ResultTable):
             state.size += element.keys.nbytes + element.values.nbytes
+        elif isinstance(element, SketchTable):
+            state.size += element.nbytes
         return state.size > _BYTES or time.time() > state.since + _SECONDS
 
     def emit(self, state: _Held) -> tuple[()]:
