@@ -35,17 +35,26 @@ class Answer:
 
 def count_files(call: Invocation, check: Callable[[Input], object] = lambda _: None) -> Answer:
     """`check` may refuse the input, once it is bound and before any work."""
-    arguments, launcher = call.arguments, Launcher(call)
+    launcher = Launcher(call)
+    request = checked_request(launcher)
+    call.check_outputs(call.arguments.files)
+    return call.learning(request, functools.partial(_count, launcher, check))
+
+
+def checked_request(launcher: Launcher) -> Request:
+    """That of a count. It raises the faults that no file is needed to see."""
+    arguments = launcher.call.arguments
     series = arguments.fill or arguments.cumulative
-    if arguments.sketch == "sampling" and (arguments.save or series):
+    if arguments.sketch == "sampling" and (
+        arguments.save or series or launcher.call.flag("follow")
+    ):
         raise F0Error(NOT_MERGEABLE)
     if series and not arguments.window:
         raise F0Error("--fill and --cumulative need --window")
     launcher.parameters()
-    call.check_outputs(arguments.files)
-    request = call.request()
+    request = launcher.call.request()
     sketch_file.check_keys(request.selection.by if arguments.save else ())
-    return call.learning(request, functools.partial(_count, launcher, check))
+    return request
 
 
 def _count(launcher: Launcher, check: Callable[[Input], object], request: Request) -> Answer:
@@ -93,7 +102,8 @@ def answer(
     series = graphs.Series(given.request, arguments.fill, arguments.cumulative)
     if series:
         check_series(given)
-    graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=arguments.save)
+    save = arguments.save and arguments.save.rstrip("/")  # it is one file, and never a folder
+    graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=save)
     with launcher.running(graph, given, solving=solver is not None) as outcome:
         if not outcome.results:
             outcome.results = [_of_nothing(call, given, plan)]

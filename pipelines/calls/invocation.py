@@ -17,7 +17,7 @@ from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.io.source import Input, Source
-from f0beam.pipelines.reading.planning import plan_together
+from f0beam.pipelines.reading.planning import plan_one, plan_together
 from f0beam.pipelines.reading.request import OPTIONS, Request
 from f0beam.pipelines.results import output, plot, tables
 from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
@@ -42,6 +42,11 @@ def invoked(arguments: Namespace, listener: Listener) -> Iterator["Invocation"]:
             raise Timeout(f"{limit}: raise it, or raise epsilon", error.so_far) from None
         finally:
             call.deadline.cancel()
+
+
+def real_path(path: str) -> str:
+    """As a listing has it."""
+    return path if is_remote(path) else os.path.realpath(path)
 
 
 class Invocation:
@@ -83,6 +88,12 @@ class Invocation:
         expansion = Expansion.within(self.flag("memory_limit"))
         return replace(Request.of(**given | own), expansion=expansion, deadline=self.deadline)
 
+    def chosen(self, listing: Listing, request: Request) -> Input:
+        """Of just these files, which no worker lists again."""
+        source = Source.of(self.arguments.files, request)
+        source = replace(source, storage=self.storage, chosen=listing)
+        return Input.of(source, plan_one(request, listing), listing)
+
     def input(self, patterns: Sequence[str], request: Request) -> Input:
         return self.inputs([(patterns, request)])[0]
 
@@ -107,13 +118,21 @@ class Invocation:
                     raise
                 request = wiser
 
+    @property
+    def outputs(self) -> dict[str, str]:
+        """By flag, the files that it writes."""
+        return {f: p for f in ("save", "output", "plot", "bad_rows") if (p := self.flag(f))}
+
     def check_outputs(self, patterns: Sequence[str], may_replace: bool = False) -> None:
         """Only a file of sketches may replace an input, and only when it holds all of that
         input."""
-        paths = {f: p for f in ("save", "output", "plot", "bad_rows") if (p := self.flag(f))}
-        sources, targets = {file.path for file in self.listing(patterns).files}, set()
+        self.check_outputs_among(self.listing(patterns).files, may_replace)
+
+    def check_outputs_among(self, inputs: Sequence[File], may_replace: bool) -> None:
+        paths = self.outputs
+        sources, targets = {file.path for file in inputs}, set()
         for flag, path in paths.items():
-            real = path if is_remote(path) else os.path.realpath(path)
+            real = real_path(path)
             if real in targets or (real in sources and not (may_replace and flag == "save")):
                 raise F0Error(
                     f"--{flag.replace('_', '-')} {path} would overwrite an input or another output"
@@ -125,14 +144,18 @@ class Invocation:
         if "plot" in paths:
             plot.check(paths["plot"])
 
-    def deliver(self, table: pa.Table) -> pa.Table:
-        """Write the results to the files that the call names. Returns them, with their windows in
-        the call's time zone."""
+    def localised(self, table: pa.Table) -> pa.Table:
+        """The results, with their windows in the call's time zone."""
         for name in (START, END, COHORT) if self.flag("timezone") else ():
             place = table.schema.get_field_index(tables.KEY + name)
             if place >= 0 and pa.types.is_timestamp(of := table[place].type):
                 local = table[place].cast(pa.timestamp(of.unit, self.flag("timezone")))
                 table = table.set_column(place, tables.KEY + name, local)
+        return table
+
+    def deliver(self, table: pa.Table) -> pa.Table:
+        """Write the results to the files that the call names. Returns them, `localised`."""
+        table = self.localised(table)
         if path := self.flag("output"):
             output.write(table, path, self.storage)
         if self.flag("plot"):

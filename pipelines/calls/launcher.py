@@ -2,22 +2,21 @@
 
 import contextlib
 import functools
-import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.calls.reporting import Reporter
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
-from f0beam.pipelines.io import atomic, reports
 from f0beam.pipelines.io.folder import Folder
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import job
 from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph, Plan
 from f0beam.pipelines.jobs.hand_back import splits_read
-from f0beam.pipelines.results import output, tables
+from f0beam.pipelines.results import tables
 from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
@@ -41,6 +40,7 @@ _GRACE = 2.0  # seconds for a solver to stop by itself, and tell its bounds
 class Launcher:
     def __init__(self, call: Invocation) -> None:
         self.call = call
+        self.reporter = Reporter(call)
         self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline.at)
 
     def parameters(self, cnf: bool = False) -> Parameters:
@@ -53,23 +53,24 @@ class Launcher:
             epsilon, delta, flag("seed") or 0, None, flag("profile") or "tight", flag("family")
         )
 
+    def sketch(self, cnf: bool) -> str:
+        sketch: str = self.call.flag("sketch") or "minimum"
+        return "bucketing" if cnf and sketch == "auto" else sketch
+
     def plan(self, given: Input) -> Plan:
         """Choose the sketch, and refuse at once what it cannot do."""
-        cnf, sketch = given.holds == "formulas", self.call.flag("sketch") or "minimum"
+        cnf = given.holds == "formulas"
+        sketch = self.sketch(cnf)
         size = sum(file.size for file in given.files)
         least = 4 * self.engine.workers if self.engine.embedded else 64
         shards = min(least + (size >> 27), 4096) if size >> 20 or given.holds != "elements" else 2
-        plan = Plan(
-            given.holds,
-            "bucketing" if cnf and sketch == "auto" else sketch,
-            self.parameters(cnf),
-            shards,
-        )
+        plan = Plan(given.holds, sketch, self.parameters(cnf), shards)
         if given.holds == "sketches":
             return plan
         universes = given.universes
         real = any(isinstance(universe, Reals) for universe in universes)
-        if self.call.flag("save") and (sketch == "sampling" or (real and sketch == "auto")):
+        merges = self.call.flag("save") or self.call.flag("follow")
+        if merges and (sketch == "sampling" or (real and sketch == "auto")):
             why = "real-valued boxes need sampling, and " if real else ""
             raise F0Error(why + NOT_MERGEABLE)
         if sketch == "sampling" and (cnf or None in universes):
@@ -109,41 +110,10 @@ class Launcher:
             with call.listener.watching(functools.partial(splits_read, folder)) as show:
                 watching = functools.partial(watch, show)
                 outcome = job.run(graph, inputs, engine, folder, watching, bulk)
-            self._report(outcome, inputs)
+            self.reporter.report(outcome, inputs)
             yield outcome
         finally:
             folder.close()
-
-    def _report(self, outcome: job.Outcome, inputs: Sequence[Input]) -> None:
-        listener = self.call.listener
-        for warning in _warnings(outcome, inputs):
-            listener.warn(warning)
-        if nulls := sum(report.nulls for own in outcome.reports for report in own):
-            listener.note(f"skipped {nulls:,} null {'value' if nulls == 1 else 'values'}")
-        if bad := sum(report.bad for own in outcome.reports for report in own):
-            bad = bad if len(inputs) == 1 else sum(1 for _ in outcome.bad_rows())
-            row, unit = next(outcome.bad_rows())
-            rows = "row" if bad == 1 else "rows"
-            listener.note(f"skipped {bad:,} bad {rows}; the first is {row.describe(unit)}")
-        if path := self.call.flag("bad_rows"):
-            with atomic.writing(path, self.call.storage) as stream:
-                text = io.TextIOWrapper(stream, "utf-8", newline="")
-                text.write(",".join(reports.BadRow._fields) + "\r\n")
-                text.writelines(
-                    ",".join(map(output.csv_cell, row)) + "\r\n" for row, _ in outcome.bad_rows()
-                )
-                text.detach()
-
-
-def _warnings(outcome: job.Outcome, inputs: Sequence[Input]) -> list[str]:
-    """Each once. Where no file was read, nothing has cleared a suspicion."""
-    warnings = [notice for given in inputs for notice in given.plan.notices]
-    warnings += [warning for own in outcome.reports for warning in reports.warnings_of(own)]
-    for given, own in zip(inputs, outcome.reports, strict=True):
-        if not own:
-            warnings += given.plan.suspicions
-    warnings += reports.spelt_twice(report for own in outcome.reports for report in own)
-    return list(dict.fromkeys(warnings))
 
 
 def table_of(outcome: job.Outcome) -> pa.Table | None:

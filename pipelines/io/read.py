@@ -38,6 +38,7 @@ _OF_LATER_STEPS = {
     "cumulative": "Cumulative",
     "fill": "FillWindows",
     "save": "WriteSketches",
+    **dict.fromkeys(("incremental", "follow"), "ReadAllElements or ReadAllSets, and WriteSketches"),
     "bad_rows": "skip_bad_rows=True and with_outputs('bad_rows')",
 }
 

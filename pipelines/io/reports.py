@@ -89,12 +89,12 @@ def warnings_of(reports: Iterable[Report]) -> list[str]:
     for suspicion in splits[0].suspicions if splits else ():
         if all(report.suspicions.get(suspicion) for report in splits):
             found.append(suspicion)
-    return list(dict.fromkeys(found + spelt_twice(splits)))
+    return list(dict.fromkeys(found + spelt_twice(n for report in splits for n in report.names)))
 
 
-def spelt_twice(splits: Iterable[SplitReport]) -> list[str]:
+def spelt_twice(sequences: Iterable[str]) -> list[str]:
     spellings: dict[str, str] = {}
-    for name in sorted({name for report in splits for name in report.names}):
+    for name in sorted(set(sequences)):
         if (other := spellings.setdefault(with_prefix(name), name)) != name:
             return [f"{other} and {name} are counted as two sequences; --chr-prefix makes them one"]
     return []

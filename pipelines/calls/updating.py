@@ -1,0 +1,206 @@
+"""Adds new files to the sketches so far, one job at a time, and keeps the store up to date."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from f0beam.pipelines.calls.counting import checked_request
+from f0beam.pipelines.calls.invocation import Invocation, real_path
+from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing
+from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.io.reports import spelt_twice
+from f0beam.pipelines.io.source import Input
+from f0beam.pipelines.jobs import graphs
+from f0beam.pipelines.reading.pruning import paths_of
+from f0beam.pipelines.reading.request import Lessons, Request
+from f0beam.pipelines.sources.listing import Listing, find
+from f0beam.pipelines.updates import settings
+from f0beam.pipelines.updates.excerpts import Arrival
+from f0beam.pipelines.updates.ledger import Ledger, place_of
+from f0beam.pipelines.updates.store import Store, Stored
+from f0beam.pipelines.updates.surveys import Surveyed, Upset
+from f0beam.pipelines.updates.totals import Totals
+from f0beam.sketches import F0Error, IncompatibleSketches
+from f0beam.sketches.table import Recipe, SketchTable
+
+
+@dataclass(frozen=True)
+class _Counted:
+    """What a job gave. Without a row, its `tables` are those of an empty input."""
+
+    tables: list[SketchTable]
+    surveyed: Surveyed | None
+
+
+class Updater:
+    """The `ledger` lists what the `totals` hold. They are `unsaved` if the store lacks some."""
+
+    def __init__(self, call: Invocation) -> None:
+        self.call = call
+        self.launcher = Launcher(call)
+        self._request = checked_request(self.launcher)
+        self.ledger = Ledger(self._settings(None))
+        self.totals = self._no_totals()
+        self.unsaved = False
+        self._store: Store | None = None
+
+    def _settings(self, surveyed: Surveyed | None) -> settings.Settings:
+        cnf, launcher = surveyed is not None and surveyed.cnf, self.launcher
+        flags, weights = vars(self.call.arguments), self._request.dialect.weights
+        return settings.settings_of(flags, weights, launcher.sketch(cnf), launcher.parameters(cnf))
+
+    def _no_totals(self) -> Totals:
+        arguments = self.call.arguments
+        fill = self._request.windowing.windows if arguments.fill else None
+        return Totals(fill, arguments.cumulative)
+
+    @property
+    def request(self) -> Request:
+        """With the lessons of all that has been counted."""
+        surveyed = self.ledger.surveyed
+        return surveyed.teach(self._request) if surveyed else self._request
+
+    def start(self, patterns: Sequence[str], pipes: Mapping[str, File] | None = None) -> Listing:
+        """Checks the outputs against the files that there are, and takes in the store."""
+        call = self.call
+        listing = find(patterns, call.storage, pipes, patient=True)
+        call.check_outputs_among(listing.files, may_replace=True)
+        if path := call.arguments.save:
+            self._store = Store(path, call.storage, call.folder, self._request.expansion)
+            self._catch_up(self._store)
+        return self._without_outputs(listing)
+
+    def listing(self, patterns: Sequence[str]) -> Listing:
+        return self._without_outputs(find(patterns, self.call.storage, patient=True))
+
+    def _without_outputs(self, listing: Listing) -> Listing:
+        outputs = set(map(real_path, self.call.outputs.values()))
+        return listing._replace(files=[file for file in listing.files if file.path not in outputs])
+
+    def add(self, arrivals: Sequence[Arrival], listing: Listing) -> None:
+        """Counts some of the listing. It raises `Upset`, and changes nothing, if they cannot be
+        added to what is counted."""
+        before = self.ledger.surveyed
+        counted = self._count(arrivals, listing, self.request)
+        if before is None:
+            self._start_with(counted)
+        elif counted.surveyed is not None:
+            surveyed = self._joined(before, counted.surveyed, counted.tables)
+            self.totals.add(counted.tables)
+            self.ledger.surveyed = surveyed
+            for warning in spelt_twice(self.totals.sequences):
+                self.call.listener.warn(warning)
+        self._record(arrivals)
+
+    def _joined(self, before: Surveyed, later: Surveyed, tables: list[SketchTable]) -> Surveyed:
+        surveyed = before.joined(later)
+        try:
+            self.totals.check(tables)
+        except IncompatibleSketches:
+            before.check_types(later)
+            raise
+        return surveyed
+
+    def check_repeatable(self, upset: Upset, arrivals: Sequence[Arrival], listing: Listing) -> None:
+        """Raises unless the listing still has every row that is counted."""
+        ledger = self.ledger
+        kept = all(ledger.keeps_rows(a.place, a.seen) for a in arrivals if a.place and a.seen)
+        if not (
+            ledger.repeatable and kept and set(ledger.files) <= set(map(place_of, listing.files))
+        ):
+            raise F0Error(
+                f"{_named(arrivals)}: {upset}. Not all that is counted can be read again, so start "
+                f"anew, and {upset.advice}"
+            )
+        self.call.listener.note(f"{_named(arrivals)}: {upset}, so every file is read again")
+
+    def start_again(self, arrivals: Sequence[Arrival], listing: Listing, ledger: Ledger) -> None:
+        """With these arrivals, which are all of the listing, and a ledger that is still blank."""
+        counted = self._count(arrivals, listing, self._request)
+        self.ledger = ledger
+        self._start_with(counted)
+        self._record(arrivals)
+
+    def _start_with(self, counted: _Counted) -> None:
+        self.totals = self._no_totals()
+        self.totals.add(counted.tables)
+        self.ledger.surveyed = counted.surveyed
+
+    def _record(self, arrivals: Sequence[Arrival]) -> None:
+        for arrival in arrivals:
+            if arrival.place and arrival.seen:
+                self.ledger.record(arrival.place, arrival.seen)
+            else:
+                self.ledger.repeatable = False
+        self.unsaved = True
+
+    def _count(self, arrivals: Sequence[Arrival], listing: Listing, request: Request) -> _Counted:
+        kinds = paths_of(listing.files, listing.folders, request.typing.nulls).kinds
+        texts = {name for name, kind in kinds.items() if kind == "text"}
+        lessons: Lessons = replace(
+            request.lessons, text_folders=request.lessons.text_folders | texts
+        )
+        chosen = Listing([arrival.file for arrival in arrivals], listing.folders, [])
+        return self.call.learning(
+            replace(request, lessons=lessons), functools.partial(self._job, chosen)
+        )
+
+    def _job(self, chosen: Listing, request: Request) -> _Counted:
+        given = self.call.chosen(chosen, request)
+        plan = self._plan(given)
+        with self.launcher.running(functools.partial(graphs.update, plan=plan), given) as outcome:
+            tables: list[SketchTable] = outcome.results
+        if any(table.keys.num_rows or not table.empty_rows().all() for table in tables):
+            return _Counted(tables, Surveyed.of(given))
+        return _Counted(tables or [nothing(given, plan)], None)
+
+    def _plan(self, given: Input) -> graphs.Plan:
+        """A store holds no unions, so with one the answers are those of the sketches."""
+        arguments, launcher = self.call.arguments, self.launcher
+        if arguments.fill or arguments.cumulative:
+            check_series(given)
+        plan = launcher.plan(given)
+        if self.ledger.surveyed is not None and self.ledger.surveyed.cnf:
+            plan = replace(plan, sketch=launcher.sketch(True), parameters=launcher.parameters(True))
+        if self._store is None:
+            return plan
+        return replace(plan, sketch=Recipe.named(plan.sketch, plan.parameters).sketch)
+
+    def save(self, listing: Listing) -> None:
+        """Together with whatever another update has saved meanwhile."""
+        while self._store is not None and self.unsaved and self.totals.usable:
+            self._catch_up(self._store)
+            self.ledger.settings = self._settings(self.ledger.surveyed)
+            self.ledger.forget_deleted(set(map(place_of, listing.files)))
+            self.unsaved = not self._store.replace(self.ledger, self.totals.contents())
+
+    def _catch_up(self, store: Store) -> None:
+        stored = store.newer()
+        if stored is None:
+            return
+        theirs = stored.ledger
+        settings.check_same(store.path, theirs.settings, self._settings(theirs.surveyed))
+        if theirs.surveyed is not None:
+            self._take_in(store, stored, theirs.surveyed)
+        self.ledger.files = theirs.files | self.ledger.files
+        self.ledger.repeatable = self.ledger.repeatable and theirs.repeatable
+
+    def _take_in(self, store: Store, stored: Stored, theirs: Surveyed) -> None:
+        ours = self.ledger.surveyed
+        if ours is None:
+            self._start_with(_Counted(stored.tables, theirs))
+            return
+        try:
+            surveyed = self._joined(theirs, ours, stored.tables)
+        except (Upset, IncompatibleSketches) as error:
+            raise F0Error(
+                f"another update has saved {store.path} meanwhile, and the two do not merge "
+                f"({error}): this one is not saved, so run it again"
+            ) from None
+        self.totals.add(stored.tables)
+        self.ledger.surveyed = surveyed
+
+
+def _named(arrivals: Sequence[Arrival]) -> str:
+    first = arrivals[0].file.name
+    return first if len(arrivals) == 1 else f"{first} and {len(arrivals) - 1:,} more"
