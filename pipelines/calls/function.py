@@ -55,6 +55,7 @@ def count(
     family: Family | None = None,
     output: Path | None = None,
     save: Path | None = None,
+    incremental: bool = False,
     plot: Path | None = None,
     format: str | None = None,
     encoding: str | None = None,
@@ -124,6 +125,8 @@ def count(
         family: The hash functions of the "paper" profile.
         output: A .csv, .tsv, .jsonl or .parquet file to write the results to as well.
         save: A Parquet file to store the sketches in, so that they can be merged later.
+        incremental: Read only the files that the store in `save` has not seen, and merge them into
+            it. The results are those of the whole store.
         plot: A .png, .svg or .pdf file to draw the results in.
         format: The format of the files, such as "csv". By default their names and contents tell it.
         encoding: The encoding of text files. The default is "utf-8".
@@ -173,10 +176,11 @@ def count(
     on_a_cluster = any(flag.startswith("--runner") for flag in arguments.beam)
     with quietly(beam_too=not on_a_cluster):
         from f0beam.pipelines.calls.counting import count_files
+        from f0beam.pipelines.calls.incremental import update
         from f0beam.pipelines.calls.invocation import invoked
 
         with invoked(arguments, Listener()) as call:
-            table = call.deliver(count_files(call).table)
+            table = call.deliver(update(call) if incremental else count_files(call).table)
     return typed(table, BigNumber()).rename_columns(flat_names(table))
 
 

@@ -28,6 +28,7 @@ def _count(parser: Parser) -> None:
     add("--sketch", choices=("auto", *HASHING, "sampling"), default="auto", help=_AUTO)
     add = flags.results(parser, "output", "save", "plot")
     add("--competition", **SWITCH, help="Print the result lines of the model counting competition.")
+    flags.updates(parser)
     flags.reading(parser)
     flags.running(parser)
 

@@ -3,6 +3,7 @@
 import argparse
 import codecs
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ Add = Callable[..., Any]
 HASHING = ("minimum", "bucketing", "estimation")
 MANY: dict[str, Any] = {"action": "append"}
 SWITCH: dict[str, Any] = {"action": "store_true"}
+REFRESH = 2.0  # seconds
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
 _BEAM = "Beam's pipeline options work too. Anything after -- goes to Beam unchecked."
 
 
@@ -33,6 +36,14 @@ def encoding(name: str) -> str:
     except LookupError:
         raise ValueError from None
     return name
+
+
+def duration(text: str) -> float:
+    """In seconds, which a bare number counts."""
+    found = re.fullmatch(r"(\d*\.?\d+) ?(ms|s|m|h)?", text)
+    if not found or not float(found[1]):
+        raise ValueError
+    return float(found[1]) * _SECONDS[found[2] or "s"]
 
 
 def group(parser: Parser, title: str, description: str | None = None) -> Add:
@@ -323,6 +334,28 @@ def results(parser: Parser, *flags: str) -> Add:
     if "plot" in flags:
         add("--plot", metavar="FILE.png", help="Draw the results in a .png, .svg or .pdf file.")
     return add
+
+
+def updates(parser: Parser) -> None:
+    add = group(parser, "rows that keep arriving")
+    add(
+        "--incremental",
+        **SWITCH,
+        help="Read only the files that the store of --save has not seen, and merge them into it.",
+    )
+    add(
+        "--follow",
+        **SWITCH,
+        help="Keep counting new files and lines until Ctrl-C, and print the answers that change. "
+        "With --save, keep the store up to date.",
+    )
+    add(
+        "--refresh",
+        type=duration,
+        metavar="TIME",
+        help="With --follow, print the changes at least this often, such as 500ms or 1m. The "
+        f"default is {REFRESH:g}s.",
+    )
 
 
 def running(parser: Parser, on_beam: bool = True) -> None:

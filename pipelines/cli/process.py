@@ -120,6 +120,8 @@ def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) 
     except SystemExit as error:
         return int(error.code or 0)
     except KeyboardInterrupt:
+        if "--follow" in words:  # it had not begun, so there is nothing to save
+            return 0
         print("f0: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
     except BrokenPipeError:  # whoever reads the results has seen enough

@@ -30,8 +30,11 @@ class Terminal(Listener):
 
 
 def present(call: Invocation, table: pa.Table, quiet: bool = False) -> None:
+    show(call, call.deliver(table), quiet)
+
+
+def show(call: Invocation, table: pa.Table, quiet: bool = False) -> None:
     """With --output, nothing is printed unless --json asks for it too."""
-    table = call.deliver(table)
     if call.arguments.json:
         sys.stdout.writelines(output.json_lines(table))
     elif not (quiet or call.flag("output")):

@@ -32,7 +32,7 @@ def examples(f0):
 def test_it_has_a_keyword_for_each_flag():
     flags = {flag[2:].replace("-", "_") for flag in surface.flags("count") if flag[1] == "-"}
     keywords = set(inspect.signature(count).parameters)
-    assert flags - keywords == {"json", "competition"}
+    assert flags - keywords == {"json", "competition", "follow", "refresh"}
     assert keywords - flags == {"path", "pipeline_options"}
 
 

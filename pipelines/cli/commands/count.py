@@ -2,9 +2,11 @@
 
 import functools
 
+from f0beam.pipelines.calls import incremental
 from f0beam.pipelines.calls.counting import count_files
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli import competition
+from f0beam.pipelines.cli.commands import follow
 from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
@@ -13,6 +15,20 @@ from f0beam.sketches import Bits, F0Error
 
 
 def run(call: Invocation) -> None:
+    arguments = call.arguments
+    if arguments.refresh and not arguments.follow:
+        raise F0Error("--refresh needs --follow")
+    if arguments.competition and (arguments.follow or arguments.incremental):
+        raise F0Error("--competition goes with neither --incremental nor --follow")
+    if arguments.follow:
+        follow.run(call)
+    elif arguments.incremental:
+        present(call, incremental.update(call))
+    else:
+        _once(call)
+
+
+def _once(call: Invocation) -> None:
     answer = count_files(call, check=functools.partial(_task, call))
     task = _task(call, answer.given)
     if task and answer.only:

@@ -1,0 +1,50 @@
+"""`f0 count --follow`."""
+
+import contextlib
+import functools
+import gc
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from f0beam.pipelines.calls.following import Follower
+from f0beam.pipelines.calls.invocation import Invocation
+from f0beam.pipelines.cli.flags import REFRESH
+from f0beam.pipelines.cli.terminal import show
+
+
+def run(call: Invocation) -> None:
+    follower = Follower(call, call.arguments.refresh or REFRESH, functools.partial(_show, call))
+    gc.freeze()  # so that the collection after each job passes over the libraries' objects
+    try:
+        with _stopping(follower):
+            follower.run()
+    finally:
+        gc.unfreeze()
+
+
+def _show(call: Invocation, changed: pa.Table) -> None:
+    show(call, changed)
+    sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _stopping(follower: Follower) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM stops it in good order, and a second one at once."""
+
+    def stop(*_: object) -> None:
+        if follower.stopping:
+            raise SystemExit(128 + signal.SIGINT)
+        follower.stop()
+
+    on_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if on_main else ()
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
