@@ -63,8 +63,9 @@ def _answers(port, path):
 
 
 def seaweed(folder):
+    """Each test has a bucket, which takes seven volumes."""
     port, flags = free_port(), "-ip 127.0.0.1 -ip.bind 127.0.0.1 -s3 -s3.port.iceberg 0"
-    flags += " -master.telemetry=false -master.volumeSizeLimitMB 64 -volume.max 100"
+    flags += " -master.telemetry=false -master.volumeSizeLimitMB 64 -volume.max 1000"
     for part in ("master", "volume", "filer"):
         flags += f" -{part}.port {free_port()} -{part}.port.grpc {free_port()}"
     flags += f" -s3.port {port} -s3.port.grpc {free_port()}"

@@ -19,6 +19,7 @@ import servers
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.options.value_provider import RuntimeValueProvider
 from lakes import Part
+from tester.eager import eagerly
 from truth import stored
 
 from f0beam.pipelines import ReadElements, WriteSketches
@@ -63,6 +64,29 @@ def storage_of(*flags):
 def names(pattern, store):
     files = find([pattern], storage_of(*store.flags)).files
     return [file.name.removeprefix(f"{store.url}/") for file in files]
+
+
+def test_a_store_is_kept_up_to_date_and_no_update_is_lost(f0, store, monkeypatch):
+    update = "--save", f"{store.url}/s.parquet", "--incremental", *store.flags
+    if isinstance(store, buckets.Hadoop):
+        assert "could lose rows" in f0.error("count", f0.file("a.txt", "a\n"), *update)
+        return
+    others, plain = [], remote.Storage.replace
+
+    def overtaken(*arguments):
+        if others:
+            f0.count(others.pop(), *update)
+        return plain(*arguments)
+
+    monkeypatch.setattr(remote.Storage, "replace", overtaken)
+    with eagerly():
+        for turn in (1, 2):  # there is no store yet, and there is one
+            store.put(f"logs/{turn}.txt", b"ours %d\n" % turn)
+            others.append(f0.file(f"{turn}.txt", f"theirs {turn}\n"))
+            assert f0.count(f"{store.url}/logs", *update) == 2 * turn
+        store.put("logs/1.txt", b"ours 3\n")
+        assert "read 1 of 2" in f0("count", f"{store.url}/logs", *update).err
+        assert f0.rows("merge", f"{store.url}/s.parquet", *store.flags)[0]["estimate"] == 5
 
 
 def test_count_save_output_and_merge(f0, store):
