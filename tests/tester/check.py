@@ -13,7 +13,7 @@ from pathlib import Path
 from f0beam.pipelines import count
 from f0beam.pipelines.cli import main, process
 from f0beam.sketches import F0Warning
-from tester import calls, forms, oracle
+from tester import calls, forms, oracle, updates
 from tester.scenario import OF_ADDRESSES, settled
 
 
@@ -67,6 +67,8 @@ def _check(scenario, saves, last):
     assert not wrong, f"(found, expected): {wrong}\n{err}"
     if last[0] == "count":
         check_function(last, out)
+    if scenario.call.update:
+        updates.check(scenario, last, run_f0)
     if scenario.tested:
         assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
 
@@ -75,7 +77,7 @@ def check_function(words, out):
     """`count` with these flags as keywords gives the numbers that the command printed."""
     keywords = vars(process._parse("count", words[1:]))
     files = keywords.pop("files")
-    for name in ("json", "competition", "beam"):
+    for name in ("json", "competition", "follow", "refresh", "beam"):
         del keywords[name]
     with warnings.catch_warnings(action="ignore", category=F0Warning):
         found = count(files, **keywords)["estimate"].to_pylist()

@@ -110,6 +110,7 @@ class Call:
     shards: int = 0  # if any, so many parts of the table are saved, and the call reads those
     finer: bool = False  # they are saved with more keys and shorter windows than the call has
     one_side_stored: bool = False
+    update: str = ""  # "incremental" or "follow": a store is also made as the files arrive
 
     @property
     def time(self):
@@ -156,7 +157,8 @@ def draw(seed):
     nulls = rng.choice([0, 0.1, 0.5])
     count = rng.choice([0, 1, 3, 6, 12, 25])
     rows = tuple(_row(rng, centre, reach, families, nulls) for _ in range(count))
-    return settled(Scenario(rows, _form(rng), call))
+    form, update = _form(rng), rng.choice(["", "incremental", "follow"])
+    return settled(Scenario(rows, form, replace(call, update=update)))
 
 
 def _instant(rng, centre, reach):
@@ -313,6 +315,7 @@ def _settled_call(call):
         ignore_case=call.ignore_case and call.target in ("user", "pairs", "watched"),
         shards=shards,
         finer=call.finer and shards > 0,
+        update=call.update if call.command == "count" and not shards else "",
         one_side_stored=one_side_stored and shards > 0,
     )
 
