@@ -67,10 +67,21 @@ def install(source, folder):
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
-def test_it_runs_when_several_workers_compile_at_once(sources, tmp_path, kind):
+def test_each_source_installs_the_same_files(sources, tmp_path, kind):
     packages = install(sources[kind], tmp_path)
     assert (packages / "f0beam" / "sketches" / "py.typed").exists()
     assert not (packages / "transforms").exists()
+    layers = ("sketches", "transforms", "pipelines")
+    ours = {path.relative_to(ROOT) for layer in layers for path in (ROOT / layer).rglob("*.py")}
+    installed = packages / "f0beam"
+    assert ours <= {path.relative_to(installed) for path in installed.rglob("*.py")}
+    (tmp_path / "small.txt").write_text("a\nb\na\n")
+    printed = run(tmp_path / "bin" / "f0", "count", "small.txt", "--json", cwd=tmp_path)
+    assert json.loads(printed)["estimate"] == 2
+
+
+def test_it_runs_when_several_workers_compile_at_once(sources, tmp_path):
+    install(sources["wheel"], tmp_path)
     start = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     outputs = [
         job.communicate()

@@ -20,7 +20,7 @@ def failures(seeds):
     return "\n\n".join(f"seed {seed}: {check.report(drawn[seed])}" for seed in failed)
 
 
-LATER = [pytest.param(first, marks=pytest.mark.long) for first in range(100, 300, 25)]
+LATER = [pytest.param(first, marks=pytest.mark.long) for first in range(100, 375, 25)]
 
 
 @pytest.mark.parametrize("first", [*range(0, 100, 25), *LATER])
@@ -31,9 +31,8 @@ def test_random_calls(first):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", range(300, 400, 25))
-def test_random_calls_on_beam(first):
-    found = failures(range(first, first + 25))
+def test_random_calls_on_beam():
+    found = failures(range(375, 400))
     assert not found, found
 
 

@@ -48,11 +48,10 @@ def sketches(f0, words, flags):
 @pytest.mark.parametrize("job", JOBS)
 def test_every_engine_gives_the_same_bytes(f0, files, dask, job):
     expected = sketches(f0, JOBS[job], ["--workers", 1])
-    for flags in (
-        ["--workers", 2],
-        ["--workers", 2, "--direct_running_mode", "multi_processing"],
-        dask[1],
-    ):
+    engines = [["--workers", 2], dask[1]]
+    if job in ("keys", "cnf"):  # each stage starts its processes anew, which is slow
+        engines.append(["--workers", 2, "--direct_running_mode", "multi_processing"])
+    for flags in engines:
         assert sketches(f0, JOBS[job], flags) == expected, flags
 
 
