@@ -109,10 +109,11 @@ class Follower:
             size = self._round()
             if last or not (self._patterns or any(not pipe.drained for pipe in self._pipes)):
                 return
+            counted = time.monotonic()
             self._publish(last=False)
             if size:
                 gc.collect()  # a job leaves its shuffles in cycles
-                self._pace.counted(size, time.monotonic() - started)
+                self._pace.counted(size, counted - started, time.monotonic() - counted)
             self._wait()
 
     def _round(self) -> int:
