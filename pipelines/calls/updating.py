@@ -12,7 +12,7 @@ from f0beam.pipelines.io.reports import spelt_twice
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.pruning import paths_of
-from f0beam.pipelines.reading.request import Lessons, Request
+from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.sources.listing import Listing, find
 from f0beam.pipelines.updates import settings
 from f0beam.pipelines.updates.excerpts import Arrival
@@ -40,7 +40,7 @@ class Updater:
         self.launcher = Launcher(call)
         self._request = checked_request(self.launcher)
         self.ledger = Ledger(self._settings(None))
-        self.totals = self._no_totals()
+        self.totals = self._new_totals()
         self.unsaved = False
         self._store: Store | None = None
 
@@ -49,10 +49,10 @@ class Updater:
         flags, weights = vars(self.call.arguments), self._request.dialect.weights
         return settings.settings_of(flags, weights, launcher.sketch(cnf), launcher.parameters(cnf))
 
-    def _no_totals(self) -> Totals:
+    def _new_totals(self, stored: Sequence[SketchTable] = ()) -> Totals:
         arguments = self.call.arguments
         fill = self._request.windowing.windows if arguments.fill else None
-        return Totals(fill, arguments.cumulative)
+        return Totals(fill, arguments.cumulative, stored)
 
     @property
     def request(self) -> Request:
@@ -105,9 +105,8 @@ class Updater:
         """Raises unless the listing still has every row that is counted."""
         ledger = self.ledger
         kept = all(ledger.keeps_rows(a.place, a.seen) for a in arrivals if a.place and a.seen)
-        if not (
-            ledger.repeatable and kept and set(ledger.files) <= set(map(place_of, listing.files))
-        ):
+        listed = set(ledger.files) <= set(map(place_of, listing.files))
+        if not (ledger.repeatable and kept and listed):
             raise F0Error(
                 f"{_named(arrivals)}: {upset}. Not all that is counted can be read again, so start "
                 f"anew, and {upset.advice}"
@@ -122,7 +121,7 @@ class Updater:
         self._record(arrivals)
 
     def _start_with(self, counted: _Counted) -> None:
-        self.totals = self._no_totals()
+        self.totals = self._new_totals()
         self.totals.add(counted.tables)
         self.ledger.surveyed = counted.surveyed
 
@@ -137,13 +136,10 @@ class Updater:
     def _count(self, arrivals: Sequence[Arrival], listing: Listing, request: Request) -> _Counted:
         kinds = paths_of(listing.files, listing.folders, request.typing.nulls).kinds
         texts = {name for name, kind in kinds.items() if kind == "text"}
-        lessons: Lessons = replace(
-            request.lessons, text_folders=request.lessons.text_folders | texts
-        )
+        lessons = replace(request.lessons, text_folders=request.lessons.text_folders | texts)
         chosen = Listing([arrival.file for arrival in arrivals], listing.folders, [])
-        return self.call.learning(
-            replace(request, lessons=lessons), functools.partial(self._job, chosen)
-        )
+        job = functools.partial(self._job, chosen)
+        return self.call.learning(replace(request, lessons=lessons), job)
 
     def _job(self, chosen: Listing, request: Request) -> _Counted:
         given = self.call.chosen(chosen, request)
@@ -188,7 +184,7 @@ class Updater:
     def _take_in(self, store: Store, stored: Stored, theirs: Surveyed) -> None:
         ours = self.ledger.surveyed
         if ours is None:
-            self._start_with(_Counted(stored.tables, theirs))
+            self.totals, self.ledger.surveyed = self._new_totals(stored.tables), theirs
             return
         try:
             surveyed = self._joined(theirs, ours, stored.tables)

@@ -18,11 +18,15 @@ from f0beam.transforms.accumulator import Accumulator
 
 class Totals:
     """With the windows to `fill`, or if `cumulative`, the sketches are those of the series. To
-    make a series again of itself and of new rows gives the series of all the rows."""
+    make a series again of itself and of new rows gives the series of all the rows.
 
-    def __init__(self, fill: Windows | None, cumulative: bool) -> None:
+    It takes over the `stored` tables, which must be merged already."""
+
+    def __init__(
+        self, fill: Windows | None, cumulative: bool, stored: Sequence[SketchTable] = ()
+    ) -> None:
         self._fill, self._cumulative = fill, cumulative
-        self._tables: list[SketchTable] = []
+        self._tables = list(stored)
         self._spoilt = False
         self._touched: KeyIndex | None = None  # the keys whose sketches may have changed, or all
 
