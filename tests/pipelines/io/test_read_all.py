@@ -121,12 +121,14 @@ def test_from_arriving_files_to_the_store_of_a_batch(f0, bulk):
     assert stored("merged.parquet") == stored("s")
 
 
-def test_a_path_that_comes_late(f0):
+@pytest.mark.parametrize("bulk", [False, True])
+def test_a_path_that_comes_late(f0, bulk):
     source = Stream().add_elements([window.TimestampedValue("logs/1.csv", 1)])
     source.advance_watermark_to(100).add_elements([window.TimestampedValue("logs/3.csv", 2)])
     minutes = beam.WindowInto(window.FixedWindows(60), allowed_lateness=600)
     source.advance_watermark_to_infinity()
-    steps = source | minutes | ReadAllElements(column="at") | BuildSketches.Globally()
+    build = BuildSketches.PerKey() if bulk else BuildSketches.Globally()
+    steps = source | minutes | ReadAllElements(column="at", bulk=bulk) | build
     outputs(steps | WriteSketches("out"), *STREAMING)
     assert list(f0.by_key("merge", "out").values()) == [4]
 

@@ -18,16 +18,17 @@ import pytest
 import servers
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.options.value_provider import RuntimeValueProvider
+from following import stepping
 from lakes import Part
 from tester.eager import eagerly
 from truth import stored
 
-from f0beam.pipelines import ReadElements, WriteSketches
+from f0beam.pipelines import ReadAllElements, ReadElements, WriteSketches
 from f0beam.pipelines.io.source import Source
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.sources import credentials, remote, retries
 from f0beam.pipelines.sources.listing import find
-from f0beam.transforms import MinimumCombineFn
+from f0beam.transforms import BuildSketches, MinimumCombineFn
 
 SERVERS = [
     pytest.param(name, marks=[pytest.mark.xdist_group(name), *[pytest.mark.cluster] * (n > 0)])
@@ -87,6 +88,20 @@ def test_a_store_is_kept_up_to_date_and_no_update_is_lost(f0, store, monkeypatch
         store.put("logs/1.txt", b"ours 3\n")
         assert "read 1 of 2" in f0("count", f"{store.url}/logs", *update).err
         assert f0.rows("merge", f"{store.url}/s.parquet", *store.flags)[0]["estimate"] == 5
+
+
+def test_panes_go_into_a_bucket_and_a_bucket_is_followed(f0, store):
+    only_on(store, buckets.S3)
+    store.put("logs/1.txt", b"a\n")
+    with eagerly(), stepping(lambda: store.put("logs/2.txt", b"b")):
+        rows = f0.rows("count", f"{store.url}/logs", "--follow", *store.flags)
+    assert [row["estimate"] for row in rows] == [1, 2]
+    with beam.Pipeline("FnApiRunner", PipelineOptions(store.flags)) as pipeline:
+        paths = pipeline | beam.Create([f"{store.url}/logs"])
+        paths |= beam.Map(lambda path: beam.window.TimestampedValue(path, 0))
+        values = paths | beam.WindowInto(beam.window.FixedWindows(60)) | ReadAllElements()
+        _ = values | BuildSketches.Globally() | WriteSketches(f"{store.url}/panes")
+    assert list(f0.by_key("merge", f"{store.url}/panes", *store.flags).values()) == [2]
 
 
 def test_count_save_output_and_merge(f0, store):
