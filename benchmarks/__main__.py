@@ -18,6 +18,7 @@ from benchmarks import (
     pictures,
     sets,
     sizes,
+    streams,
 )
 from benchmarks.harness import ROOT, Setting
 from benchmarks.peers import CORES
@@ -26,7 +27,7 @@ PARTS = {
     part.__name__: part
     for part in (
         memory.memory, memory.merging, frames.frames, elements.files, elements.startup,
-        keys.beam, keys.keys, keys.series, logs.logs,
+        keys.beam, keys.keys, keys.series, logs.logs, streams.incremental, streams.follow,
         sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
         formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
     )
@@ -51,7 +52,7 @@ def main() -> None:
         "--folder",
         type=Path,
         default=ROOT / "benchmarks" / "data",
-        help="for 10 GB of generated inputs, and the picture",
+        help="for 15 GB of generated inputs, and the picture",
     )
     parser.add_argument("--formulas", type=Path, help="a folder of public CNFs")
     parser.add_argument("--runs", type=int, default=5, help="of which the median counts")
