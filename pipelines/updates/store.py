@@ -8,16 +8,18 @@ import contextlib
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from f0beam.pipelines.formats.faults import BadInput
-from f0beam.pipelines.formats.file import File
+from f0beam.pipelines.formats.file import File, StorageError
 from f0beam.pipelines.formats.tables import parquet
 from f0beam.pipelines.io import atomic, sketch_file
 from f0beam.pipelines.io.sketch_file import Contents
 from f0beam.pipelines.io.source import Source
 from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.sources import retries
 from f0beam.pipelines.sources.listing import Listing
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.pipelines.sources.trees import LocalTree
@@ -109,7 +111,13 @@ class Store:
     def _upload(self, contents: Contents) -> str | None:
         with tempfile.TemporaryFile(dir=self._folder) as spool:
             sketch_file.write(spool, contents)
-            return self._storage.replace(spool, self.path, self._version)
+            for pause in (*retries.PAUSES, None):
+                version = self._storage.replace(spool, self.path, self._version)
+                if version is not None or self._current()[1] != self._version:
+                    return version
+                if pause is not None:  # another upload may be under way
+                    time.sleep(pause)
+        raise StorageError(f"{self.path} could not be written: the store refuses to replace it")
 
     def _write(self, contents: Contents) -> str | None:
         with _locked(os.path.realpath(self.path)):

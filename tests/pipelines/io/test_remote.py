@@ -90,6 +90,15 @@ def test_a_store_is_kept_up_to_date_and_no_update_is_lost(f0, store, monkeypatch
         assert f0.rows("merge", f"{store.url}/s.parquet", *store.flags)[0]["estimate"] == 5
 
 
+def test_a_store_that_cannot_be_replaced_is_an_error(f0, store, monkeypatch):
+    only_on(store, buckets.S3)
+    monkeypatch.setattr(remote.Storage, "replace", lambda *_: None)
+    update = "--save", f"{store.url}/s.parquet", "--incremental", *store.flags
+    with eagerly():
+        ran = f0("count", f0.file("a.txt", "a\n"), *update)
+    assert ran.status == 1 and "refuses to replace it" in ran.err
+
+
 def test_panes_go_into_a_bucket_and_a_bucket_is_followed(f0, store):
     only_on(store, buckets.S3)
     store.put("logs/1.txt", b"a\n")
