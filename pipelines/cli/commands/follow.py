@@ -6,6 +6,7 @@ import gc
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -14,6 +15,8 @@ from f0beam.pipelines.calls.following import Follower
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.flags import REFRESH
 from f0beam.pipelines.cli.terminal import show
+
+_TOGETHER = 1.0  # seconds in which signals are one, since `timeout` sends each twice
 
 
 def run(call: Invocation) -> None:
@@ -33,10 +36,12 @@ def _show(call: Invocation, changed: pa.Table) -> None:
 
 @contextlib.contextmanager
 def _stopping(follower: Follower) -> Iterator[None]:
-    """The first Ctrl-C or SIGTERM stops it in good order, and a second one at once."""
+    """The first Ctrl-C or SIGTERM stops it in good order, and a later one at once."""
+    times: list[float] = []
 
     def stop(*_: object) -> None:
-        if follower.stopping:
+        times.append(time.monotonic())
+        if times[-1] > times[0] + _TOGETHER:
             raise SystemExit(128 + signal.SIGINT)
         follower.stop()
 

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,8 @@ def test_a_signal_saves_what_has_arrived_and_exits_0(f0, number):
         process.stdin.write(b"c\nhal")
         process.stdin.flush()
         process.send_signal(number)
+        time.sleep(0.02)
+        process.send_signal(number)  # as `timeout` does
         assert process.wait(60) == 0
         assert next_count(process) == saved(f0) == 3
     assert sorted(os.listdir()) == ["a.txt", "store.parquet"]
