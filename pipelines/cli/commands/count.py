@@ -2,11 +2,9 @@
 
 import functools
 
-from f0beam.pipelines.calls import incremental
 from f0beam.pipelines.calls.counting import count_files
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli import competition
-from f0beam.pipelines.cli.commands import follow
 from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.formats.formulas.dimacs import DimacsScan
@@ -20,9 +18,13 @@ def run(call: Invocation) -> None:
         raise F0Error("--refresh needs --follow")
     if arguments.competition and (arguments.follow or arguments.incremental):
         raise F0Error("--competition goes with neither --incremental nor --follow")
-    if arguments.follow:
+    if arguments.follow:  # what updates need is imported only for them
+        from f0beam.pipelines.cli.commands import follow
+
         follow.run(call)
     elif arguments.incremental:
+        from f0beam.pipelines.calls import incremental
+
         present(call, incremental.update(call))
     else:
         _once(call)
