@@ -8,7 +8,7 @@ from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.updating import Updater
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.growth import Growth
-from f0beam.pipelines.sources.listing import copy_pipes
+from f0beam.pipelines.sources.listing import Listing, copy_pipes
 from f0beam.pipelines.sources.remote import is_remote
 from f0beam.pipelines.updates.excerpts import Arrival, Reader
 from f0beam.pipelines.updates.ledger import Ledger, Seen, place_of
@@ -23,8 +23,7 @@ def update(call: Invocation) -> pa.Table:
     updater = Updater(call)
     pipes = copy_pipes(call.arguments.files, call.folder)
     listing = updater.start(call.arguments.files, pipes)
-    ledger = updater.ledger
-    if not listing.files and ledger.surveyed is None:
+    if not listing.files and updater.ledger.surveyed is None:
         raise F0Error(next(iter(listing.warnings), "there is no file to count but the store"))
     for warning in listing.warnings:
         call.listener.warn(warning)
@@ -32,28 +31,37 @@ def update(call: Invocation) -> pa.Table:
     every = [
         Arrival(f) if f in piped else Arrival(f, place_of(f), Seen.whole(f)) for f in listing.files
     ]
-    new = [arrival for arrival in every if not ledger.has(arrival.file)]
-    _warn_of_halves(updater, [arrival.file for arrival in new])
-    if ledger.surveyed is None and not any(arrival.file.size for arrival in new):
-        # The store has no row, so a file must show the keys and the universe.
-        telling = next((arrival for arrival in every if arrival.file.size), every[0])
-        new += [] if telling in new else [telling]
-    if new:
-        try:
-            updater.add(new, listing)
-        except Upset as upset:
-            updater.check_repeatable(upset, new, listing)
-            updater.start_again(every, listing, Ledger(ledger.settings))
-            new = every
-    else:
-        updater.launcher.reporter.write_bad_rows(())
+    read = _count(updater, every, listing)
     updater.save(listing)
-    call.listener.note(
-        f"read {len(new):,} of {len(every):,} {'file' if len(every) == 1 else 'files'}"
-    )
+    call.listener.note(f"read {read:,} of {len(every):,} {'file' if len(every) == 1 else 'files'}")
     answers = updater.totals.answers()
     assert answers is not None
     return answers
+
+
+def _count(updater: Updater, every: Sequence[Arrival], listing: Listing) -> int:
+    """Returns how many files it had to read."""
+    new = _to_read(updater.ledger, every)
+    if not new:
+        updater.launcher.reporter.write_bad_rows(())
+        return 0
+    _warn_of_halves(updater, [arrival.file for arrival in new])
+    try:
+        updater.add(new, listing)
+    except Upset as upset:
+        updater.check_repeatable(upset, new, listing)
+        updater.start_again(every, listing, Ledger(updater.ledger.settings))
+        return len(every)
+    return len(new)
+
+
+def _to_read(ledger: Ledger, every: Sequence[Arrival]) -> list[Arrival]:
+    """The new files. If the store has no row, some file must show the keys and the universe."""
+    new = [arrival for arrival in every if not ledger.has(arrival.file)]
+    if ledger.surveyed is not None or any(arrival.file.size for arrival in new):
+        return new
+    telling = next((arrival for arrival in every if arrival.file.size), every[0])
+    return new if telling in new else [*new, telling]
 
 
 def _warn_of_halves(updater: Updater, files: Sequence[File]) -> None:

@@ -58,7 +58,7 @@ class Surveyed:
             frozenset(self.families),
             frozenset(self.columns),
             tuple(self.header),
-            request.lessons.text_folders | texts,
+            frozenset(texts),
         )
         return replace(request, lessons=lessons)
 
