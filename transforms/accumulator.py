@@ -53,8 +53,8 @@ class Accumulator:
         self.rows, self.counted, self.tables = rows, len(rows), tables
 
     @staticmethod
-    def holding(table: SketchTable) -> "Accumulator":
-        return Accumulator([], {(table.recipe.sketch, table.recipe.parameters): table})
+    def holding(*tables: SketchTable) -> "Accumulator":
+        return Accumulator([], {(t.recipe.sketch, t.recipe.parameters): t for t in tables})
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = self.stored()

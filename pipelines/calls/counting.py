@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
-from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing, table_of
+from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing
 from f0beam.pipelines.formats.formulas.cnf import CnfScan
 from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
+from f0beam.pipelines.results.tables import of_results
 from f0beam.sketches import F0Error, ModelCount, TooCostly
 from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import PATIENCE
@@ -45,9 +46,7 @@ def checked_request(launcher: Launcher) -> Request:
     """That of a count. It raises the faults that no file is needed to see."""
     arguments = launcher.call.arguments
     series = arguments.fill or arguments.cumulative
-    if arguments.sketch == "sampling" and (
-        arguments.save or series or launcher.call.flag("follow")
-    ):
+    if arguments.sketch == "sampling" and (launcher.merges or series):
         raise F0Error(NOT_MERGEABLE)
     if series and not arguments.window:
         raise F0Error("--fill and --cumulative need --window")
@@ -107,7 +106,7 @@ def answer(
     with launcher.running(graph, given, solving=solver is not None) as outcome:
         if not outcome.results:
             outcome.results = [_of_nothing(call, given, plan)]
-        only, table = outcome.results[0].only, table_of(outcome)
+        only, table = outcome.results[0].only, of_results(outcome.results)
     assert table is not None
     if plan.sketch == "sampling":  # it may have had only what hashing left of the call's delta
         delta = pa.repeat(launcher.parameters().delta, len(table))

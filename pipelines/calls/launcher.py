@@ -16,13 +16,11 @@ from f0beam.pipelines.jobs import job
 from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph, Plan
 from f0beam.pipelines.jobs.hand_back import splits_read
-from f0beam.pipelines.results import tables
 from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.series import NO_WINDOWS
-from f0beam.sketches.state.keys import columns
 from f0beam.sketches.table import Recipe, SketchTable
 from f0beam.sketches.windows import END, START
 
@@ -57,31 +55,28 @@ class Launcher:
         sketch: str = self.call.flag("sketch") or "minimum"
         return "bucketing" if cnf and sketch == "auto" else sketch
 
+    @property
+    def merges(self) -> bool:
+        """Whether the job's sketches are to be merged with others."""
+        return bool(self.call.flag("save") or self.call.flag("follow"))
+
     def plan(self, given: Input) -> Plan:
         """Choose the sketch, and refuse at once what it cannot do."""
         cnf = given.holds == "formulas"
-        sketch = self.sketch(cnf)
-        size = sum(file.size for file in given.files)
-        least = 4 * self.engine.workers if self.engine.embedded else 64
-        shards = min(least + (size >> 27), 4096) if size >> 20 or given.holds != "elements" else 2
-        plan = Plan(given.holds, sketch, self.parameters(cnf), shards)
+        plan = Plan(given.holds, self.sketch(cnf), self.parameters(cnf), self._shards(given))
         if given.holds == "sketches":
             return plan
-        universes = given.universes
-        real = any(isinstance(universe, Reals) for universe in universes)
-        merges = self.call.flag("save") or self.call.flag("follow")
-        if merges and (sketch == "sampling" or (real and sketch == "auto")):
-            why = "real-valued boxes need sampling, and " if real else ""
-            raise F0Error(why + NOT_MERGEABLE)
-        if sketch == "sampling" and (cnf or None in universes):
-            raise F0Error("sampling takes sets that have a size: not elements, and not CNF")
-        for universe in universes:
-            parameters = replace(plan.parameters, universe=universe)
-            if sketch == "sampling":
-                shard_sampler(parameters, 0)
-            else:
-                Recipe.named(plan.sketch, parameters)
+        if self.merges:
+            _check_mergeable(plan, given)
+        _check_universes(plan, given)
         return plan
+
+    def _shards(self, given: Input) -> int:
+        size = sum(file.size for file in given.files)
+        if given.holds == "elements" and size < 1 << 20:
+            return 2
+        least = 4 * self.engine.workers if self.engine.embedded else 64
+        return min(least + (size >> 27), 4096)
 
     def warn_of_accuracy(self, why: str, model: Sketch | None = None) -> None:
         """Of each flag that would choose the sketch, where stored sketches have done that. A flag
@@ -116,10 +111,24 @@ class Launcher:
             folder.close()
 
 
-def table_of(outcome: job.Outcome) -> pa.Table | None:
-    parts = [tables.with_keys(columns(part.keys), columns(part.values)) for part in outcome.results]
-    outcome.results.clear()
-    return tables.by_key(parts) if parts else None
+def _check_mergeable(plan: Plan, given: Input) -> None:
+    real = any(isinstance(universe, Reals) for universe in given.universes)
+    if plan.sketch == "sampling" or (real and plan.sketch == "auto"):
+        why = "real-valued boxes need sampling, and " if real else ""
+        raise F0Error(why + NOT_MERGEABLE)
+
+
+def _check_universes(plan: Plan, given: Input) -> None:
+    """Raises unless the sketch takes its parameters in each of them."""
+    sampling = plan.sketch == "sampling"
+    if sampling and (given.holds == "formulas" or None in given.universes):
+        raise F0Error("sampling takes sets that have a size: not elements, and not CNF")
+    for universe in given.universes:
+        parameters = replace(plan.parameters, universe=universe)
+        if sampling:
+            shard_sampler(parameters, 0)
+        else:
+            Recipe.named(plan.sketch, parameters)
 
 
 def check_series(given: Input) -> None:

@@ -1,12 +1,15 @@
 """Results as one Arrow table, whose key columns are marked."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from f0beam.sketches.estimate import result_name
 from f0beam.sketches.state.keys import Keys, columns, concatenate, sort_order
+
+if TYPE_CHECKING:
+    from f0beam.transforms.results import ResultTable
 
 KEY = "key:"  # starts the name of each key column, so that no key can clash with another column
 
@@ -37,6 +40,13 @@ def by_key(tables: list[pa.Table]) -> pa.Table:
         for place, name in enumerate(table.column_names):
             table = table.set_column(place, name, table[place].take(order))
     return table
+
+
+def of_results(results: list["ResultTable"]) -> pa.Table | None:
+    """As `by_key` gives them. It empties the list too."""
+    parts = [with_keys(columns(part.keys), columns(part.values)) for part in results]
+    results.clear()
+    return by_key(parts) if parts else None
 
 
 def of_rows(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

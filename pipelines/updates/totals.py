@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.io.parts import Held, Parts, joined
 from f0beam.pipelines.io.sketch_file import Contents
-from f0beam.pipelines.results import tables as result_tables
+from f0beam.pipelines.results.tables import of_results
 from f0beam.sketches import F0Error, series
 from f0beam.sketches.state.keys import KeyIndex, columns
 from f0beam.sketches.table import SketchTable, check_alike
@@ -78,7 +78,8 @@ class Totals:
         count, taken = touched.count, []
         for table in self._tables if count else ():
             rows = np.flatnonzero(touched.number(columns(table.keys)) < count)
-            taken += [table.take(rows)] if len(rows) else []
+            if len(rows):
+                taken.append(table if len(rows) == len(table) else table.take(rows))
         return _answers(taken)
 
     def contents(self) -> Contents:
@@ -91,13 +92,11 @@ class Totals:
 
 def _merged(own: Sequence[SketchTable], others: Sequence[SketchTable]) -> list[SketchTable]:
     """The first are added to in place."""
-    accumulator = Accumulator([], {(t.recipe.sketch, t.recipe.parameters): t for t in own})
+    accumulator = Accumulator.holding(*own)
     for table in others:
         accumulator.add(None, table)
     return accumulator.settled(None)
 
 
 def _answers(tables: Sequence[SketchTable]) -> pa.Table | None:
-    parts = results.finished_results(list(tables))
-    marked = [result_tables.with_keys(columns(p.keys), columns(p.values)) for p in parts]
-    return result_tables.by_key(marked) if marked else None
+    return of_results(list(results.finished_results(list(tables))))

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.pipelines.calls.invocation import Invocation
-from f0beam.pipelines.calls.launcher import Launcher, like, nothing, table_of
+from f0beam.pipelines.calls.launcher import Launcher, like, nothing
 from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.columns.names import matches
@@ -38,7 +38,7 @@ def _compare(launcher: Launcher, request: Request) -> None:
         launcher.warn_of_accuracy("stored sketches settle that", facts[0].model)
     a, b = (_plan(launcher, own, other) for own, other in (inputs, inputs[::-1]))
     with launcher.running(functools.partial(graphs.compare, plans=(a, b)), *inputs) as outcome:
-        table = table_of(outcome)
+        table = tables.of_results(outcome.results)
     if table is None:
         table = _of_nothing(inputs[0], a)
     keys = tables.keys_of(table)

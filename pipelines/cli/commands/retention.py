@@ -5,7 +5,7 @@ import functools
 import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
-from f0beam.pipelines.calls.launcher import Launcher, check_series, table_of
+from f0beam.pipelines.calls.launcher import Launcher, check_series
 from f0beam.pipelines.cli.terminal import present
 from f0beam.pipelines.formats.stored import holds_sketches
 from f0beam.pipelines.jobs import graphs
@@ -37,7 +37,7 @@ def _retention(launcher: Launcher, request: Request) -> None:
     series = graphs.Series(request, call.arguments.fill)
     graph = functools.partial(graphs.retention, plan=launcher.plan(given), series=series)
     with launcher.running(graph, given) as outcome:
-        table = table_of(outcome)
+        table = tables.of_results(outcome.results)
     if table is None:
         table = tables.with_keys(
             dict.fromkeys((COHORT, START), pa.nulls(0)), results.of_estimates([])
