@@ -1,10 +1,7 @@
 """The NP oracle for CNF: CryptoMiniSat, with native XOR clauses, solving incrementally."""
 
 import _thread
-import ctypes
 import os
-import signal
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +11,7 @@ from f0beam.sketches.hashing.affine import HashFamily
 from f0beam.sketches.kernels import words
 from f0beam.sketches.limits import MAX_SECONDS, Limits, check_time
 from f0beam.sketches.oracles.oracle import Oracle
+from f0beam.sketches.oracles.sigint import KEEP_SIGINT
 from f0beam.sketches.sets.affine import parity
 from f0beam.sketches.sets.cnf import Cnf
 from f0beam.sketches.sets.universe import Bits
@@ -21,34 +19,6 @@ from f0beam.sketches.sets.universe import Bits
 _SLICE = 0.5  # seconds; Python handles Ctrl-C and deadlines between slices
 _OPTIONS = {"sls": "0"}  # local search costs each new solver milliseconds, and cannot handle XORs
 _CALL_SECONDS = 2e-5  # the least that a call to the solver takes
-
-
-class _KeepSigint:
-    """Each call to the solver sets a handler of SIGINT, and then puts back the one that it found.
-    Where calls overlap, that is the solver's own, which crashes outside a call. So the handler from
-    before the first of them is put back after every one."""
-
-    def __init__(self) -> None:
-        self._lock, self._calls, self._handler = threading.Lock(), 0, None
-        pointer = ctypes.c_void_p
-        self._get = ctypes.PYFUNCTYPE(pointer, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-        self._set = ctypes.PYFUNCTYPE(pointer, ctypes.c_int, pointer)(
-            ("PyOS_setsig", ctypes.pythonapi)
-        )
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._calls:
-                self._handler = self._get(signal.SIGINT)
-            self._calls += 1
-
-    def __exit__(self, *_: object) -> None:
-        self._set(signal.SIGINT, self._handler)
-        with self._lock:
-            self._calls -= 1
-
-
-_KEEP_SIGINT = _KeepSigint()
 
 
 def _solvers_clock() -> float:
@@ -91,7 +61,7 @@ class Solver:
         """(satisfiable, model); the first is None only when the conflicts ran out."""
         while True:
             self._limits.check()
-            with _KEEP_SIGINT:
+            with KEEP_SIGINT:
                 if conflicts is not None:
                     return self._solver.solve(assumptions, confl_limit=conflicts)
                 started = _solvers_clock()
