@@ -3,31 +3,56 @@
 import ctypes
 import signal
 import threading
+import time
+
+_GUARD_SECONDS = 0.005  # the longest that the solver's handler stays
+
+_get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+_set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+    ("PyOS_setsig", ctypes.pythonapi)
+)
 
 
 class _KeepSigint:
     """Each call to the solver sets a handler of SIGINT, and then puts back the one that it found.
     Where calls overlap, that is the solver's own, which crashes outside a call. So the handler from
-    before the first of them is put back after every one."""
+    before the first of them is put back after every one.
+
+    The solver does not tell that it took a signal. So while calls keep coming, a thread puts the
+    handler back in the middle of them too."""
 
     def __init__(self) -> None:
-        self._lock, self._calls, self._handler = threading.Lock(), 0, None
-        pointer = ctypes.c_void_p
-        self._get = ctypes.PYFUNCTYPE(pointer, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-        self._set = ctypes.PYFUNCTYPE(pointer, ctypes.c_int, pointer)(
-            ("PyOS_setsig", ctypes.pythonapi)
-        )
+        self._lock = threading.Lock()
+        self._handler: int | None = None
+        self._calls = 0  # that are running
+        self._busy = False  # whether one has started since the guard last looked
+        self._guard: threading.Thread | None = None
 
     def __enter__(self) -> None:
         with self._lock:
+            if self._guard is None or not self._guard.is_alive():  # a fork has no other thread
+                self._guard = threading.Thread(target=self._keep_restoring, daemon=True)
+                self._guard.start()
             if not self._calls:
-                self._handler = self._get(signal.SIGINT)
+                self._handler = _get_handler(signal.SIGINT)
+            self._busy = True
             self._calls += 1
 
     def __exit__(self, *_: object) -> None:
-        self._set(signal.SIGINT, self._handler)
         with self._lock:
             self._calls -= 1
+            _set_handler(signal.SIGINT, self._handler)
+
+    def _keep_restoring(self) -> None:
+        while True:
+            time.sleep(_GUARD_SECONDS)
+            with self._lock:
+                if self._calls:
+                    _set_handler(signal.SIGINT, self._handler)
+                elif not self._busy:
+                    self._guard = None
+                    return
+                self._busy = False
 
 
 KEEP_SIGINT = _KeepSigint()

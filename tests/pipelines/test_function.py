@@ -203,7 +203,8 @@ def test_in_a_notebook_s_kernel(f0, inputs):
     shown = []
 
     def cell(code):
-        reply = client.execute_interactive(textwrap.dedent(code), output_hook=shown.append)
+        code = textwrap.dedent(code)
+        reply = client.execute_interactive(code, output_hook=shown.append, timeout=120)
         return reply["content"].get("ename")
 
     try:

@@ -1,6 +1,7 @@
 """The solver takes Ctrl-C for itself. A real one is passed on, and none is made up."""
 
 import _thread
+import contextlib
 import os
 import signal
 import threading
@@ -22,10 +23,15 @@ def interrupts(monkeypatch):
     return passed_on
 
 
-def solve_until_timeout(seconds):
+def hard_solver(seconds):
     solver = Solver(Limits.of(seconds, None))
     for clause in pigeonhole(13):
         solver.add_clause(clause)
+    return solver
+
+
+def solve_until_timeout(seconds):
+    solver = hard_solver(seconds)
     with pytest.raises(Timeout):
         solver.solve([])
 
@@ -36,12 +42,30 @@ def test_solvers_side_by_side_make_up_no_interrupt(interrupts):
     assert interrupts == []
 
 
-def test_a_real_interrupt_is_passed_on(interrupts, monkeypatch):
-    monkeypatch.setattr("f0beam.sketches.oracles.sat._SLICE", 30)  # so it falls inside a call
-    ctrl_c = threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT))
+@contextlib.contextmanager
+def ctrl_c_after(seconds):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    ctrl_c = threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT))
     ctrl_c.start()
     try:
-        solve_until_timeout(1.2)
+        yield
     finally:
         ctrl_c.cancel()
+        signal.signal(signal.SIGINT, before)
+
+
+def test_an_interrupt_that_the_solver_takes_is_passed_on(interrupts, monkeypatch):
+    monkeypatch.setattr("f0beam.sketches.oracles.sat.KEEP_SIGINT", contextlib.nullcontext())
+    monkeypatch.setattr("f0beam.sketches.oracles.sat._SLICE", 30)  # so it falls inside a call
+    with ctrl_c_after(1.5):
+        solve_until_timeout(1.2)
     assert interrupts == ["Ctrl-C"]
+
+
+@pytest.mark.parametrize("conflicts", [None, 20_000])
+def test_an_interrupt_in_a_long_call_reaches_python_itself(interrupts, conflicts):
+    solver = hard_solver(10)
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.25):
+        while True:
+            solver.solve([], conflicts)
+    assert interrupts == []
