@@ -113,8 +113,8 @@ class _Runs(NamedTuple):
 class PendingValues:
     """HashLists under construction: values come in any order, with repeats, and are sorted in bulk.
 
-    Sorting waits until as many values have come as are held, so its cost is linear overall and
-    memory stays within a constant of the lists' own.
+    They wait until they are as many as those held, and are then merged with those. So the cost is
+    linear overall, and memory stays within a constant of the lists' own.
     """
 
     __slots__ = (
@@ -218,15 +218,13 @@ class PendingValues:
         widths = [run.values.shape[1] for run in runs] + [values.shape[1] for _, values in parts]
         width = max([self.limits.shape[1], *widths])
         limits = self.writable_limits(width)
-        if held is not None:
-            runs = [_Runs(np.arange(len(held)), held.starts, held.values), *runs]
         starts, values = _group(len(limits), width, runs, parts)
         self._held, self._runs, self._parts, self._waiting = None, [], [], 0
-        del held, runs, parts
-        _sort_long_runs(starts, values)
-        longest = int((starts[1:] - starts[:-1]).max(initial=0))
-        scratch, counts = np.empty((longest, width), np.uint64), np.empty(2 * longest + 1, np.int64)
-        kernels.sort_distinct(starts, values, limits, scratch, counts)
+        del runs, parts
+        _sort(starts, values, limits)
+        if held is not None and len(held.values):
+            values = _merged(held, starts, values, limits)
+        del held
         kept = self._trim(HashLists(starts, values[: starts[-1]], limits))
         if 4 * len(kept.values) < 3 * len(values):
             kept = HashLists(kept.starts, kept.values.copy(), kept.limits)
@@ -257,14 +255,33 @@ def _group(
     return starts, values
 
 
+def _sort(starts: Ints, values: Words2, limits: Words2) -> None:
+    """Leave in each list, in place and ascending, its distinct values under its limit."""
+    _sort_long_runs(starts, values)
+    longest = int((starts[1:] - starts[:-1]).max(initial=0))
+    scratch = np.empty((longest, values.shape[1]), np.uint64)
+    kernels.sort_distinct(starts, values, limits, scratch, np.empty(2 * longest + 1, np.int64))
+
+
 def _sort_long_runs(starts: Ints, values: Words2) -> None:
     """NumPy sorts words on vectors, several times as fast as the kernel, which does the rest."""
-    if values.shape[1] > 1:
-        return
-    column = values[:, 0]
     long = np.flatnonzero(np.diff(starts) >= _LONG_RUN)
+    if values.shape[1] > 1 or not len(long):
+        return
+    long = long[: kernels.keep_unsorted(starts, values, long)]
+    column = values[:, 0]
     for first, last in zip(starts[long].tolist(), starts[long + 1].tolist(), strict=True):
         column[first:last].sort()
+
+
+def _merged(held: HashLists, starts: Ints, values: Words2, limits: Words2) -> Words2:
+    """The held values among these sorted ones. `starts` is overwritten, to fit the result."""
+    width = values.shape[1]
+    out = np.empty((len(held.values) + starts[-1], width), np.uint64)
+    held_starts = np.full(len(starts), held.starts[-1])  # there may be new lists
+    held_starts[: len(held.starts)] = held.starts
+    kernels.merge(held_starts, words.resize(held.values, width), starts, values, limits, out)
+    return out
 
 
 def one_list(codes: Words2, limit: int) -> HashLists:

@@ -1,4 +1,4 @@
-"""Many sorted lists of hash values at once: grouping, sorting, trimming and parsing them."""
+"""Many sorted lists of hash values at once: grouping, sorting, merging, trimming and parsing."""
 
 import numpy as np
 
@@ -167,15 +167,72 @@ def sort_distinct(
 
 
 @kernel
-def cut(starts: Ints, values: Words2, limits: Words2) -> None:
-    """Drop, in place, the end of each ascending list that is not under its limit."""
-    words = values.shape[1]
+def keep_unsorted(starts: Ints, values: Words2, ids: Ints) -> int:
+    """Leave, in place, the `ids` whose lists of single words do not ascend; return how many."""
+    kept = 0
+    for index in ids:
+        for i in range(starts[index] + 1, starts[index + 1]):
+            if values[i, 0] < values[i - 1, 0]:
+                ids[kept] = index
+                kept += 1
+                break
+    return kept
+
+
+@helper
+def _end_under(values: Words2, first: int, last: int, limits: Words2, index: int) -> int:
+    """Where the ascending `values[first:last]` reach the limit."""
+    while last > first and not less(values, last - 1, limits, index, values.shape[1]):
+        last -= 1
+    return last
+
+
+@helper
+def _merge(old: Words2, new: Words2, out: Words2, words: int) -> int:
+    """Write the union of two ascending lists; return its size."""
+    i = size = 0
+    for j in range(len(new)):
+        while i < len(old) and less(old, i, new, j, words):
+            copy(out, size, old, i, words)
+            i += 1
+            size += 1
+        if i == len(old) or not equal(old, i, new, j, words):
+            copy(out, size, new, j, words)
+            size += 1
+    _copy_rows(out, size, old, i, len(old) - i)
+    return size + len(old) - i
+
+
+@kernel
+def merge(
+    old_starts: Ints, old: Words2, starts: Ints, new: Words2, limits: Words2, out: Words2
+) -> None:
+    """Write the union of each old list and its new one, under its limit, and point `starts` at it.
+
+    All of them ascend, and the new ones are under their limits already.
+    """
+    words = out.shape[1]
     to = 0
     for index in range(len(limits)):
-        first, last = starts[index], starts[index + 1]
+        first = old_starts[index]
+        olds = old[first : _end_under(old, first, old_starts[index + 1], limits, index)]
+        news = new[starts[index] : starts[index + 1]]
         starts[index] = to
-        while last > first and not less(values, last - 1, limits, index, words):
-            last -= 1
+        if words == 1:
+            to += _merge(olds, news, out[to:], 1)
+        else:
+            to += _merge(olds, news, out[to:], words)
+    starts[len(limits)] = to
+
+
+@kernel
+def cut(starts: Ints, values: Words2, limits: Words2) -> None:
+    """Drop, in place, the end of each ascending list that is not under its limit."""
+    to = 0
+    for index in range(len(limits)):
+        first = starts[index]
+        last = _end_under(values, first, starts[index + 1], limits, index)
+        starts[index] = to
         if to < first:
             _copy_rows(values, to, values, first, last - first)
         to += last - first
