@@ -74,8 +74,7 @@ class Estimate:
     @staticmethod
     def around(size: Fraction, parameters: Bounds, at_least: int = 0) -> "Estimate":
         """The interval that the (ε, δ) guarantee puts around a size."""
-        factor = 1 + Fraction(parameters.epsilon)
-        return Estimate.between(size, size / factor, size * factor, parameters, at_least)
+        return within(size, 1 + Fraction(parameters.epsilon), parameters, at_least)
 
     @staticmethod
     def between(
@@ -86,10 +85,7 @@ class Estimate:
             most = 1 if parameters.weighted else max(size, upper)
             reals = [real(Fraction(min(x, most))) for x in (size, lower, upper)]
             return Estimate(reals[0], reals[1], reals[2])
-        counts = [max(x, at_least) for x in (round(size), math.floor(lower), math.ceil(upper))]
-        if parameters.bits is not None and counts[2].bit_length() > parameters.bits:
-            counts = [min(x, 1 << parameters.bits) for x in counts]
-        return Estimate(counts[0], counts[1], counts[2])
+        return _clipped(round(size), math.floor(lower), math.ceil(upper), parameters, at_least)
 
     def doubled(self, times: int) -> "Estimate":
         """The count with so many more variables that nothing constrains. A count is a whole number,
@@ -115,6 +111,24 @@ class Estimate:
     def __repr__(self) -> str:
         value, lower, upper = (format_number(x) for x in (self.value, self.lower, self.upper))
         return f"Estimate({value}, {'exact' if self.exact else f'lower={lower}, upper={upper}'})"
+
+
+def within(size: Fraction, factor: Fraction, parameters: Bounds, at_least: int) -> Estimate:
+    """With bounds a `factor` away. Those of a count are found on integers, which is far quicker."""
+    if parameters.real:
+        return Estimate.between(size, size / factor, size * factor, parameters, at_least)
+    top, bottom = size.as_integer_ratio()
+    more, less = factor.as_integer_ratio()
+    lower = top * less // (bottom * more)
+    upper = -(-top * more // (bottom * less))
+    return _clipped(round(size), lower, upper, parameters, at_least)
+
+
+def _clipped(value: int, lower: int, upper: int, parameters: Bounds, at_least: int) -> Estimate:
+    counts = [max(value, at_least), max(lower, at_least), max(upper, at_least)]
+    if parameters.bits is not None and counts[2].bit_length() > parameters.bits:
+        counts = [min(x, 1 << parameters.bits) for x in counts]
+    return Estimate(counts[0], counts[1], counts[2])
 
 
 def result_name(key: str, results: Collection[str], keys: Collection[str]) -> str:

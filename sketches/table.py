@@ -356,8 +356,9 @@ class SketchTable:
         counts = self.sketches.exact_counts()
         others = {group: size for group, size in enumerate(self.known or ()) if size is not None}
         counts[list(others)] = -1
+        lists, compute_est = self.sketches.lists(), self.sketches.algorithm.compute_est
         rest = np.flatnonzero(counts < 0).tolist()
-        return counts, {group: others.get(group) or self.sketches.estimate(group) for group in rest}
+        return counts, {group: others.get(group) or compute_est(lists, group) for group in rest}
 
     def estimate(self) -> Estimate:
         """Of the first row."""

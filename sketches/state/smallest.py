@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from f0beam.sketches.errors import F0Error, TooCostly
-from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.estimate import Estimate, within
 from f0beam.sketches.hashing.lists import HashLists, PendingValues
 from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import murmur
@@ -124,8 +124,7 @@ class SmallestValues(Algorithm):
             shares.append(whole or self.share(repetition, held, limit or 0))
         share = sorted(shares)[len(shares) // 2]
         size = share if parameters.weighted else share * (1 << self.width)
-        lower, upper = size / self._factor, size * self._factor
-        return Estimate.between(size, lower, upper, parameters, at_least=most)
+        return within(size, self._factor, parameters, at_least=most)
 
 
 def unseen(values: PendingValues, hashes: Words, bound: np.uint64, held: int) -> Words:

@@ -1,6 +1,8 @@
 """Every interval is ordered, lies within what is possible, and agrees with the others of its
 answer."""
 
+from fractions import Fraction
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,12 +13,14 @@ from f0beam.sketches import (
     Bucketing,
     Cnf,
     Dnf,
+    Estimate,
     Minimum,
     Range,
     approx_mc2,
     compare,
     flajolet_martin,
 )
+from f0beam.sketches.parameters import Parameters
 
 SPANS = st.tuples(st.integers(0, 4095), st.integers(0, 4095) | st.integers(0, 9)).map(
     lambda s: (s[0], min(sum(s), 4095))
@@ -71,3 +75,15 @@ def test_a_collision_of_hashes_is_charged_to_delta():
         filled(Minimum(0.05, delta), np.arange(2000)).estimate() for delta in (0.05, 1e-15)
     )
     assert likely.exact and not strict.exact and strict.lower == 2000 < strict.upper <= 2002
+
+
+@given(
+    st.fractions(0, 2**70),
+    st.floats(0.001, 10),
+    st.integers(0, 100),
+    st.sampled_from([None, Bits(6), Bits(64)]),
+)
+def test_bounds_on_integers_are_those_of_fractions(size, epsilon, at_least, universe):
+    parameters, factor = Parameters(epsilon, universe=universe), 1 + Fraction(epsilon)
+    expected = Estimate.between(size, size / factor, size * factor, parameters, at_least)
+    assert Estimate.around(size, parameters, at_least) == expected
