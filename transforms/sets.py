@@ -197,7 +197,7 @@ class FindMin(beam.PTransform):
 
     It takes sets, or (key, set) pairs. Each bundle gives one sketch for each key and window, whose
     smallest hash values so far rule out most later terms. Give the step after it the same
-    parameters.
+    parameters. Without a universe it takes plain values, each of which is a set of one.
 
     Args:
         universe: The `Bits` that the sets lie in. It is no filter. What `ReadSets` emits knows its

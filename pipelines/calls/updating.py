@@ -21,7 +21,9 @@ from f0beam.pipelines.updates.store import Store, Stored
 from f0beam.pipelines.updates.surveys import Surveyed, Upset
 from f0beam.pipelines.updates.totals import Totals
 from f0beam.sketches import F0Error, IncompatibleSketches
-from f0beam.sketches.table import Recipe, SketchTable
+from f0beam.sketches.table import Recipe, SketchTable, check_alike
+
+_SMALL_JOB = 1 << 30  # bytes of input, whose workers' sketches one process merges quickly
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,11 @@ class Updater:
     def _job(self, chosen: Listing, request: Request) -> _Counted:
         given = self.call.chosen(chosen, request)
         plan = self._plan(given)
-        with self.launcher.running(functools.partial(graphs.update, plan=plan), given) as outcome:
+        small = sum(file.size for file in given.files) <= _SMALL_JOB
+        graph = functools.partial(graphs.update, plan=plan, small=small)
+        with self.launcher.running(graph, given) as outcome:
             tables: list[SketchTable] = outcome.results
+        check_alike([table.traits for table in tables])
         if any(table.keys.num_rows or not table.empty_rows().all() for table in tables):
             return _Counted(tables, Surveyed.of(given))
         return _Counted(tables or [nothing(given, plan)], None)

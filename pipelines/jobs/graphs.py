@@ -100,9 +100,12 @@ def count(rows: Rows, plan: Plan, series: Series, save: str | None) -> list[Rows
     return [estimates, sketches | WriteSketches(save)] if save else [estimates]
 
 
-def update(rows: Rows, plan: Plan) -> list[Rows]:
-    """The sketches of new rows, which the launcher merges with its own. Under "auto" those of sets
-    are left unfinished, so that they bring their unions along."""
+def update(rows: Rows, plan: Plan, small: bool) -> list[Rows]:
+    """The sketches of new rows, which the launcher merges with its own. So a `small` job over
+    elements needs no shuffle. Under "auto" the sketches of sets are left unfinished too, so that
+    they bring their unions along."""
+    if plan.holds == "elements" and small:
+        return [rows | FindMin(**plan.arguments)]
     sketches = _searched(rows, plan)
     if plan.holds == "sets" and plan.sketch == "auto":
         return [sketches]

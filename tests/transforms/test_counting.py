@@ -113,6 +113,12 @@ def test_expand_to_dnf_then_find_min(limit):
     assert collect(BOXES, steps, "--direct_num_workers=2") == [expected]
 
 
+def test_find_min_takes_plain_values():
+    assert dict(collect(PAIRS, FindMin(per_key=True) | BuildSketches.PerKey())) == EXPECTED
+    values = [value for _, value in PAIRS]
+    assert collect(values, FindMin() | BuildSketches.Globally()) == [filled(Minimum(), values)]
+
+
 def test_find_min_keeps_keys_apart():
     pairs = [("all", Box({})), *(("some", box) for box in BOXES), ("one", Box([1, 1]))]
     found = collect(

@@ -57,6 +57,15 @@ def test_files_that_arrive_in_any_order(f0, flags):
     assert sorted(os.listdir()) == ["logs", "store.parquet", "whole.parquet"]
 
 
+@pytest.mark.parametrize("small", [0, 1 << 30])
+def test_the_sketches_of_several_workers_with_a_shuffle_and_without(f0, monkeypatch, small):
+    monkeypatch.setattr("f0beam.pipelines.calls.updating._SMALL_JOB", small)
+    for numbers in (range(4), range(2, 8)):
+        for number in numbers:
+            hour(number)
+        check_whole(f0, *DAILY, "--workers", "3")
+
+
 def test_files_that_were_seen_are_not_opened(f0, monkeypatch):
     for number in range(3):
         hour(number)
