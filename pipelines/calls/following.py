@@ -60,12 +60,12 @@ class Follower:
     def __init__(self, call: Invocation, refresh: float, show: Callable[[pa.Table], None]) -> None:
         call.listener = _Calm(call.listener, self._check_job)
         self._call, self._show = call, show
-        self._pace = Pace(refresh)
         self._stopped: float | None = None  # when it was asked to stop
         self._from_pipes = False  # whether the job in hand has rows that cannot be read again
         pipes = pipe_names(call.arguments.files)
         self._patterns = [name for name in call.arguments.files if name not in pipes]
         self._updater = Updater(call)
+        self._pace = Pace(refresh, self._updater.launcher.engine.embedded)
         self._listing = self._updater.start(self._patterns)
         self._watcher = self._watching(self._updater.ledger)
         self._changes, self._shown = Changes(), self._updater.totals

@@ -1,36 +1,47 @@
 """How much `--follow` gives each job, and when it starts the next."""
 
-import math
+import collections
 import time
 
 _FIRST_BYTES, _LEAST_BYTES, _MOST_BYTES = 64 << 20, 1 << 20, 512 << 20
-_SHARE = 0.8  # of the time between two refreshes, that a job aims to take
-_LEAST_WORK = 1.5  # that a job aims at, as a multiple of its overhead
+_SHARE = 0.75  # of the time between two refreshes, that a round aims to take
+_MOST_FIXED = 0.8  # the share of a round that may go on what does not depend on its size
+_CATCHING_UP = 2.5  # a round that cannot keep to the refresh takes so many times that fixed time
+_EMBEDDED_OVERHEAD, _OTHER_OVERHEAD = 0.3, 10.0  # the most seconds of a job that are the runner's
 _SAVING_SHARE = 0.2  # of all the time, at most
 _QUICK_SAVE = 0.25  # seconds, in which a store is written after every job
-_MOST_OVERHEAD = 0.5  # seconds of a job that are put down to Beam
 
 
 class Pace:
-    """Learns from each job how many `bytes` the next can count within `refresh` seconds."""
+    """Learns how many `bytes` a round can count and show within `refresh` seconds, on the
+    `embedded` runner or another."""
 
-    def __init__(self, refresh: float) -> None:
+    def __init__(self, refresh: float, embedded: bool) -> None:
         self._refresh = refresh
         self.bytes = _FIRST_BYTES
-        self._overhead = math.inf  # the seconds of the quickest job
-        self._latest = 0.0  # and of the latest round
+        self._overhead = _EMBEDDED_OVERHEAD if embedded else _OTHER_OVERHEAD
+        self._latest = 0.0  # the seconds of the latest round
+        self._showings = collections.deque[float](maxlen=3)
+        self._rates = collections.deque[float](maxlen=2)  # bytes a second, of whole rounds
         self._next_save = 0.0
 
     def counted(self, size: int, seconds: float, showing: float) -> None:
-        """A job took `seconds`, and its answers then took those of `showing`, whatever its size. A
-        round that is mostly such overhead would never catch up, however short the refresh."""
+        """A job took `seconds`, and its answers then took those of `showing`. The slower of the
+        latest rates counts, so that one lucky round makes no late one."""
         self._latest = seconds + showing
-        self._overhead = min(self._overhead, seconds, _MOST_OVERHEAD)
-        work, fixed = max(seconds - self._overhead, 0.01), self._overhead + showing
-        wanted = max(_SHARE * self._refresh - fixed, _LEAST_WORK * fixed)
-        if size >= self.bytes / 2 or work > wanted:
-            scaled = min(size * wanted / work, 8 * self.bytes)
-            self.bytes = int(min(max(scaled, _LEAST_BYTES), _MOST_BYTES))
+        self._overhead = min(self._overhead, seconds)
+        self._showings.append(showing)
+        least_showing = min(self._showings)
+        aim = self._aim(self._overhead + least_showing)
+        if size >= self.bytes / 2 or seconds + least_showing > aim:
+            self._rates.append(size / self._latest)
+            wanted = min(min(self._rates) * aim, 8 * self.bytes)
+            self.bytes = int(min(max(wanted, _LEAST_BYTES), _MOST_BYTES))
+
+    def _aim(self, fixed: float) -> float:
+        """The seconds of a round. One that has no time left for its rows would never catch up."""
+        aim = _SHARE * self._refresh
+        return aim if fixed <= _MOST_FIXED * aim else _CATCHING_UP * fixed
 
     @property
     def pause(self) -> float:

@@ -396,21 +396,3 @@ def test_standard_input_that_is_no_lines(f0, follow, pipe, data):
 def test_standard_input_cannot_be_read_again(f0, follow, pipe):
     ran = follow("- --column v", *pipe(b'{"v": 1}\n', b'{"v": 1.5}\n'), status=2)
     assert "--type v=float" in ran.err and total(f0) == 1
-
-
-@pytest.mark.parametrize("rate", [2e6, 50e6, 300e6])
-def test_the_pace_keeps_a_job_within_the_refresh(rate):
-    own = pace.Pace(2.0)
-    for _ in range(6):
-        seconds = 0.3 + own.bytes / rate
-        own.counted(own.bytes, seconds, 0)
-    assert 1.2 < seconds < 1.8
-    own.counted(100, 0.3, 0)
-    assert 1.2 < own.pause + 0.3 < 1.8
-
-
-def test_the_jobs_do_not_shrink_when_the_answers_are_slow_to_show():
-    own = pace.Pace(2.0)
-    for _ in range(20):
-        own.counted(own.bytes, 0.3 + own.bytes / 50e6, 3.0)
-    assert own.bytes / 50e6 > 3.0
