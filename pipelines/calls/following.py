@@ -12,6 +12,7 @@ import pyarrow as pa
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.listener import Listener, Splits
 from f0beam.pipelines.calls.pace import Pace
+from f0beam.pipelines.calls.saving import Saver
 from f0beam.pipelines.calls.updating import Updater
 from f0beam.pipelines.formats.faults import BadInput, WrongColumn
 from f0beam.pipelines.sources.listing import pipe_names
@@ -69,7 +70,7 @@ class Follower:
         self._listing = self._updater.start(self._patterns)
         self._watcher = self._watching(self._updater.ledger)
         self._changes, self._shown = Changes(), self._updater.totals
-        self._undelivered = True
+        self._saver = Saver(self._updater)
         self._pipes = [Pipe(name, call.folder, self._pace.bytes) for name in pipes]
 
     def _watching(self, ledger: Ledger) -> Watcher:
@@ -94,6 +95,7 @@ class Follower:
             raise
         finally:
             self._watcher.close()
+            self._saver.close()
         self._publish(last=True)
         self._updater.launcher.reporter.report_nulls()
         for pipe in self._pipes:
@@ -180,7 +182,6 @@ class Follower:
             if self._updater.ledger.surveyed is not None or not self._watcher.behind:
                 raise
             self._start_again(arrivals)  # a file that is not read yet may have the column
-        self._undelivered = True
 
     def _start_again(self, arrivals: list[Arrival]) -> None:
         """With every file in one job, as a batch would have them."""
@@ -213,15 +214,12 @@ class Follower:
     def _publish(self, last: bool) -> None:
         """It saves first, so that what is shown is stored, unless the store is slow to write."""
         updater, call = self._updater, self._call
+        if last:
+            self._saver.finish(self._listing)
+        else:
+            self._saver.keep_up(self._listing)
         if not updater.totals.usable:
             return
-        if last or self._pace.may_save:
-            started = time.monotonic()
-            updater.save(self._listing)
-            if self._undelivered and (call.flag("output") or call.flag("plot")):
-                call.deliver(updater.totals.answers())
-            self._undelivered = False
-            self._pace.saved(time.monotonic() - started)
         if self._shown is not updater.totals:  # they were started again, perhaps with other keys
             self._changes, self._shown = Changes(), updater.totals
         answers = updater.totals.new_answers()

@@ -1,15 +1,12 @@
 """How much `--follow` gives each job, and when it starts the next."""
 
 import collections
-import time
 
 _FIRST_BYTES, _LEAST_BYTES, _MOST_BYTES = 64 << 20, 1 << 20, 512 << 20
 _SHARE = 0.75  # of the time between two refreshes, that a round aims to take
 _MOST_FIXED = 0.8  # the share of a round that may go on what does not depend on its size
 _CATCHING_UP = 2.5  # a round that cannot keep to the refresh takes so many times that fixed time
 _EMBEDDED_OVERHEAD, _OTHER_OVERHEAD = 0.3, 10.0  # the most seconds of a job that are the runner's
-_SAVING_SHARE = 0.2  # of all the time, at most
-_QUICK_SAVE = 0.25  # seconds, in which a store is written after every job
 
 
 class Pace:
@@ -23,7 +20,6 @@ class Pace:
         self._latest = 0.0  # the seconds of the latest round
         self._showings = collections.deque[float](maxlen=3)
         self._rates = collections.deque[float](maxlen=2)  # bytes a second, of whole rounds
-        self._next_save = 0.0
 
     def counted(self, size: int, seconds: float, showing: float) -> None:
         """A job took `seconds`, and its answers then took those of `showing`. The slower of the
@@ -47,12 +43,3 @@ class Pace:
     def pause(self) -> float:
         """After a refresh, the seconds until the next job must start."""
         return max(_SHARE * self._refresh - 1.25 * self._latest, (1 - _SHARE) * self._refresh)
-
-    @property
-    def may_save(self) -> bool:
-        return time.monotonic() >= self._next_save
-
-    def saved(self, seconds: float) -> None:
-        """A store that takes long to write is written less often."""
-        if seconds > _QUICK_SAVE:
-            self._next_save = time.monotonic() + seconds / _SAVING_SHARE - seconds

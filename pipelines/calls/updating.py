@@ -34,8 +34,17 @@ class _Counted:
     surveyed: Surveyed | None
 
 
+@dataclass(frozen=True)
+class Draft:
+    """What the store is to hold. Later jobs do not change it."""
+
+    ledger: Ledger
+    totals: Totals
+    revision: int
+
+
 class Updater:
-    """The `ledger` lists what the `totals` hold. They are `unsaved` if the store lacks some."""
+    """The `ledger` lists what the `totals` hold. Their `revision` grows with each job."""
 
     def __init__(self, call: Invocation) -> None:
         self.call = call
@@ -43,7 +52,8 @@ class Updater:
         self._request = checked_request(self.launcher)
         self.ledger = Ledger(self._settings(None))
         self.totals = self._new_totals()
-        self.unsaved = False
+        self.revision = 0
+        self._saved = 0  # the revision that the store holds
         self._store: Store | None = None
 
     def _settings(self, surveyed: Surveyed | None) -> settings.Settings:
@@ -133,7 +143,7 @@ class Updater:
                 self.ledger.record(arrival.place, arrival.seen)
             else:
                 self.ledger.repeatable = False
-        self.unsaved = True
+        self.revision += 1
 
     def _count(self, arrivals: Sequence[Arrival], listing: Listing, request: Request) -> _Counted:
         kinds = paths_of(listing.files, listing.folders, request.typing.nulls).kinds
@@ -167,13 +177,29 @@ class Updater:
             return plan
         return replace(plan, sketch=Recipe.named(plan.sketch, plan.parameters).sketch)
 
+    @property
+    def unsaved(self) -> bool:
+        return self._store is not None and self._saved < self.revision and self.totals.usable
+
     def save(self, listing: Listing) -> None:
+        while self.unsaved:
+            self.write(self.draft(listing))
+
+    def draft(self, listing: Listing) -> Draft:
         """Together with whatever another update has saved meanwhile."""
-        while self._store is not None and self.unsaved and self.totals.usable:
-            self._catch_up(self._store)
-            self.ledger.settings = self._settings(self.ledger.surveyed)
-            self.ledger.forget_deleted(set(map(place_of, listing.files)))
-            self.unsaved = not self._store.replace(self.ledger, self.totals.contents())
+        assert self._store is not None
+        self._catch_up(self._store)
+        self.ledger.settings = self._settings(self.ledger.surveyed)
+        self.ledger.forget_deleted(set(map(place_of, listing.files)))
+        ledger = replace(self.ledger, files=dict(self.ledger.files))
+        return Draft(ledger, self.totals.copy(), self.revision)
+
+    def write(self, draft: Draft) -> None:
+        """It stays `unsaved` if yet another update has come first. One other thread may call this
+        while jobs run, but not while a draft is made."""
+        assert self._store is not None
+        if self._store.replace(draft.ledger, draft.totals.contents()):
+            self._saved = draft.revision
 
     def _catch_up(self, store: Store) -> None:
         stored = store.newer()

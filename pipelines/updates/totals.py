@@ -82,6 +82,10 @@ class Totals:
                 taken.append(table if len(rows) == len(table) else table.take(rows))
         return _answers(taken)
 
+    def copy(self) -> "Totals":
+        tables = [table.take(np.arange(len(table))) for table in self._tables]
+        return Totals(self._fill, self._cumulative, tables)
+
     def contents(self) -> Contents:
         """As `WriteSketches` would store them."""
         parts = Parts(None, None)

@@ -50,6 +50,8 @@ class HashLists:
         return int.from_bytes(data, "little") if data.strip(b"\xff") else None
 
     def take(self, indices: Ints) -> "HashLists":
+        if len(indices) == len(self) and np.array_equal(indices, np.arange(len(self))):
+            return self
         starts, items = take_runs(self.starts, indices)
         return HashLists(starts, self.values.take(items, axis=0), self.limits[indices])
 

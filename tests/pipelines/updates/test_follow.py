@@ -3,11 +3,14 @@
 import functools
 import gzip
 import io
+import json
 import os
 import shutil
 import sys
 import threading
+from concurrent import futures
 from pathlib import Path
+from unittest import mock
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,8 +18,11 @@ import pytest
 from following import age, append, printed, stepping
 from truth import stored
 
-from f0beam.pipelines.calls import pace
+from f0beam.pipelines.calls import pace, saving
+from f0beam.pipelines.calls.updating import Updater
+from f0beam.pipelines.cli.commands import follow as follow_command
 from f0beam.pipelines.updates import excerpts, watcher
+from f0beam.pipelines.updates.ledger import LEDGER
 from f0beam.pipelines.updates.pipes import Pipe
 
 SAVE = "--save", "store.parquet"
@@ -337,6 +343,65 @@ def test_a_merge_that_fails_leaves_the_store_as_it_was(f0, follow):
         in follow("a.csv --column v --time t --window 1m --fill", stray, status=2).err
     )
     assert len(stored("store.parquet")) == 1
+
+
+@pytest.fixture
+def slow_store(monkeypatch):
+    """Every save counts as slow, and is due at once. Gives a step that waits for the other
+    thread's next one, having done `meanwhile` before it was written."""
+    monkeypatch.setattr(saving, "_QUICK", -1)
+    monkeypatch.setattr(saving, "_SHARE", 1)
+    released, plain, savers = threading.Semaphore(0), Updater.write, []
+    keep_up = saving.Saver.keep_up
+
+    def write(updater, draft):
+        if threading.current_thread() is not threading.main_thread():
+            assert released.acquire(timeout=60)
+        plain(updater, draft)
+
+    def keeping_up(saver, listing):
+        savers.append(saver)
+        keep_up(saver, listing)
+
+    def release(meanwhile=lambda: None):
+        meanwhile()
+        released.release()
+        futures.wait([savers[-1]._writing])
+
+    monkeypatch.setattr(Updater, "write", write)
+    monkeypatch.setattr(saving.Saver, "keep_up", keeping_up)
+    return release
+
+
+def test_a_slow_store_delays_no_answer_and_holds_what_it_lists(f0, follow, slow_store):
+    def check_and_release():
+        assert total(f0) == 1
+        slow_store()
+        files = json.loads(pq.read_metadata("store.parquet").metadata[LEDGER])["files"]
+        assert (total(f0), [each["size"] for each in files.values()]) == (2, [4])
+
+    append("a.txt", "a\n")
+    steps = [step(append, "a.txt", line) for line in ("b\n", "c\n")]
+    with mock.patch.object(follow_command, "_show") as show:
+        follow("a.txt", *steps, check_and_release, slow_store)
+    assert [call.args[1]["estimate"][0].as_py() for call in show.mock_calls] == ["1", "2", "3"]
+    assert total(f0) == 3
+
+
+def test_a_slow_store_that_another_update_has_saved_meanwhile(f0, follow, slow_store):
+    other = step(f0.count, f0.file("other.txt", "x\ny\n"), *SAVE, "--incremental")
+    append("a.txt", "a\n")
+    follow("a.txt", step(append, "a.txt", "b\n"), step(slow_store, other), slow_store)
+    assert total(f0) == 4
+
+
+def test_a_slow_store_that_cannot_be_written(f0, follow, slow_store, monkeypatch):
+    def fill_disk():
+        monkeypatch.setattr(os, "fsync", mock.Mock(side_effect=OSError(28, "No space left")))
+
+    append("a.txt", "a\n")
+    ran = follow("a.txt", step(append, "a.txt", "b\n"), step(slow_store, fill_disk), status=1)
+    assert "store.parquet was not written: No space left" in ran.err and total(f0) == 1
 
 
 @pytest.fixture
