@@ -5,6 +5,7 @@ import collections
 _FIRST_BYTES, _LEAST_BYTES, _MOST_BYTES = 64 << 20, 1 << 20, 512 << 20
 _SHARE = 0.75  # of the time between two refreshes, that a round aims to take
 _MOST_FIXED = 0.8  # the share of a round that may go on what does not depend on its size
+_NEAR = 0.8  # a round that takes this share of its aim has reached it
 _CATCHING_UP = 2.5  # a round that cannot keep to the refresh takes so many times that fixed time
 _EMBEDDED_OVERHEAD, _OTHER_OVERHEAD = 0.3, 10.0  # the most seconds of a job that are the runner's
 
@@ -20,16 +21,20 @@ class Pace:
         self._latest = 0.0  # the seconds of the latest round
         self._showings = collections.deque[float](maxlen=3)
         self._rates = collections.deque[float](maxlen=2)  # bytes a second, of whole rounds
+        self._growing = True  # until a round has reached its aim
 
     def counted(self, size: int, seconds: float, showing: float) -> None:
-        """A job took `seconds`, and its answers then took those of `showing`. The slower of the
-        latest rates counts, so that one lucky round makes no late one."""
+        """A job took `seconds`, and its answers then took those of `showing`. Once the rounds have
+        grown, the slower of the latest rates counts, so that one lucky round makes no late one."""
         self._latest = seconds + showing
         self._overhead = min(self._overhead, seconds)
         self._showings.append(showing)
         least_showing = min(self._showings)
         aim = self._aim(self._overhead + least_showing)
         if size >= self.bytes / 2 or seconds + least_showing > aim:
+            self._growing = self._growing and self._latest < _NEAR * aim
+            if self._growing:
+                self._rates.clear()
             self._rates.append(size / self._latest)
             wanted = min(min(self._rates) * aim, 8 * self.bytes)
             self.bytes = int(min(max(wanted, _LEAST_BYTES), _MOST_BYTES))

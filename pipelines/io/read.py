@@ -32,6 +32,7 @@ from f0beam.transforms.metrics import count
 P = ParamSpec("P")
 _OUTPUTS = ("bad_rows", "warnings", "reports")
 _DASK_LANES = 1024
+_IMPULSE = b""  # what Beam's Impulse emits
 _OF_SKETCHES = ("epsilon", "delta", "seed", "sketch", "profile", "family")
 _OF_LATER_STEPS = {
     **dict.fromkeys(_OF_SKETCHES, "CountDistinct or BuildSketches"),
@@ -54,8 +55,16 @@ class _Failure:
 _FAILED: dict[str, _Failure] = {}
 
 
-def _splits(seed: int, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
-    if not seed:
+def _seeds(pipeline: beam.Pipeline) -> beam.PTransform:
+    """Dask has no more partitions after a shuffle than its first step has elements. Elsewhere an
+    impulse is enough, and two steps fewer for Beam to build."""
+    if type(pipeline.runner).__name__ == "DaskRunner":
+        return beam.Create([_IMPULSE, *(b"%d" % n for n in range(1, _DASK_LANES))], reshuffle=False)
+    return beam.Impulse()
+
+
+def _splits(seed: bytes, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
+    if seed == _IMPULSE:
         yield from ((split.number, split) for split in checked_splits(source, holds, "Read"))
 
 
@@ -214,10 +223,8 @@ class ReadFiles(Step):
         if isinstance(begin, beam.PCollection):
             advice = "" if self._holds == "Sketches" else f": use ReadAll{self._holds}"
             raise F0Error(f"{type(self).__name__} starts a pipeline, and takes no input{advice}")
-        # Dask has no more partitions after a shuffle than its first step has elements.
-        seeds = range(_DASK_LANES if type(begin.pipeline.runner).__name__ == "DaskRunner" else 1)
         splits = beam.FlatMap(_splits, source, self._holds).with_output_types(tuple[int, Any])
-        return begin | "Start" >> beam.Create(seeds, reshuffle=False) | "List" >> splits | Spread()
+        return begin | "Start" >> _seeds(begin.pipeline) | "List" >> splits | Spread()
 
     def _findings(self, told: beam.PCollection) -> dict[str, beam.PCollection]:
         return findings.of_whole_input(told, "bad_rows" in self._outputs)

@@ -14,6 +14,7 @@ from f0beam.pipelines.formats.growth import Growth, growth_of
 from f0beam.pipelines.formats.scan import Scan, Sought
 from f0beam.pipelines.formats.text.blocks import MAX_LINE
 from f0beam.pipelines.formats.text.scan import TextScan
+from f0beam.pipelines.formats.text.tokenisers.lines import count_ends
 from f0beam.pipelines.reading.opening import open_scan
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.reading.stages.path_columns import path_names
@@ -22,7 +23,6 @@ from f0beam.pipelines.updates.ledger import Position, Seen
 
 HEAD_BYTES = 256 << 10  # about so much of the top of a text goes before each excerpt
 STEP = 1 << 20
-_NEWLINE = ord("\n")
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Copy:
     def write(self, data: bytes | memoryview) -> None:
         self._stream.write(data)
         self.added += len(data)
-        self.lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE))
+        self.lines += count_ends(np.frombuffer(data, np.uint8))
 
     def as_file(self) -> File:
         """All that it holds so far."""

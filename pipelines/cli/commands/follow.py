@@ -17,15 +17,26 @@ from f0beam.pipelines.cli.flags import REFRESH
 from f0beam.pipelines.cli.terminal import show
 
 _TOGETHER = 1.0  # seconds in which signals are one, since `timeout` sends each twice
+_TURN = 0.0001  # seconds that a thread waits for Python
 
 
 def run(call: Invocation) -> None:
     follower = Follower(call, call.arguments.refresh or REFRESH, functools.partial(_show, call))
-    gc.freeze()  # so that the collection after each job passes over the libraries' objects
+    with _tuned(), _stopping(follower):
+        follower.run()
+
+
+@contextlib.contextmanager
+def _tuned() -> Iterator[None]:
+    """The collection after each job passes over the libraries' objects. And a pipe's thread gets
+    its turns quickly, so that it copies the next job's rows while Beam builds this one."""
+    interval = sys.getswitchinterval()
+    gc.freeze()
+    sys.setswitchinterval(_TURN)
     try:
-        with _stopping(follower):
-            follower.run()
+        yield
     finally:
+        sys.setswitchinterval(interval)
         gc.unfreeze()
 
 

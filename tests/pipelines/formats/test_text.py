@@ -4,9 +4,12 @@ import bz2
 import gzip
 import lzma
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from reads import error, file, read
+
+from f0beam.pipelines.formats.text.tokenisers.lines import count_ends
 
 pytestmark = pytest.mark.usefixtures("folder")
 SAMPLES = {
@@ -75,3 +78,9 @@ def test_binary_content_is_refused():
 
 def test_lines_longer_than_a_block():
     assert read(file("a.txt", "x" * 5_000_000 + "\nb\n" + "x" * 5_000_000)).count == 2
+
+
+@pytest.mark.parametrize("size", [0, 1, 63, 64, 65, 128, 1000])
+def test_the_ends_of_lines_are_counted_without_padding(size):
+    data = (b"\nab\r\n\n\x8a" * size)[:size]
+    assert count_ends(np.frombuffer(data, np.uint8)) == data.count(b"\n")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from f0beam.sketches.kernels.bits import low_bits, match_bytes, popcount
-from f0beam.sketches.kernels.jit import ZERO, Bytes, helper, kernel, signed
+from f0beam.sketches.kernels.jit import ZERO, Bytes, Const, helper, kernel, signed
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE = 9, 10, 13, 32, 34
 PADDING = 128
@@ -37,6 +37,17 @@ def next_line(data: Bytes, position: int) -> int:
     while at(data, position) != NEWLINE:
         position += 1
     return position + 1
+
+
+@kernel
+def count_ends(data: Const[Bytes]) -> int:
+    """The LFs. The data needs no padding."""
+    lines, whole = 0, len(data) - len(data) % 64
+    for base in range(0, whole, 64):
+        lines += popcount(match_bytes(data, base, np.uint8(NEWLINE)))
+    for position in range(whole, len(data)):
+        lines += data[position] == NEWLINE
+    return lines
 
 
 @kernel
