@@ -4,14 +4,19 @@ import warnings
 from fractions import Fraction
 from typing import Self
 
+import numpy as np
+
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing.affine import HashFamily
 from f0beam.sketches.hashing.lists import HashLists
+from f0beam.sketches.kernels.jit import ONES, Ints
 from f0beam.sketches.kernels.lists import SMALLEST
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.sketch import SampleSketch
 from f0beam.sketches.state.smallest import SmallestValues
 from f0beam.sketches.storage import theta
+
+_FLOAT_ERROR = 2.0**-48  # relative: more than seven roundings of 2⁻⁵³ each
 
 
 class MinimumAlgorithm(SmallestValues):
@@ -42,6 +47,23 @@ class MinimumAlgorithm(SmallestValues):
         means = held, *tails.mean_bounds(tails.poisson, held, self.parameters.delta / 2)
         size, lower, upper = (Fraction(mean) * (1 << self.width) / limit for mean in means)
         return Estimate.between(size, lower, upper, self.parameters, held)
+
+    def compute_ests(self, lists: HashLists, groups: Ints) -> list[Estimate]:
+        """For elements, in floating point. Where that could round a number the other way, the
+        sketch is left to `compute_est`."""
+        if self.family != "ideal" or self.list_count > 1 or self.may_be_short:
+            return super().compute_ests(lists, groups)
+        limits, factor = lists.limits[groups, 0], 1 + self.parameters.epsilon
+        size = lists.sizes[groups] * 2.0**self.width / limits
+        unrounded = np.array([size + 0.5, size / factor, size * factor + 1])
+        margin = _FLOAT_ERROR * unrounded
+        sure = (np.floor(unrounded - margin) == np.floor(unrounded + margin)).all(axis=0)
+        sure &= limits != ONES
+        numbers = np.maximum(np.where(sure, unrounded, 0).astype(np.int64), self.sizes.threshold)
+        estimates = list(map(Estimate, *numbers.tolist()))
+        for place in np.flatnonzero(~sure).tolist():
+            estimates[place] = self.compute_est(lists, int(groups[place]))
+        return estimates
 
     def share(self, repetition: int, held: int, limit: int) -> Fraction:
         """ComputeEst for one list: (Thresh − 1)/z, or the paper's Thresh/z, for its last value

@@ -355,10 +355,13 @@ class SketchTable:
         """Of a finished table: each exact count or -1, and the estimates of the rows with -1."""
         counts = self.sketches.exact_counts()
         others = {group: size for group, size in enumerate(self.known or ()) if size is not None}
+        unknown = counts < 0
+        unknown[list(others)] = False
         counts[list(others)] = -1
-        lists, compute_est = self.sketches.lists(), self.sketches.algorithm.compute_est
-        rest = np.flatnonzero(counts < 0).tolist()
-        return counts, {group: others.get(group) or compute_est(lists, group) for group in rest}
+        rest = np.flatnonzero(unknown)
+        computed = self.sketches.algorithm.compute_ests(self.sketches.lists(), rest)
+        others.update(zip(rest.tolist(), computed, strict=True))
+        return counts, dict(sorted(others.items()))
 
     def estimate(self) -> Estimate:
         """Of the first row."""

@@ -77,6 +77,10 @@ class Algorithm(ABC):
     def compute_est(self, lists: HashLists, group: int) -> Estimate:
         """ComputeEst, for the sketch with this number."""
 
+    def compute_ests(self, lists: HashLists, groups: Ints) -> list[Estimate]:
+        """ComputeEst, for each of these sketches."""
+        return [self.compute_est(lists, group) for group in groups.tolist()]
+
     @abstractmethod
     def add_hashes(
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float

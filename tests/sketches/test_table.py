@@ -1,6 +1,7 @@
 import collections
 import itertools
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,10 @@ from truth import SKETCHES, filled
 
 from f0beam.sketches import Bits, Boxes, Estimation, IncompatibleSketches, Minimum, Range
 from f0beam.sketches.hashing.arrays import arrow_column
+from f0beam.sketches.hashing.lists import HashLists
+from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import KeyedBatch, RowBatch
+from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.keys import KeyIndex, key_values
 from f0beam.sketches.storage import codec
 from f0beam.sketches.table import Recipe, SketchTable, one_row_a_key
@@ -137,3 +141,21 @@ def test_large_batches_in_which_keys_share_and_repeat_values(distinct):
         table.add(batch({"key": pa.array(keys[rows])}, values[rows]))
     truth = {(k,): filled(Minimum(0.01), values[keys == k]).to_bytes() for k in range(40)}
     assert contents(table) == truth
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.25, 0.3, 0.999, 1.0])
+def test_many_estimates_at_once_are_those_of_each(epsilon):
+    """With limits that put an estimate or a bound on a whole number, a half, or a hair beside."""
+    algorithm, rng = Algorithm.of("minimum", Parameters(epsilon)), np.random.default_rng(0)
+    held, factor = algorithm.sizes.threshold - 1, 1 + Fraction(epsilon)
+    sizes = [Fraction(2 * held + int(2**bits), 2) for bits in rng.uniform(2, 50, 300)]
+    sizes += [Fraction(held << bits) for bits in range(1, 40)]
+    aimed = [size * scale for size in sizes for scale in (1, factor, 1 / factor)]
+    limits = [min(int((held << 63) / size), 2**63 - 2) + off for size in aimed for off in (0, 1)]
+    limits += [held, 2**63 - 1, 2**64 - 1, *rng.integers(2**30, 2**63, 1000).tolist()]
+    values = np.tile(np.arange(held, dtype=np.uint64), len(limits))[:, None]
+    starts = held * np.arange(len(limits) + 1)
+    lists = HashLists(starts, values, np.array(limits, np.uint64)[:, None])
+    groups = rng.permutation(len(limits))
+    expected = [algorithm.compute_est(lists, group) for group in groups.tolist()]
+    assert algorithm.compute_ests(lists, groups) == expected
