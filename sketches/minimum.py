@@ -16,6 +16,7 @@ from f0beam.sketches.sketch import SampleSketch
 from f0beam.sketches.state.smallest import SmallestValues
 from f0beam.sketches.storage import theta
 
+_MANY = 4  # sketches, which are worth the calls to NumPy
 _FLOAT_ERROR = 2.0**-48  # relative: more than seven roundings of 2⁻⁵³ each
 
 
@@ -51,7 +52,8 @@ class MinimumAlgorithm(SmallestValues):
     def compute_ests(self, lists: HashLists, groups: Ints) -> list[Estimate]:
         """For elements, in floating point. Where that could round a number the other way, the
         sketch is left to `compute_est`."""
-        if self.family != "ideal" or self.list_count > 1 or self.may_be_short:
+        plain = self.family == "ideal" and self.list_count == 1 and not self.may_be_short
+        if not plain or len(groups) < _MANY:
             return super().compute_ests(lists, groups)
         limits, factor = lists.limits[groups, 0], 1 + self.parameters.epsilon
         size = lists.sizes[groups] * 2.0**self.width / limits

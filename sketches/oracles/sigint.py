@@ -18,8 +18,8 @@ class _KeepSigint:
     Where calls overlap, that is the solver's own, which crashes outside a call. So the handler from
     before the first of them is put back after every one.
 
-    The solver does not tell that it took a signal. So while calls keep coming, a thread puts the
-    handler back in the middle of them too."""
+    The solver does not tell that it took a signal. So a thread also puts the handler back soon
+    after a call has started."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -49,7 +49,7 @@ class _KeepSigint:
             with self._lock:
                 if self._calls:
                     _set_handler(signal.SIGINT, self._handler)
-                elif not self._busy:
+                if not self._busy:
                     self._guard = None
                     return
                 self._busy = False
