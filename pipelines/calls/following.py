@@ -115,6 +115,7 @@ class Follower:
             self._publish(last=False)
             if size:
                 gc.collect()  # a job leaves its shuffles in cycles
+                self._pace.crowded = self._saver.in_background
                 self._pace.counted(size, counted - started, time.monotonic() - counted)
             self._wait()
 

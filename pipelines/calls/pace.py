@@ -4,6 +4,7 @@ import collections
 
 _FIRST_BYTES, _LEAST_BYTES, _MOST_BYTES = 64 << 20, 1 << 20, 512 << 20
 _SHARE = 0.75  # of the time between two refreshes, that a round aims to take
+_CROWDED_SHARE = 0.6  # the same, if the store may be written beside it
 _MOST_FIXED = 0.8  # the share of a round that may go on what does not depend on its size
 _NEAR = 0.8  # a round that takes this share of its aim has reached it
 _CATCHING_UP = 2.5  # a round that cannot keep to the refresh takes so many times that fixed time
@@ -17,6 +18,7 @@ class Pace:
     def __init__(self, refresh: float, embedded: bool) -> None:
         self._refresh = refresh
         self.bytes = _FIRST_BYTES
+        self.crowded = False  # whether another thread writes the store now and then
         self._overhead = _EMBEDDED_OVERHEAD if embedded else _OTHER_OVERHEAD
         self._latest = 0.0  # the seconds of the latest round
         self._showings = collections.deque[float](maxlen=3)
@@ -41,8 +43,10 @@ class Pace:
 
     def _aim(self, fixed: float) -> float:
         """The seconds of a round. One that has no time left for its rows would never catch up."""
-        aim = _SHARE * self._refresh
-        return aim if fixed <= _MOST_FIXED * aim else _CATCHING_UP * fixed
+        if fixed > _MOST_FIXED * _SHARE * self._refresh:
+            return _CATCHING_UP * fixed
+        share = _CROWDED_SHARE if self.crowded else _SHARE
+        return max(share * self._refresh, fixed / _MOST_FIXED)
 
     @property
     def pause(self) -> float:

@@ -41,6 +41,10 @@ class Saver:
         self._writing: Future[None] | None = None
         self._delivered: int | None = None  # the revision of the totals
 
+    @property
+    def in_background(self) -> bool:
+        return self._saving.slow
+
     def keep_up(self, listing: Listing) -> None:
         if self._writing is None or self._writing.done():
             self._wait()

@@ -39,3 +39,11 @@ def test_rounds_that_cannot_fit_are_mostly_spent_on_rows(embedded, overhead, sho
     pace = Pace(2.0, embedded)
     rounds(pace, overhead, [20e6], [showing], 20)
     assert pace.bytes / 20e6 > overhead + showing
+
+
+@pytest.mark.parametrize(("showing", "longest"), [(0.3, 1.3), (0.85, 1.5)])
+def test_rounds_leave_room_for_a_store_that_is_written_beside_them(showing, longest):
+    pace = Pace(2.0, embedded=True)
+    pace.crowded = True
+    assert rounds(pace, 0.3, [50e6], [showing], 30)[-1] < longest
+    assert pace.bytes / 50e6 > 0.25
