@@ -1,4 +1,4 @@
-"""Spares a process that runs many jobs half of what Beam takes to build each."""
+"""Spares the command about half of the time that Beam takes to build a job."""
 
 import contextlib
 import types

@@ -34,6 +34,8 @@ class _Pipeline(beam.Pipeline):
         transform = getattr(transform, "transform", transform)  # without its label
         if isinstance(transform, beam.Create):
             items = list(transform.values)
+        elif isinstance(transform, beam.Impulse):
+            items = [b""]
         elif isinstance(transform, beam.Flatten):
             items = [item for each in inputs for item in each.items]
         elif isinstance(transform, beam.GroupByKey):

@@ -15,7 +15,6 @@ from f0beam.pipelines.calls.following import Follower
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.cli.flags import REFRESH
 from f0beam.pipelines.cli.terminal import show
-from f0beam.pipelines.jobs import signatures
 
 _TOGETHER = 1.0  # seconds in which signals are one, since `timeout` sends each twice
 _TURN = 0.0001  # seconds that a thread waits for Python
@@ -23,7 +22,7 @@ _TURN = 0.0001  # seconds that a thread waits for Python
 
 def run(call: Invocation) -> None:
     follower = Follower(call, call.arguments.refresh or REFRESH, functools.partial(_show, call))
-    with _tuned(), signatures.remembered(), _stopping(follower):
+    with _tuned(), _stopping(follower):
         follower.run()
 
 
