@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from f0beam.pipelines.cli import main
+from f0beam.pipelines.jobs import signatures
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Should a test go wrong, a store's client must not go looking for credentials on the network.
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_GCE_CHECK": "true"}
+
+
+@pytest.fixture(autouse=True, scope="session")
+def quick_graphs():
+    """As in the command. The examples' own processes run on Beam as it is."""
+    with signatures.remembered():
+        yield
 
 
 class Ran(NamedTuple):

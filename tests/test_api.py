@@ -33,6 +33,7 @@ def test_each_parameter_is_named_typed_and_described():
 
 
 @pytest.mark.parametrize("name", CALLABLES)
+@pytest.mark.long
 def test_the_example_runs(name, folder):
     shutil.copytree(ROOT / "examples", "examples")
     example = api.sections(PUBLIC[name])["Example"]

@@ -35,6 +35,7 @@ def test_console_blocks_print_what_they_show(f0, page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.long
 def test_python_blocks_pass_their_own_assertions(f0, page, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     code = "\n".join(blocks(page, "python"))

@@ -85,6 +85,7 @@ def test_streaming(example, f0):
     assert example("streaming")["printed"] == of_the_rows != ""
 
 
+@pytest.mark.slow
 def test_yaml(folder):
     shutil.copytree(ROOT / "examples", "examples")
     flags = "--runner=FnApiRunner", "--yaml_pipeline_file=examples/users_by_country.yaml"

@@ -20,10 +20,10 @@ def failures(seeds):
     return "\n\n".join(f"seed {seed}: {check.report(drawn[seed])}" for seed in failed)
 
 
-LATER = [pytest.param(first, marks=pytest.mark.long) for first in range(100, 375, 25)]
+LATER = [pytest.param(first, marks=pytest.mark.long) for first in range(50, 375, 25)]
 
 
-@pytest.mark.parametrize("first", [*range(0, 100, 25), *LATER])
+@pytest.mark.parametrize("first", [0, 25, *LATER])
 def test_random_calls(first):
     with eagerly():
         found = failures(range(first, first + 25))

@@ -98,6 +98,7 @@ def test_merge_goes_down_to_the_coarser_epsilon_for_every_key(f0):
     )
 
 
+@pytest.mark.long
 def test_a_damaged_file_is_refused_or_reads_the_same(f0):
     f0.rows(
         "count",
