@@ -2,9 +2,12 @@
 
 import functools
 import json
+import math
 import shlex
 import shutil
+import statistics
 import subprocess
+import time
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -14,13 +17,14 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from benchmarks.harness import F0, Setting, figure, heading, row, versus
+from benchmarks.harness import F0, Setting, figure, heading, row
 from f0beam.pipelines import count
 from f0beam.sketches.limits import resident
 
 _FILES = 1000
 _START = 1_767_225_600
 _CHUNK = 1_000_000
+_SILENCE = 0.25  # seconds, after which output belongs to the next update
 _STRETCHES = ((0, 0.25), (0.25, 0.5), (0.5, 1), (0, 1), (0, 1))  # of the text, between two reports
 
 
@@ -98,20 +102,68 @@ def _latest(output: str) -> dict[str, int]:
 
 
 def follow(setting: Setting) -> None:
-    heading("`--follow` on standard input, whole process")
+    heading(
+        "`--follow` on standard input, whole process",
+        *("work", "standard input", "the file", "ratio", "20 rows", "ratio beyond 20 rows"),
+    )
     plain, keyed = ["--column", "user", "--json"], ["--column", "user", "--by", "page", "--json"]
     for work, rows, ending, keys, flags in (
+        ("CSV, no key", 10_000_000, "csv", 100, plain),
         ("CSV, no key", 100_000_000, "csv", 100, plain),
         ("CSV, 100 keys", 100_000_000, "csv", 100, keyed),
-        ("CSV, no key", 10_000_000, "csv", 100, plain),
-        ("JSON lines, 100 keys", 20_000_000, "jsonl", 100, keyed),
         ("CSV, 10,000 keys", 100_000_000, "csv", 10_000, keyed),
+        ("JSON lines, 100 keys", 20_000_000, "jsonl", 100, keyed),
     ):
         path = _text(setting.folder, setting.size(rows), ending, keys)
-        ours, theirs = setting.processes(_piped(path, flags), [*F0, "count", path, *flags])
-        assert _latest(ours.output) == _latest(theirs.output)
-        versus(f"{setting.size(rows):,} rows of {work}", ours.seconds, "the file", theirs.seconds)
+        tiny = _text(setting.folder, 20, ending, keys)
+        _beside_file(setting, f"{setting.size(rows):,} rows of {work}", path, tiny, flags)
+    heading("`--follow` under a backlog", "keys", "store", "median gap", "longest gap", "over 2 s")
+    for keys in (100, 10_000):
+        path = _text(setting.folder, setting.size(100_000_000), "csv", keys)
+        _refreshes(setting, keys, path, keyed, save=False)
+        _refreshes(setting, keys, path, keyed, save=True)
     _memory(setting, _text(setting.folder, setting.size(100_000_000), "csv"), keyed)
+
+
+def _beside_file(setting: Setting, work: str, path: Path, tiny: Path, flags: list[str]) -> None:
+    ours, theirs, start_up = setting.processes(
+        _piped(path, flags), [*F0, "count", path, *flags], [*F0, "count", tiny, *flags]
+    )
+    assert _latest(ours.output) == _latest(theirs.output)
+    net = (theirs.seconds - start_up.seconds) / (ours.seconds - start_up.seconds)
+    row(
+        work,
+        *map(figure, (ours.seconds, theirs.seconds)),
+        figure(theirs.seconds / ours.seconds, "×"),
+        figure(start_up.seconds),
+        figure(net, "×"),
+    )
+
+
+def _refreshes(setting: Setting, keys: int, path: Path, flags: list[str], save: bool) -> None:
+    """The gaps between the updates of all the runs. Before the last one, the store is finished."""
+    store = setting.folder / "followed.parquet"
+    command = _piped(path, [*flags, "--save", str(store)] if save else flags)
+    gaps: list[float] = []
+    for _ in range(setting.runs):
+        store.unlink(missing_ok=True)
+        gaps += [later - earlier for earlier, later in pairwise(_update_times(command)[:-1])]
+    size = figure(store.stat().st_size / 1e6, "MB") if save else "none"
+    summary = [statistics.median(gaps), max(gaps)] if gaps else [0, 0]
+    row(f"{keys:,}", size, *map(figure, summary), f"{sum(g > 2 for g in gaps)} of {len(gaps)}")
+
+
+def _update_times(command: list[str]) -> list[float]:
+    """When each burst of its output starts."""
+    times, latest = [], -math.inf
+    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as child:
+        assert child.stdout is not None
+        while child.stdout.read(1 << 20):
+            if time.monotonic() > latest + _SILENCE:
+                times.append(time.monotonic())
+            latest = time.monotonic()
+    assert child.returncode == 0
+    return times
 
 
 def _memory(setting: Setting, path: Path, flags: list[str]) -> None:
