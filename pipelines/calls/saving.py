@@ -1,5 +1,6 @@
 """When `--follow` writes its files."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -55,7 +56,8 @@ class Saver:
 
     def finish(self, listing: Listing) -> None:
         """Returns once the files hold all that is counted."""
-        self._wait()
+        with contextlib.suppress(OSError):  # the store is then unsaved, so it is tried again
+            self._wait()
         self._updater.save(listing)
         self._deliver()
 

@@ -404,6 +404,15 @@ def test_a_slow_store_that_cannot_be_written(f0, follow, slow_store, monkeypatch
     assert "store.parquet was not written: No space left" in ran.err and total(f0) == 1
 
 
+def test_the_last_save_is_tried_though_the_other_thread_has_failed():
+    updater = mock.Mock(**{"call.flag.return_value": None})
+    saver = saving.Saver(updater)
+    saver._writing = futures.Future()
+    saver._writing.set_exception(OSError(5, "Input/output error"))
+    saver.finish("listing")
+    updater.save.assert_called_once_with("listing")
+
+
 @pytest.fixture
 def pipe(monkeypatch):
     """Gives steps that write to standard input. None ends it."""
