@@ -141,13 +141,13 @@ def _beside_file(setting: Setting, work: str, path: Path, tiny: Path, flags: lis
 
 
 def _refreshes(setting: Setting, keys: int, path: Path, flags: list[str], save: bool) -> None:
-    """The gaps between the updates of all the runs. Before the last one, the store is finished."""
+    """The gaps between the updates of all the runs."""
     store = setting.folder / "followed.parquet"
     command = _piped(path, [*flags, "--save", str(store)] if save else flags)
     gaps: list[float] = []
     for _ in range(setting.runs):
         store.unlink(missing_ok=True)
-        gaps += [later - earlier for earlier, later in pairwise(_update_times(command)[:-1])]
+        gaps += [later - earlier for earlier, later in pairwise(_update_times(command))]
     size = figure(store.stat().st_size / 1e6, "MB") if save else "none"
     summary = [statistics.median(gaps), max(gaps)] if gaps else [0, 0]
     row(f"{keys:,}", size, *map(figure, summary), f"{sum(g > 2 for g in gaps)} of {len(gaps)}")

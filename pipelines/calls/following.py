@@ -109,14 +109,14 @@ class Follower:
             if last and self._pipes:
                 self._empty_pipes()
             size = self._round()
-            if last or not (self._patterns or any(not pipe.drained for pipe in self._pipes)):
-                return
             counted = time.monotonic()
             self._publish(last=False)
+            if last or not (self._patterns or any(not pipe.drained for pipe in self._pipes)):
+                return
             if size:
                 gc.collect()  # a job leaves its shuffles in cycles
-                self._pace.crowded = self._saver.in_background
-                self._pace.counted(size, counted - started, time.monotonic() - counted)
+                showing = time.monotonic() - counted
+                self._pace.counted(size, counted - started, showing, self._saver.in_background)
             self._wait()
 
     def _round(self) -> int:

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import shutil
+import signal
 import sys
 import threading
 from concurrent import futures
@@ -386,6 +387,24 @@ def test_a_slow_store_delays_no_answer_and_holds_what_it_lists(f0, follow, slow_
         follow("a.txt", *steps, check_and_release, slow_store)
     assert [call.args[1]["estimate"][0].as_py() for call in show.mock_calls] == ["1", "2", "3"]
     assert total(f0) == 3
+
+
+def test_the_last_answer_does_not_wait_for_a_slow_store(f0, follow, slow_store):
+    stored_then = []
+
+    def show(*_):
+        stored_then.append(total(f0))
+        if len(stored_then) == 2:
+            slow_store()
+
+    def append_and_stop():
+        append("a.txt", "b\n")
+        signal.raise_signal(signal.SIGTERM)
+
+    append("a.txt", "a\n")
+    with mock.patch.object(follow_command, "_show", show):
+        follow("a.txt", append_and_stop)
+    assert (stored_then, total(f0)) == ([1, 1], 2)
 
 
 def test_a_slow_store_that_another_update_has_saved_meanwhile(f0, follow, slow_store):
