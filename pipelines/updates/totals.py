@@ -79,7 +79,7 @@ class Totals:
         for table in self._tables if count else ():
             rows = np.flatnonzero(touched.number(columns(table.keys)) < count)
             if len(rows):
-                taken.append(table if len(rows) == len(table) else table.take(rows))
+                taken.append(table.take(rows))
         return _answers(taken)
 
     def copy(self) -> "Totals":

@@ -11,7 +11,7 @@ from f0beam.sketches.counting import chains
 from f0beam.sketches.counting.ceiling import ceiling
 from f0beam.sketches.counting.simplify import total
 from f0beam.sketches.errors import F0Error, Stopped, warn
-from f0beam.sketches.estimate import Estimate, real, with_bounds
+from f0beam.sketches.estimate import Estimate, real, with_bounds, within
 from f0beam.sketches.estimation import register_codes
 from f0beam.sketches.hashing import polynomial
 from f0beam.sketches.hashing.affine import HashFamily
@@ -264,7 +264,7 @@ def _flajolet_martin(run: _Run) -> Estimate:
     if run.algorithm.parameters.weighted:
         raise F0Error("FlajoletMartin counts models, and takes no weights")
     size = Fraction(1 << zeros)
-    return Estimate.between(size, size / 5, 5 * size, run.algorithm.parameters, 1)
+    return within(size, Fraction(5), run.algorithm.parameters, 1)
 
 
 BY_SKETCH = {"minimum": _minimum, "bucketing": _galloping, "estimation": _estimation}
