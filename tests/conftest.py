@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import io
 import json
 import os
@@ -23,6 +24,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Should a test go wrong, a store's client must not go looking for credentials on the network.
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_GCE_CHECK": "true"}
+
+
+def pytest_collection_finish():
+    """What has been imported is no garbage, so collections pass over it, and come less often."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True, scope="session")
