@@ -1,10 +1,12 @@
 """A small input for each kind of file that people bring, against its true answer."""
 
+import contextlib
 import json
 import math
 import shutil
 
 import pytest
+from tester.eager import eagerly
 from truth import ROOT
 
 FOLDER = ROOT / "tests" / "cases"
@@ -15,21 +17,25 @@ CASES = [
 ]
 
 
-def marked(case):
-    """A case that sets a time limit takes seconds."""
-    marks = [pytest.mark.long] if "--timeout" in case["call"] else []
-    return pytest.param(case, marks=marks, id=" ".join(case["call"]))
+def runs(case):
+    """Each case runs on Beam, and without it for a quick check. One that sets a time limit needs
+    the engine, and takes seconds."""
+    name = " ".join(case["call"])
+    yield pytest.param(case, contextlib.nullcontext, marks=pytest.mark.long, id=f"{name} on Beam")
+    if "--timeout" not in case["call"]:
+        yield pytest.param(case, eagerly, id=name)
 
 
-@pytest.mark.parametrize("case", [marked(case) for case in CASES])
-def test_case(f0, monkeypatch, case):
+@pytest.mark.parametrize(("case", "engine"), [run for case in CASES for run in runs(case)])
+def test_case(f0, monkeypatch, case, engine):
     if "before" in case:  # these save files
         shutil.copytree(FOLDER / case["group"], case["group"])
     else:
         monkeypatch.chdir(FOLDER)
-    for call in case.get("before", ()):
-        f0.rows(*call)
-    ran = f0(*case["call"], "--json")
+    with engine():
+        for call in case.get("before", ()):
+            f0.rows(*call)
+        ran = f0(*case["call"], "--json")
     if "refusal" in case or (ran.status and "or_refusal" in case):
         assert ran.status == 2 and case.get("refusal", case.get("or_refusal")) in ran.err, ran
         return

@@ -133,6 +133,7 @@ def test_a_cnf_has_defaults_of_its_own(f0):
     ]
 
 
+@pytest.mark.long
 def test_intervals_are_counted_merged_and_sampled_alike(f0):
     starts = random.Random(0).choices(range(10**6), k=4000)
     f0.file("a.bed", "".join(f"chr{lo % 3}\t{lo}\t{lo + lo % 400}\n" for lo in starts))
@@ -143,6 +144,7 @@ def test_intervals_are_counted_merged_and_sampled_alike(f0):
     assert within(f0.count(*words, "--sketch", "sampling", "--delta", 0.001), exact)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "words",
     [
@@ -257,6 +259,7 @@ def test_keys_never_print_alike(f0):
         assert len(set(file)) == 8
 
 
+@pytest.mark.long
 def test_sketch_files_pass_through_other_tools(f0):
     f0.file(
         "a.csv",

@@ -86,6 +86,7 @@ def test_a_roll_up_in_bulk_is_merged_before_it_is_written(days, f0):
     assert pq.read_table("own.parquet") == pq.read_table("f0.parquet")
 
 
+@pytest.mark.long
 def test_tables_from_several_steps_are_merged(days):
     def build(pipeline):
         sides = []
@@ -105,6 +106,7 @@ def test_stored_sketches_cannot_be_made_finer(days):
     assert "made with 0.05: give it to BuildSketches" in warning
 
 
+@pytest.mark.long
 def test_unmerged_sketches_warn(days):
     with pytest.warns(F0Warning, match="put MergeSketches.PerKey before it"):
         found = collect([("k", SKETCH), ("k", SKETCH)], ExtractEstimates.PerKey())
@@ -114,6 +116,7 @@ def test_unmerged_sketches_warn(days):
     assert len(outputs(ReadSketches("days.parquet") | ExtractEstimates.PerKey())) == 28
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sketch", ["minimum", "auto"])
 def test_the_partial_sketches_of_find_min_are_merged(f0, sketch):
     flag, ranges = "--direct_num_workers=2", [Range(n, n + 5) for n in range(40)]
@@ -191,6 +194,7 @@ def test_keys_that_are_named_in_another_order_keep_their_columns(days):
     assert set(pq.read_table("own.parquet")["shop"].to_pylist()) == {"a", "b"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("between", [beam.Reshuffle, unhinted])
 def test_tables_are_known_without_their_type_hint(days, between):
     def read():

@@ -31,8 +31,8 @@ from f0beam.pipelines.sources.listing import find
 from f0beam.transforms import BuildSketches, MinimumCombineFn
 
 SERVERS = [
-    pytest.param(name, marks=[pytest.mark.xdist_group(name), *[pytest.mark.cluster] * (n > 0)])
-    for n, name in enumerate(buckets.BY_SERVER)
+    pytest.param(name, marks=[pytest.mark.xdist_group(name), pytest.mark.cluster])
+    for name in buckets.BY_SERVER
 ]
 
 

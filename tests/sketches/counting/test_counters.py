@@ -31,6 +31,7 @@ PROFILES = [{}, {"profile": "paper"}, {"profile": "paper", "family": "xor"}]
 TERMS = random_terms(random.Random(0), 12, 12, 3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("counter", COUNTERS)
 @pytest.mark.parametrize("profile", PROFILES, ids=str)
 def test_a_counter_builds_the_sketch_that_streaming_would(counter, profile):

@@ -115,6 +115,7 @@ def test_ganak_keeps_what_is_left_when_weights_cancel(rest):
     assert is_close(by_ganak(formula, range(1, 42)), MODELS_OF_HARD_40 * rest)
 
 
+@pytest.mark.long
 @needs_ganak
 @pytest.mark.parametrize("free", [1020, 1030, 2100, 3100, 9000])
 def test_ganak_counts_more_models_than_a_double_holds(free):

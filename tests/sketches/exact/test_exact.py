@@ -218,6 +218,7 @@ def test_a_hypervolume_of_integers_has_all_its_digits():
     assert exactly(boxes, Bits(dict.fromkeys("xyz", 62))) == truth
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stray", [0, 4500, 4999])
 def test_one_box_off_the_corner_ends_exactness_whenever_it_comes(stray):
     lo = np.rint(front(5000, 3) * 1000).astype(np.int64)
