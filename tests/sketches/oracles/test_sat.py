@@ -62,10 +62,10 @@ def test_an_interrupt_that_the_solver_takes_is_passed_on(interrupts, monkeypatch
     assert interrupts == ["Ctrl-C"]
 
 
-@pytest.mark.parametrize("conflicts", [None, 20_000])
+@pytest.mark.parametrize("conflicts", [None, 60_000])
 def test_an_interrupt_in_a_long_call_reaches_python_itself(interrupts, conflicts):
+    """It comes well inside the first call, since the solver has the signal as each call starts."""
     solver = hard_solver(10)
-    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.25):
-        while True:
-            solver.solve([], conflicts)
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.15):
+        solver.solve([], conflicts)
     assert interrupts == []
