@@ -1,0 +1,1 @@
+"""The SQL of `--filter` and `--define`, which DuckDB parses and evaluates."""
