@@ -82,6 +82,18 @@ def where(add: Add, what: str) -> None:
         "too. If it is repeated, all must hold.",
     )
     add(
+        "--filter",
+        **MANY,
+        metavar="SQL",
+        help=f"Use only the {what} for which this is true, as in \"country IN ('NO', 'SE')\".",
+    )
+    add(
+        "--define",
+        **MANY,
+        metavar="NAME=SQL",
+        help='Add a column for other flags to use, as in "mail=lower(address)".',
+    )
+    add(
         "--no-pruning",
         **SWITCH,
         help="Also read the folders and row groups that cannot meet the conditions.",

@@ -25,6 +25,7 @@ class Sought:
     optional: tuple[str, ...] = ()  # the path gives these too, or they may be numbers
     table: bool = False  # whether the call has `--column` or `--range`
     header: tuple[str, ...] = ()  # of the input's first file, for a part that has none
+    operands: tuple[str, ...] = ()  # those of the names that expressions read, nested or not
 
     def among(self, names: Sequence[str]) -> list[str]:
         """Those that a file with these columns is asked for."""
@@ -43,6 +44,7 @@ class Field:
     type: pa.DataType = field(default_factory=pa.string)
     holds: str = ""
     mixed: bool = False  # its values are of several kinds, so it is text, and needs a `--type`
+    whole: pa.DataType | None = None  # its type for an expression, if that sees more of it
 
 
 @dataclass(frozen=True)

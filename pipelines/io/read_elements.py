@@ -20,6 +20,10 @@ class ReadElements(ReadFiles):
         column: The column whose values are counted. With several, their combinations are.
         by: The key column, or several. "file" is the name of each file.
         where: A condition such as "country=NO" or "size>=100", or several that must all hold.
+        filter: A condition in SQL, such as "country IN ('NO', 'SE')", or several that must all
+            hold.
+        define: Adds a column for other arguments to use, as "mail=lower(address)" does; or
+            several, as a list or a mapping of names to SQL.
         no_pruning: Also read the folders and row groups that cannot meet the conditions.
         explode: Count each member of a column of lists.
         ignore_case: Take texts that differ only in case or Unicode form as one value.
@@ -70,6 +74,8 @@ class ReadElements(ReadFiles):
         column: Names | None = None,
         by: Names | None = None,
         where: Names | None = None,
+        filter: Names | None = None,
+        define: Names | Mapping[str, str] | None = None,
         no_pruning: bool = False,
         explode: bool = False,
         ignore_case: bool = False,

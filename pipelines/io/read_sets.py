@@ -23,6 +23,10 @@ class ReadSets(ReadFiles):
         column: With `range`, a column whose values are paired with each point of the range.
         by: The key column, or several. "file" is the name of each file.
         where: A condition such as "country=NO" or "size>=100", or several that must all hold.
+        filter: A condition in SQL, such as "country IN ('NO', 'SE')", or several that must all
+            hold.
+        define: Adds a column for other arguments to use, as "mail=lower(address)" does; or
+            several, as a list or a mapping of names to SQL.
         no_pruning: Also read the folders and row groups that cannot meet the conditions.
         half_open: A range does not include its upper end.
         bits: The width of integer ranges, for all or for each: 32, or "s32" if signed. The default
@@ -84,6 +88,8 @@ class ReadSets(ReadFiles):
         column: Names | None = None,
         by: Names | None = None,
         where: Names | None = None,
+        filter: Names | None = None,
+        define: Names | Mapping[str, str] | None = None,
         no_pruning: bool = False,
         half_open: bool = False,
         bits: int | str | Sequence[int | str] | None = None,

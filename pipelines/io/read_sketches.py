@@ -59,6 +59,10 @@ class ReadSketches(ReadFiles):
         by: The stored keys to keep. The sketches that then share a key are merged.
         total: Merge all the sketches into one, which has no key.
         where: A condition on a key, such as "country=NO", or several that must all hold.
+        filter: A condition in SQL, such as "country IN ('NO', 'SE')", or several that must all
+            hold.
+        define: Adds a column for other arguments to use, as "mail=lower(address)" does; or
+            several, as a list or a mapping of names to SQL.
         no_pruning: Also read the folders and row groups that cannot meet the conditions.
         window: The length of the windows to roll the stored ones up to, such as "1w" or "1mo".
         every: How often a window starts, if windows are to overlap.
@@ -101,6 +105,8 @@ class ReadSketches(ReadFiles):
         by: Names | None = None,
         total: bool = False,
         where: Names | None = None,
+        filter: Names | None = None,
+        define: Names | Mapping[str, str] | None = None,
         no_pruning: bool = False,
         window: str | None = None,
         every: str | None = None,

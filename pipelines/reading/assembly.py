@@ -29,25 +29,38 @@ def run(stages: Iterable[Stage], batch: Batch) -> Batch:
     return batch
 
 
-def cell_stages(request: Request, uses: Uses, paths: Paths, names: Sequence[str]) -> list[Stage]:
-    """Those that give a batch each of these columns, with one value or a null in each cell."""
-    if not names:
-        return []
-    kinds = {name: _folder_kind(request, uses, paths, name) for name in names}
-    stages: list[Stage] = [PathColumns(tuple(names), kinds, request.typing.nulls)]
-    if request.selection.explode:
+def cell_stages(
+    request: Request,
+    uses: Uses,
+    paths: Paths,
+    names: Sequence[str],
+    expressions: Sequence[Stage] = (),
+    inputs: Sequence[str] = (),
+) -> list[Stage]:
+    """Those that give a batch each of these columns, with one value or a null in each cell. The
+    stages of some `expressions`, which read the `inputs`, come before any row is exploded."""
+    plain = uses.plain(names)
+    stages = [*path_stages(request, uses, paths, [*plain, *inputs]), *expressions]
+    if request.selection.explode and names:
         stages.append(Batch.exploded)
-    if request.typing.nulls:
-        stages.append(
-            Nulls(tuple(names), request.typing.nulls, Clock(zone=request.typing.clock.zone))
-        )
-    return stages
+    return [*stages, *null_stages(request, plain)]
+
+
+def path_stages(request: Request, uses: Uses, paths: Paths, names: Sequence[str]) -> list[Stage]:
+    kinds = {name: _folder_kind(request, uses, paths, name) for name in names}
+    return [PathColumns(tuple(kinds), kinds, request.typing.nulls)] if names else []
+
+
+def null_stages(request: Request, names: Sequence[str]) -> list[Stage]:
+    if not names or not request.typing.nulls:
+        return []
+    return [Nulls(tuple(names), request.typing.nulls, Clock(zone=request.typing.clock.zone))]
 
 
 def _folder_kind(request: Request, uses: Uses, paths: Paths, name: str) -> str:
     """Where a flag says how to read a folder's value, it reads the text, leading zeros and all."""
     by_pattern = name == uses.time and name not in uses.keys and request.typing.clock.format
-    if by_pattern or uses.types.get(name, "ip") != "ip":
+    if by_pattern or uses.read_types.get(name, "ip") != "ip":
         return "text"
     folders = list(paths.kinds)
     return next((paths.kinds[folders[place]] for place in matches(name, folders)), "text")

@@ -3,7 +3,7 @@
 A stage with nothing to do is left out of the plan.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -13,6 +13,7 @@ from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.reading import assembly, idle, stored
 from f0beam.pipelines.reading.assembly import Stage
+from f0beam.pipelines.reading.deriving import Deriver
 from f0beam.pipelines.reading.opening import Likeness, Opener
 from f0beam.pipelines.reading.plan import Output, ReadPlan, Shape, Windower
 from f0beam.pipelines.reading.pruning import BoundsFilter
@@ -51,6 +52,7 @@ def bind(request: Request, schema: Schema) -> ReadPlan:
     untargeted = any(column is None for column, _ in request.typing.types)
     if untargeted and schema.uses.values and schema.uses.ends:
         raise F0Error("with both --column and --range, write --type COLUMN=TYPE")
+    _check_hidden(request, schema)
     space = _space(request, schema) if request.selection.ranges else None
     conditions = [_bound(request, schema, condition) for condition in request.filter.conditions]
     call = _Call(request, schema, space, conditions)
@@ -71,6 +73,21 @@ def bind(request: Request, schema: Schema) -> ReadPlan:
     return plan
 
 
+def _check_hidden(request: Request, schema: Schema) -> None:
+    """Of the files' columns that a definition hides."""
+    derived = schema.uses.derived
+    typed = [column for column, _ in request.typing.types if column is not None]
+    for name in derived.inputs:
+        if matches(name, list(derived.definitions)) and matches(name, typed):
+            raise F0Error(
+                f"--type {name}=… could mean the files' column or the defined one: give the "
+                "definition another name, or cast in it"
+            )
+    for name in (key for scan in schema.scans for key in scan.implied_keys):
+        if name in derived.spellings:
+            raise F0Error(f"--define {name}: that name has a meaning of its own: choose another")
+
+
 def _space(request: Request, schema: Schema) -> Space:
     """The kinds that the ranges are refused for are a file's, so the error names one."""
     columns = {name: schema.columns[name] for name in (*schema.uses.ends, *schema.uses.steps)}
@@ -88,7 +105,7 @@ def _bound(request: Request, schema: Schema, condition: Condition) -> BoundCondi
     if condition.column not in schema.columns:  # the family of a range's addresses
         bound = assembly.bind_condition(request, schema.uses, condition, Column())
         return replace(bound, column=ROW_FAMILY)
-    for scan in schema.filled:
+    for scan in schema.filled if schema.uses.plain([condition.column]) else ():
         for place in matches(condition.column, scan.names)[:1]:
             condition = replace(condition, value=scan.spelling(place, condition.value))
     column = schema.columns[condition.column]
@@ -136,8 +153,11 @@ class _Call:
             model = None if facts.hollow else stored.signature(facts.model)
             first = replace(first, file=facts.file, keys=facts.keys, model=model)
         # Statistics are those of the cells as they are stored, before any `--type`.
+        read = schema.uses.plain(schema.uses.tested)
         plain = tuple(
-            each for each in self.on_cells if each.condition.prunes and not each.converted
+            each
+            for each in self.on_cells
+            if each.condition.prunes and not each.converted and each.column in read
         )
         may_match = BoundsFilter(plain) if plain and request.filter.pruning else None
         paths = schema.paths
@@ -153,32 +173,40 @@ class _Call:
         )
 
     def stages(self) -> list[Stage]:
-        """Only the columns that conditions test are converted before those have left rows out."""
-        request, uses = self.request, self.schema.uses
+        """Only the columns that conditions test are converted or defined before those have left
+        rows out. But an expression sees lists whole, so all come before `--explode`."""
+        request, uses, derived = self.request, self.schema.uses, self.schema.uses.derived
         later = [*uses.values, *uses.keys, *filter(None, [uses.time])]
-        stages = assembly.cell_stages(request, uses, self.schema.paths, uses.names)
-        stages += self._rounding_stages()
-        edges = tuple(name for name in (START, END) if name in uses.names)
+        deriver = Deriver(request, uses, derived, self.schema.operands, uses.flagged)
+        first = deriver.everything() if request.selection.explode else deriver.inputs()
+        paths = self.schema.paths
+        stages = assembly.cell_stages(request, uses, paths, uses.flagged, first, derived.inputs)
+        stages += self._rounding_stages(uses.plain(uses.flagged))
+        edges = tuple(name for name in (START, END) if name in uses.flagged)
         if request.stored and edges:
             needed = request.windowing.windows is not None
             stages.append(window_stages.StoredEdges(edges, request.typing.clock.format, needed))
+        stages += deriver.columns(uses.tested)
         stages += assembly.type_stages(request, uses, uses.tested)
         if self.on_cells:
             spent = [name for name in uses.tested if name not in (*later, *uses.ends, *uses.steps)]
             stages.append(Conditions(self.on_cells, tuple(spent)))
+        stages += [*deriver.filters(), *deriver.columns(uses.flagged)]
+        stages += self._rounding_stages(derived.spellings)
         stages += assembly.type_stages(request, uses, [n for n in later if n not in uses.tested])
         if uses.time:
             stages.append(self._row_times(uses.time))
-        if uses.types or uses.tested or uses.time or (request.stored and edges):
+        if uses.types or uses.tested or uses.time or derived or (request.stored and edges):
             stages.append(reject_doubts)
         if request.stored:
             return [*stages, DecodeSketches(request.stored.theta)]
         stages += [NoteSketches(n) for n in uses.values if "bytes" in self.schema.columns[n].kinds]
         return [*stages, *self._range_stages(), NoteNulls(self.values)]
 
-    def _rounding_stages(self) -> list[Stage]:
+    def _rounding_stages(self, names: Collection[str]) -> list[Stage]:
         uses = self.schema.uses
-        ids = tuple(n for n in (*uses.values, *uses.keys) if uses.types.get(n) != "float")
+        counted = (name for name in (*uses.values, *uses.keys) if name in names)
+        ids = tuple(name for name in counted if uses.types.get(name) != "float")
         at_risk = any(scan.from_spreadsheets for scan in self.schema.filled)
         return [NoteRounding(ids)] if ids and at_risk else []
 

@@ -38,7 +38,7 @@ def idle_flags(
         _of_stored(request, schema) if request.stored else _of_files(request, schema, space)
     )
     reasons |= dict(_of_times(request, schema, space, conditions))
-    if set(schema.uses.names) <= {key for scan in schema.filled for key in scan.implied_keys}:
+    if set(schema.uses.read) <= {key for scan in schema.filled for key in scan.implied_keys}:
         reasons["null"] = "no column is read"
     fixed_columns = any(scan.fixed_columns for scan in schema.filled)
     found = {}
@@ -46,7 +46,7 @@ def idle_flags(
         if option in request.given:
             refused = fixed_columns and option in ("null", "time_format")
             found[flag_of(option)] = Idle(f"{flag_of(option)} does not apply: {why}", refused)
-    return found | dict(_of_types(request, schema))
+    return found | dict(_of_types(request, schema)) | dict(_of_definitions(request, schema))
 
 
 def _of_stored(request: Request, schema: Schema) -> _Reasons:
@@ -77,7 +77,7 @@ def _of_files(request: Request, schema: Schema, space: Space | None) -> _Reasons
         yield "escape", "with --no-quotes nothing is quoted"
     if not any(scan.skippable for scan in scans):
         yield "skip_bad_rows", "a clause that is left out would add models"
-    if not any(_holds_lists(schema, name) for name in uses.names):
+    if not any(_holds_lists(schema, name) for name in uses.flagged):
         yield "explode", "no column that is read holds lists"
     if not any(_may_hold_text(schema, name) for name in uses.values):
         yield "ignore_case", "no --column holds text"
@@ -86,6 +86,8 @@ def _of_files(request: Request, schema: Schema, space: Space | None) -> _Reasons
 
 
 def _holds_lists(schema: Schema, name: str) -> bool:
+    if name in schema.uses.derived.spellings:
+        return schema.columns[name].lists
     return any(
         cells.is_list(scan.fields[place].type)
         for scan in schema.filled
@@ -112,7 +114,7 @@ def _of_times(
     tested = [each.column for each in conditions if isinstance(each.comparison, Instants)]
     names = _read_as_times(request, uses, dimensions, tested)
     named_nulls = request.typing.nulls and any(_kinds(schema, n) & _TIMES for n in uses.names)
-    if not names and not named_nulls:
+    if not names and not named_nulls and not uses.derived:
         yield "timezone", "there is no window, and no column is read as times"
     written = [name for name in names if not _are_times(schema.columns[name].kinds)]
     if not any(request.clock_for(name).format for name in [*written, *tested]):
@@ -150,6 +152,7 @@ def _of_types(request: Request, schema: Schema) -> Iterator[tuple[str, Idle]]:
     uses = schema.uses
     tables = not request.stored and any(scan.typed or not scan.holds_sets for scan in schema.filled)
     formulas = not request.stored and not any(scan.fields for scan in schema.filled)
+    operands = [operand.column for operand in uses.derived.operands]
     for column, kind in request.typing.types:
         flag = f"--type {kind}" if column is None else f"--type {column}={kind}"
         if column is None and not (uses.values or uses.ends):
@@ -157,6 +160,13 @@ def _of_types(request: Request, schema: Schema) -> Iterator[tuple[str, Idle]]:
             yield flag, Idle(f"{flag} does not apply: {why}", formulas)
         elif column == FAMILY and uses.asks_family:
             yield flag, Idle(f"{flag} does not apply: the family is always text")
-        elif column is not None and column not in uses.names:
+        elif column is not None and column not in uses.names and not matches(column, operands):
             message = f"--type names {column!r}, which no other flag uses"
             yield flag, Idle(message, tables or formulas)
+
+
+def _of_definitions(request: Request, schema: Schema) -> Iterator[tuple[str, Idle]]:
+    for name in request.defined:
+        if name not in schema.uses.derived.definitions:
+            flag = f"--define {name}"
+            yield flag, Idle(f"{flag} does not apply: no other flag uses that column")

@@ -16,6 +16,7 @@ from f0beam.pipelines.formats.faults import BadInput, Unreadable, WrongColumn
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.scan import Bounds, Field, Projection, Scan, Sought, Wanted
 from f0beam.pipelines.formats.stored import open_stored
+from f0beam.pipelines.formats.tables.columnar import UNCOUNTABLE
 from f0beam.pipelines.formats.tables.lake_file import LakeScan
 from f0beam.pipelines.reading import stored
 from f0beam.pipelines.reading.request import Request, flag_of
@@ -53,7 +54,7 @@ def _by_format(file: File, request: Request, sought: Sought) -> Scan:
     scan: Any = format.load()(file, request.dialect, sought)
     if file.lake:
         scan = LakeScan(scan, file.lake)
-    if file.size and request.selection.explode and not scan.typed:
+    if file.size and request.selection.explode and not scan.typed and not request.definitions:
         raise F0Error(f"--explode does not apply to {name} files")
     if detected.overruled:
         scan.warn(
@@ -63,9 +64,13 @@ def _by_format(file: File, request: Request, sought: Sought) -> Scan:
     return scan
 
 
-def lacks(scan: Scan, name: str) -> BadInput:
-    """The error for a column that is not there."""
-    known = [*scan.names, *scan.file.folders, *scan.file.partitions]
+def lacks(scan: Scan, name: str, defined: Sequence[str] = ()) -> BadInput:
+    """The error for a column that is not there, nor among those that are `defined` before it is
+    needed."""
+    if matches(name, defined):
+        problem = f"there is no column {name!r}: a --define sees only the definitions before it"
+        return WrongColumn.of(scan.file.name, problem)
+    known = [*scan.names, *scan.file.folders, *scan.file.partitions, *defined]
     if scan.fixed_columns:
         problem = f"this format has no key {name!r}, only {', '.join([*known, FILE])}"
     else:
@@ -77,17 +82,22 @@ def projection_of(
     scan: Scan, names: Sequence[str], request: Request, uses: Uses, fractions: frozenset[str]
 ) -> Projection:
     """Those of these columns that the file has. Raises if one cannot serve."""
-    columns = []
+    columns, types, flagged_names = [], uses.read_types, set(uses.plain(uses.flagged))
     for name in names:
         place = _place(scan, name, uses)
-        if place is not None:
-            _check_type(
-                scan, name, scan.fields[place], request.selection.explode, name in uses.keys
-            )
-            converted, instant = name in uses.types, name == uses.time
-            if scan.fields[place].mixed and not converted:
-                raise scan.fail(_mixed(name, scan.fields[place]))
-            columns.append(Wanted(name, place, converted, name in fractions, instant))
+        if place is None:
+            continue
+        field = scan.fields[place]
+        flagged = name in flagged_names
+        if flagged:
+            check_type(scan, name, field, request.selection.explode, name in uses.keys)
+        else:
+            _check_operand(scan, name, field)
+        converted, instant = name in types, flagged and name == uses.time
+        if field.mixed and not converted:
+            raise scan.fail(_mixed(name, field))
+        exact = name in uses.derived.inputs
+        columns.append(Wanted(name, place, converted, name in fractions, instant and not exact))
     return Projection(tuple(columns), request.typing.nulls)
 
 
@@ -100,7 +110,18 @@ def _place(scan: Scan, name: str, uses: Uses) -> int | None:
     return places[0] if places else None
 
 
-def _check_type(scan: Scan, name: str, field: Field, explode: bool, is_key: bool) -> None:
+def _check_operand(scan: Scan, name: str, field: Field) -> None:
+    if field.whole is None and _is_opaque(field.type):
+        holds = field.holds or "values of several types"
+        raise scan.fail(f"{name!r} holds {holds}, which an expression cannot read")
+
+
+def _is_opaque(of: pa.DataType) -> bool:
+    inside = (of.field(place).type for place in range(of.num_fields))
+    return of == UNCOUNTABLE or any(map(_is_opaque, inside))
+
+
+def check_type(scan: Scan, name: str, field: Field, explode: bool, is_key: bool) -> None:
     of, holds = field.type, field.holds or field.type
     if cells.is_list(of) and not explode:
         raise scan.fail(f"{name!r} holds {holds}: --explode counts a list's members")
@@ -177,13 +198,13 @@ class Opener:
         if scan.empty or (self.request.stored and not self._sketches_count(scan)):
             return Opened(scan, None, tuple(scan.warnings))
         self.check_universe(scan)
-        found = projection_of(scan, self.uses.names, self.request, self.uses, self.fractions)
+        found = projection_of(scan, self.uses.read, self.request, self.uses, self.fractions)
         projection = Projection(found.columns, found.null_words, self.may_match)
         return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
 
     def _lacking(self, scan: Scan) -> list[str]:
         known = [*scan.names, *self.path_names]
-        named = [n for n in self.uses.names if not (self.uses.sole and n in self.uses.values)]
+        named = [n for n in self.uses.read if not (self.uses.sole and n in self.uses.values)]
         return [name for name in named if not matches(name, known)]
 
     def _warnings(self, scan: Scan, projection: Projection) -> list[str]:
@@ -224,7 +245,7 @@ class Opener:
             return True
         selection = self.request.selection
         if selection.by or selection.total or odd[0] not in (*self.first.keys, *scan.names):
-            raise lacks(scan, odd[0])
+            raise lacks(scan, odd[0], self.request.defined)
         raise IncompatibleSketches(
             f"{self.first.file} has the keys {list(self.first.keys)} and {scan.file.name} has "
             f"{list(stored.keys_with_folders(scan, self.folders))}: choose with --by or --total"

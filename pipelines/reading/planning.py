@@ -100,7 +100,8 @@ def _surveyed(request: Request, files: Sequence[File], paths: Paths) -> tuple[Sc
         ruled_out = [file for file, leaves in zip(files, flags, strict=True) if not leaves]
         schema = survey(request, likely, ruled_out, paths)
         in_files = [name for scan in schema.scans for name in scan.names]
-        shadowed = {each.column for each in test.tests if matches(each.column, in_files)}
+        tested = [name for each in test.tests for name in each.columns]
+        shadowed = {name for name in tested if matches(name, in_files)}
         if not shadowed:
             return schema, test
         own |= shadowed

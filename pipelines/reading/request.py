@@ -11,13 +11,14 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
-from f0beam.pipelines.columns.addresses import FAMILIES
+from f0beam.pipelines.columns.addresses import FAMILIES, FAMILY
 from f0beam.pipelines.columns.convert import TYPES
 from f0beam.pipelines.columns.names import fold
 from f0beam.pipelines.columns.times import Clock
 from f0beam.pipelines.formats import faults
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.dialect import Dialect
+from f0beam.pipelines.reading.sql.expression import Expression
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.frames import listed
 from f0beam.sketches.limits import NEVER, Deadline, Expansion
@@ -30,10 +31,22 @@ OPTIONS = (
     *DIALECT,
     *("column", "range", "by", "total", "explode", "ignore_case", "half_open", "bits"),
     *("type", "null", "time_format", "timezone", "resolution", "where", "no_pruning"),
+    *("define", "filter"),
     *("time", "window", "every", "week_start", "sketches", "theta", "epsilon"),
     *("skip_bad_rows", "split_bytes", "deadline", "memory_limit"),
 )
-_REPEATED = ("column", "range", "by", "type", "bits", "null", "records", "where")
+_REPEATED = (
+    "column",
+    "range",
+    "by",
+    "type",
+    "bits",
+    "null",
+    "records",
+    "where",
+    "define",
+    "filter",
+)
 _SWITCHES = (
     *("header", "no_header", "no_quotes", "blocks", "chr_prefix", "total", "explode"),
     *("ignore_case", "half_open", "no_pruning", "sketches", "skip_bad_rows"),
@@ -151,6 +164,7 @@ class Typing:
 class Filter:
     conditions: tuple[Condition, ...] = ()
     pruning: bool = True  # whether folders and row groups that cannot match are left unread
+    expressions: tuple[Expression, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -185,6 +199,7 @@ class Lessons:
     columns: frozenset[str] = frozenset()  # of those that the call names, the ones that exist
     header: tuple[str, ...] = ()  # of the first file
     text_folders: frozenset[str] = frozenset()  # folders with values that can only be text
+    kinds: tuple[tuple[str, str], ...] = ()  # of the columns that expressions read
 
 
 @dataclass(frozen=True)
@@ -194,6 +209,7 @@ class Request:
     typing: Typing = Typing()
     filter: Filter = Filter()
     windowing: Windowing = Windowing()
+    definitions: tuple[Expression, ...] = ()
     stored: Stored | None = None
     skip_bad_rows: bool = False
     split_bytes: int = _SPLIT_BYTES
@@ -204,7 +220,7 @@ class Request:
 
     @staticmethod
     def of(**options: Any) -> "Request":
-        """One value may stand for a list of one, and `type` may map columns to types."""
+        """One value may stand for a list of one, and `type` and `define` may be mappings."""
         given = normalised(options)
         _check_clashes(given)
         stored = _stored(given) if given.get("sketches") else None
@@ -212,8 +228,9 @@ class Request:
             Dialect(**{name: given[name] for name in DIALECT if name in given}),
             _selection(given),
             _typing(given),
-            Filter(tuple(map(Condition.parse, given.get("where", ()))), "no_pruning" not in given),
+            _filter(given),
             _windowing(given),
+            _definitions(given),
             skip_bad_rows="skip_bad_rows" in given,
             split_bytes=given.get("split_bytes", _SPLIT_BYTES),
             deadline=Deadline(given.get("deadline")),
@@ -223,6 +240,11 @@ class Request:
         if stored is None:
             return request
         return replace(request.of_sketches(), dialect=request.dialect, stored=stored)
+
+    @property
+    def defined(self) -> list[str]:
+        """The names of the definitions."""
+        return [each.name for each in self.definitions if each.name]
 
     def clock_for(self, column: str) -> Clock:
         """`--time-format` is that of `--time`; without one, of any column of times."""
@@ -286,8 +308,8 @@ def normalised(options: Mapping[str, Any]) -> dict[str, Any]:
         if name not in OPTIONS:
             near = difflib.get_close_matches(name, OPTIONS, 1)
             raise F0Error(f"there is no option {name!r}" + (f"; try {near[0]!r}" if near else ""))
-        if name == "type" and isinstance(value, Mapping):
-            value = [f"{column}={kind}" for column, kind in value.items()]
+        if name in ("type", "define") and isinstance(value, Mapping):
+            value = [f"{column}={meaning}" for column, meaning in value.items()]
         if name in _REPEATED and value is not None:
             value = tuple(map(str, listed(value)))
         if name == "sheet" and value is not None:
@@ -340,6 +362,26 @@ def _typing(given: Mapping[str, Any]) -> Typing:
         types.append((column if named else None, kind))
     clock = Clock.of(given.get("time_format"), given.get("timezone"))
     return Typing(tuple(types), given.get("null", ()), clock, given.get("resolution", "s"))
+
+
+def _filter(given: Mapping[str, Any]) -> Filter:
+    conditions = tuple(map(Condition.parse, given.get("where", ())))
+    zone = given.get("timezone")
+    expressions = tuple(Expression.of_filter(text, zone) for text in given.get("filter", ()))
+    return Filter(conditions, "no_pruning" not in given, expressions)
+
+
+def _definitions(given: Mapping[str, Any]) -> tuple[Expression, ...]:
+    found: dict[str, Expression] = {}
+    for text in given.get("define", ()):
+        definition = Expression.of_definition(text, given.get("timezone"))
+        name = fold(definition.name or "")
+        if name in found:
+            raise definition.fail("that name is defined already")
+        if name in ("file", START, END) or (name == FAMILY and "range" in given):
+            raise definition.fail("that name has a meaning of its own: choose another")
+        found[name] = definition
+    return tuple(found.values())
 
 
 def _windowing(given: Mapping[str, Any]) -> Windowing:

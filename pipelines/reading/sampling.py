@@ -2,7 +2,7 @@
 numbers are whole, and the families of addresses."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,12 +14,14 @@ from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log, Projection, Scan
 from f0beam.pipelines.reading import assembly
+from f0beam.pipelines.reading.deriving import Deriver, Usual
 from f0beam.pipelines.reading.opening import projection_of
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.reading.schema import Families, Paths
 from f0beam.pipelines.reading.stages.ranges import address_texts
 from f0beam.pipelines.reading.uses import Uses
 from f0beam.pipelines.reading.whole_ranges import ANY
+from f0beam.sketches.errors import F0Error
 
 _VALUES, _ROWS = 2000, 8192
 _PATIENCE = 16  # small batches that are read for values, once those that are essential are found
@@ -35,8 +37,10 @@ class Sampler:
     uses: Uses
     paths: Paths
     fractions: frozenset[str] = frozenset()
+    operands: Usual = field(default_factory=dict)
 
     def projection(self, scan: Scan, names: Sequence[str]) -> Projection:
+        """Of these columns of the file."""
         return projection_of(scan, names, self.request, self.uses, self.fractions)
 
     def first_values(
@@ -44,8 +48,10 @@ class Sampler:
     ) -> dict[str, Cells]:
         """Of those of these columns that have any. For the `essential` ones, the whole file is
         searched if need be."""
-        fields = {w.name: scan.fields[w.place] for w in self.projection(scan, names).columns}
-        void = [name for name, field in fields.items() if cells.kind_of(field.type) == "null"]
+        plain = self.uses.plain(names)
+        types = {w.name: scan.fields[w.place].type for w in self.projection(scan, plain).columns}
+        void = [name for name, of in types.items() if cells.kind_of(of) == "null"]
+        varying = [name for name in names if name in types or name not in plain]
         left = [name for name in names if name not in void]
         found: dict[str, Cells] = {}
         for number, batch in enumerate(self._batches(scan, left, _ROWS) if left else (), 1):
@@ -53,7 +59,7 @@ class Sampler:
                 values = _telling(batch.columns[name], name in self.uses.ends)
                 if len(values):
                     found[name] = _joined(found[name], values) if name in found else values
-            left = [name for name in left if name in fields and len(found.get(name, ())) < _VALUES]
+            left = [name for name in left if name in varying and len(found.get(name, ())) < _VALUES]
             if number >= _PATIENCE:
                 left = [name for name in left if name in essential and name not in found]
             if not left:
@@ -63,7 +69,7 @@ class Sampler:
     def with_fractions(self, scans: Sequence[Scan]) -> frozenset[str]:
         """The columns without a `--type` that have a number which is not whole. One that other
         files have shown to be whole is not searched, since the job will tell of a surprise."""
-        names = [name for name in self.uses.names if name not in self.uses.types]
+        names = [name for name in self.uses.read if name not in self.uses.read_types]
         searches = [scan.fractions(self.projection(scan, names)) for scan in scans]
         found, left = set(self.fractions), _SCANNED_BYTES
         for search in searches:  # what each file's first lines show comes at no cost
@@ -103,14 +109,18 @@ class Sampler:
     def _batches(
         self, scan: Scan, names: Sequence[str], rows: int | None = None
     ) -> Iterator[Batch]:
-        stages = assembly.cell_stages(self.request, self.uses, self.paths, names)
-        projection = replace(self.projection(scan, names), batch_rows=rows)
+        request, uses, derived = self.request, self.uses, self.uses.derived.only(names)
+        expressions = Deriver(request, uses, derived, self.operands, names).everything()
+        stages = assembly.cell_stages(request, uses, self.paths, names, expressions, derived.inputs)
+        projection = replace(self.projection(scan, uses.sources(names)), batch_rows=rows)
         try:
             for batch in scan.batches(Span(0, None), projection, Log()):
                 if len(batch):
                     yield assembly.run(stages, batch)
         except Unreadable:
             return  # reading the rows will name it
+        except F0Error as error:
+            raise scan.explain(error, Span(0, None)) from None
 
 
 def _telling(column: Cells, of_range: bool) -> Cells:

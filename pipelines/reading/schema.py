@@ -8,6 +8,7 @@ import pyarrow as pa
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.cells import Cells
 from f0beam.pipelines.formats.scan import Scan, Sought
+from f0beam.pipelines.reading.derived import Operand
 from f0beam.pipelines.reading.uses import Uses
 from f0beam.sketches import Sketch
 from f0beam.sketches.windows import Windows
@@ -20,6 +21,7 @@ class Column:
     types: Mapping[str, pa.DataType] = field(default_factory=dict)  # as each file declares it
     samples: Mapping[str, Cells] = field(default_factory=dict)  # first values, where they matter
     typed: bool = False  # whether its text was stored as such, by a format that has numbers too
+    lists: bool = False  # whether a definition gives lists, whose members have the `types`
 
     @property
     def kinds(self) -> set[str]:
@@ -33,7 +35,7 @@ class Column:
 
     def __or__(self, other: "Column") -> "Column":
         types, samples = {**self.types, **other.types}, {**self.samples, **other.samples}
-        return Column(types, samples, self.typed or other.typed)
+        return Column(types, samples, self.typed or other.typed, self.lists or other.lists)
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Schema:
     fractions: frozenset[str] = frozenset()  # JSON fields with numbers that are not whole
     families: Families = Families()
     stored: StoredFacts = StoredFacts()
+    operands: Mapping[Operand, pa.DataType] = field(default_factory=dict)  # before any `--type`
 
     @property
     def filled(self) -> list[Scan]:
@@ -97,4 +100,8 @@ class Schema:
         ends = set(self.uses.ends) & set(other.uses.ends)
         columns = {n: c | other.columns[n] if n in ends else c for n, c in self.columns.items()}
         fractions, families = self.fractions | other.fractions, self.families | other.families
-        return replace(self, columns=columns, fractions=fractions, families=families)
+        known = {own: of for own, of in self.operands.items() if not pa.types.is_null(of)}
+        operands = {own: other.operands.get(own, of) for own, of in self.operands.items()} | known
+        return replace(
+            self, columns=columns, fractions=fractions, families=families, operands=operands
+        )

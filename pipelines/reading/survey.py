@@ -1,7 +1,7 @@
 """A look at some of the files, before any is read: the one schema that they share."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from f0beam.pipelines.columns.addresses import FAMILIES
@@ -11,6 +11,7 @@ from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.scan import Scan
 from f0beam.pipelines.reading import literals, space, stored
+from f0beam.pipelines.reading.expression_types import expression_types
 from f0beam.pipelines.reading.opening import lacks, member_type, open_scan
 from f0beam.pipelines.reading.pruning import path_column
 from f0beam.pipelines.reading.request import Request
@@ -39,10 +40,14 @@ def survey(
         looker.filled
     )
     sampler = Sampler(request, uses, paths, fractions)
-    columns = looker.columns(sampler)
+    typed = expression_types(sampler, looker.filled, [*likely, *ruled_out])
+    sampler = replace(sampler, operands=typed.operands)
+    columns = looker.columns(sampler, typed.defined)
     families = looker.families(sampler, columns)
     scans = tuple(looker.scans)
-    return Schema(scans, looker.sought, uses, paths, columns, fractions, families, facts)
+    return Schema(
+        scans, looker.sought, uses, paths, columns, fractions, families, facts, typed.operands
+    )
 
 
 class _Looker:
@@ -88,16 +93,15 @@ class _Looker:
         """A column may be new, but some file must have it."""
         if not self.filled:
             next((scan for scan in self._more() if not scan.empty), None)
-        uses = uses_of(self._request, self.scans, self._paths.names)
-        known = known_names(self._request, self.scans, self._paths.names)
-        nowhere = [name for name in uses.names if not matches(name, known)]
-        if not nowhere or not self.filled:
-            return uses
-        for scan in self._more():
-            nowhere = [name for name in nowhere if not matches(name, scan.names)]
-            if not nowhere:
+        more = self._more()
+        while True:
+            uses = uses_of(self._request, self.scans, self._paths.names)
+            known = known_names(self._request, self.scans, self._paths.names)
+            nowhere = [name for name in uses.read if not matches(name, known)]
+            if not nowhere or not self.filled:
                 return uses
-        raise lacks(self.filled[0], nowhere[0])
+            if not any(_may_have(scan, nowhere) for scan in more):
+                raise lacks(self.filled[0], nowhere[0], self._request.defined)
 
     def stored_facts(self) -> StoredFacts:
         facts = StoredFacts()
@@ -121,14 +125,14 @@ class _Looker:
             return replace(facts, model=facts.model or contents.model)
         return StoredFacts(scan.file.name, keys, contents.model, contents.hollow)
 
-    def columns(self, sampler: Sampler) -> dict[str, Column]:
+    def columns(self, sampler: Sampler, defined: Mapping[str, Column]) -> dict[str, Column]:
         uses = sampler.uses
-        columns = {name: Column() for name in uses.names}
+        columns = {name: defined.get(name, Column()) for name in uses.names}
         for scan in self.filled:
             _add_types(columns, sampler, scan)
         from_paths = [
             name
-            for name in uses.names
+            for name in uses.plain(uses.names)
             if not columns[name].types
             and matches(name, self._paths.names)
             and name not in uses.ends
@@ -156,6 +160,12 @@ class _Looker:
         sampled = self.filled
         more = (scan for scan in self._more() if not scan.empty)
         return known | sampler.families(itertools.chain(sampled, more), names, len(sampled))
+
+
+def _may_have(scan: Scan, names: Sequence[str]) -> bool:
+    """Whether it has one of these columns. In an expression, `a.b` may be a key of the map `a`."""
+    starts = [name.partition(".")[0] for name in names]
+    return any(matches(name, scan.names) for name in (*names, *starts))
 
 
 def _address_columns(request: Request, uses: Uses, columns: dict[str, Column]) -> list[str]:
@@ -204,7 +214,8 @@ def _telling(sampler: Sampler, columns: dict[str, Column], ends: list[str]) -> l
 
 
 def _add_types(columns: dict[str, Column], sampler: Sampler, scan: Scan) -> None:
-    for wanted in sampler.projection(scan, sampler.uses.names).columns:
+    uses = sampler.uses
+    for wanted in sampler.projection(scan, uses.plain(uses.names)).columns:
         of = member_type(scan.fields[wanted.place].type)
         columns[wanted.name] |= Column({scan.file.name: of}, typed=scan.typed)
 

@@ -1,20 +1,22 @@
 """Which columns a call uses, and for what."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.faults import WrongColumn
 from f0beam.pipelines.formats.scan import Scan, Sought
+from f0beam.pipelines.reading.derived import Derived, resolve, sought_names
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches.windows import END, START
 
 
 @dataclass(frozen=True)
 class Uses:
-    """Columns, by the names that the call gives them. Each is in a file, or in its path."""
+    """Columns, by the names that the call gives them. Each is in a file or in its path, or is
+    defined."""
 
     values: tuple[str, ...] = ()
     sole: bool = False  # whether no flag names the value, which is then each table's one column
@@ -25,12 +27,38 @@ class Uses:
     time: str | None = None
     types: Mapping[str, str] = field(default_factory=dict)  # that flags give them
     asks_family: bool = False  # whether a key or a condition is the family of a range's addresses
+    derived: Derived = field(default_factory=Derived)
 
     @property
-    def names(self) -> tuple[str, ...]:
+    def flagged(self) -> tuple[str, ...]:
+        """Those that flags use, other than in an expression."""
         time = () if self.time is None else (self.time,)
         every = (*self.values, *self.ends, *self.steps, *self.keys, *self.tested, *time)
         return tuple(dict.fromkeys(every))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        operands = (operand.column for operand in self.derived.operands)
+        return tuple(dict.fromkeys([*self.flagged, *operands]))
+
+    @property
+    def read(self) -> tuple[str, ...]:
+        """Those that come from the files and their paths."""
+        return tuple(dict.fromkeys([*self.plain(self.flagged), *self.derived.inputs]))
+
+    @property
+    def read_types(self) -> dict[str, str]:
+        """The `types` of the columns that are read. That of a defined name is the definition's."""
+        return {name: self.types[name] for name in self.plain(self.types)}
+
+    def plain(self, names: Iterable[str]) -> list[str]:
+        """Those of them that are not defined."""
+        derived = self.derived
+        return [n for n in names if n not in derived.spellings and n not in derived.definitions]
+
+    def sources(self, names: Sequence[str]) -> list[str]:
+        """The columns to read for these."""
+        return list(dict.fromkeys([*self.plain(names), *self.derived.only(names).inputs]))
 
 
 def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
@@ -38,9 +66,10 @@ def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
     selection, time = request.selection, request.windowing.time
     bounds = [end for each in selection.ranges for end in (*each.ends, each.step) if end]
     tested = [condition.column for condition in request.filter.conditions]
-    asked = dict.fromkeys(
-        [*selection.columns, *bounds, *selection.by, *tested, *filter(None, [time])]
-    )
+    flagged = [*selection.columns, *bounds, *selection.by, *tested, *filter(None, [time])]
+    operands = sought_names(request.definitions, request.filter.expressions)
+    defined = request.defined
+    asked = dict.fromkeys([*(name for name in flagged if not matches(name, defined)), *operands])
 
     def is_optional(name: str) -> bool:
         return (
@@ -53,7 +82,7 @@ def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
     names = tuple(name for name in asked if not is_optional(name))
     optional = tuple(name for name in asked if name not in names)
     table = bool(selection.columns or selection.ranges)
-    return Sought(names, optional, table, request.lessons.header)
+    return Sought(names, optional, table, request.lessons.header, tuple(operands))
 
 
 def known_names(request: Request, scans: Sequence[Scan], path_names: Sequence[str]) -> list[str]:
@@ -67,7 +96,8 @@ def uses_of(
 ) -> Uses:
     """`scans` are the files that were looked at, and `stored` the keys that sketches keep."""
     selection = request.selection
-    known = known_names(request, scans, path_names)
+    in_files = known_names(request, scans, path_names)
+    known = [*in_files, *request.defined]
     ends = _columns_among(request, [end for each in selection.ranges for end in each.ends], known)
     steps = _columns_among(request, [each.step for each in selection.ranges if each.step], known)
     keys = _keys(request, scans, stored)
@@ -80,7 +110,7 @@ def uses_of(
         tested = [name for name in tested if name != FAMILY]
     sole = _sole_value(request, scans)
     values = selection.columns if sole is None else (sole,)
-    return Uses(
+    uses = Uses(
         values=values,
         sole=sole is not None,
         ends=ends,
@@ -91,6 +121,20 @@ def uses_of(
         types=_types(request, values, ends),
         asks_family=asks_family,
     )
+    derived = resolve(request.definitions, request.filter.expressions, uses.flagged, in_files)
+    return replace(uses, derived=derived, types=_with_operands(uses.types, derived, in_files))
+
+
+def _with_operands(types: Mapping[str, str], derived: Derived, known: list[str]) -> dict[str, str]:
+    """SQL's names have no case, so a `--type` holds however an expression spells its column."""
+    found, typed = dict(types), list(types)
+    for operand in derived.operands:
+        name = operand.column
+        hidden = not operand.defined and matches(name, list(derived.definitions))
+        for place in () if hidden else matches(name, typed):
+            if name not in known or typed[place] not in known:  # else they are two columns
+                found.setdefault(name, types[typed[place]])
+    return found
 
 
 def _columns_among(request: Request, parts: list[str], known: list[str]) -> tuple[str, ...]:

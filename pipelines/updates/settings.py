@@ -14,7 +14,7 @@ Settings = dict[str, Any]  # by option: a text, a list of them, or True for a sw
 # These change how the work is done, and not what a row adds.
 _FREE = ("no_pruning", "skip_bad_rows", "split_bytes", "deadline", "memory_limit")
 _OF_FILES = tuple(name for name in OPTIONS if name not in (*_FREE, "epsilon", "weights"))
-_UNORDERED = ("where", "null", "type")
+_UNORDERED = ("where", "filter", "null", "type")
 _DEFAULTS = {"timezone": "UTC", "week_start": "monday", "resolution": "s"}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.io.source import Input
+from f0beam.pipelines.reading.expression_types import kinds_of
 from f0beam.pipelines.reading.request import Lessons, Request
 from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.sketches import Bits, F0Error
@@ -22,7 +23,7 @@ class Upset(F0Error):
 
 @dataclass(frozen=True)
 class Surveyed:
-    """The last five fields are those of the next survey's `Lessons`."""
+    """The last six fields are those of the next survey's `Lessons`."""
 
     keys: list[str] = field(default_factory=list)
     universe: str = ""  # as it is shown, and its digest; "" where each file may have its own
@@ -33,6 +34,7 @@ class Surveyed:
     columns: list[str] = field(default_factory=list)
     header: list[str] = field(default_factory=list)
     folders: dict[str, str] = field(default_factory=dict)  # the kind of each one's values
+    kinds: dict[str, str] = field(default_factory=dict)  # of the columns that expressions read
 
     @staticmethod
     def of(given: Input) -> "Surveyed":
@@ -45,9 +47,10 @@ class Surveyed:
             wild=schema.families.wild,
             fractions=sorted(schema.fractions),
             families=sorted(schema.families.seen),
-            columns=sorted(schema.uses.names),
+            columns=sorted(schema.uses.read),
             header=list(schema.sought.header),
-            folders={name: kind for name, kind in kinds if matches(name, schema.uses.names)},
+            folders={name: kind for name, kind in kinds if matches(name, schema.uses.read)},
+            kinds=kinds_of(schema.operands),
         )
 
     def teach(self, request: Request) -> Request:
@@ -59,6 +62,7 @@ class Surveyed:
             frozenset(self.columns),
             tuple(self.header),
             frozenset(texts),
+            tuple(self.kinds.items()),
         )
         return replace(request, lessons=lessons)
 
@@ -90,6 +94,7 @@ class Surveyed:
             families=families,
             columns=sorted({*self.columns, *later.columns}),
             folders=self.folders | later.folders,
+            kinds=self.kinds | later.kinds,
         )
 
     def check_types(self, later: "Surveyed") -> None:

@@ -16,7 +16,8 @@ def run(call: Invocation, theta: Mapping[str, Any] | None = None) -> None:
     request = call.request(sketches=True, theta=theta)
     if arguments.fill or arguments.cumulative:
         request = request.keeping_windows()
-    whole = theta is None and not (arguments.where or arguments.null or arguments.cumulative)
+    lossy = arguments.where or arguments.filter or arguments.null or arguments.cumulative
+    whole = theta is None and not lossy
     call.check_outputs(arguments.files, may_replace=whole)
     call.learning(request, functools.partial(_merge, launcher))
 
