@@ -29,6 +29,9 @@ class _Uuid(pa.ExtensionType):
     def __arrow_ext_deserialize__(cls, storage_type: pa.DataType, serialized: bytes) -> "_Uuid":
         return cls()
 
+    def __hash__(self) -> int:
+        return hash(self.extension_name)
+
 
 UUID = pa.uuid() if hasattr(pa, "uuid") else _Uuid()
 
@@ -54,6 +57,23 @@ def is_uuid(of: pa.DataType) -> bool:
 def as_uuids(data: pa.Array) -> pa.Array:
     """Values of 16 bytes, in the type that tells them from any others."""
     return pa.ExtensionArray.from_storage(UUID, decoded(data).cast(pa.binary(16)))
+
+
+def as_maps(pairs: pa.ListArray) -> pa.Array:
+    """Lists of structs of a key and a value, as maps."""
+    keys, items = pairs.values.flatten()
+    absent = np.append(mask(pairs.is_null()), False)
+    offsets = pa.array(np.asarray(pairs.offsets), pa.int32(), mask=absent)
+    if keys.null_count:
+        raise ValueError("a key of a map is null")
+    # Arrow aborts if the keys so much as have a bitmap of nulls, which joining them drops.
+    return pa.MapArray.from_arrays(offsets, pa.concat_arrays([keys]), items)
+
+
+def as_pairs(maps: pa.MapArray) -> pa.Array:
+    """Maps, as lists of structs of a key and a value."""
+    of, buffers = pa.list_(maps.values.type), maps.buffers()[:2]
+    return pa.Array.from_buffers(of, len(maps), buffers, offset=maps.offset, children=[maps.values])
 
 
 def plain_type(of: pa.DataType) -> pa.DataType:

@@ -14,7 +14,7 @@ class LakeColumn:
 
     A file stores it under the field number `id` if both have one, and else under one of the names
     `stored_as`. In a file that lacks it, it is `default`, an array of one value, or else null.
-    `inside` are the fields of a struct, or the one element of a list.
+    `inside` are the fields of a struct, the one element of a list, or a map's key and value.
     """
 
     name: str

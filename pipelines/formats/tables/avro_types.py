@@ -76,7 +76,7 @@ class Scalar(Node):
 
 
 class Opaque(Node):
-    """A map, or a record inside itself."""
+    """A record inside itself."""
 
     type = UNCOUNTABLE
 
@@ -98,6 +98,17 @@ class List(Node):
         return pa.ListArray.from_arrays(
             pa.array(offsets, pa.int32()), self.items.array(members), mask=absent
         )
+
+
+class Map(Node):
+    """A value is a list of records, each with a `key` and a `value`."""
+
+    def __init__(self, items: Node) -> None:
+        self.pairs = List(Record({"key": Scalar(pa.string(), pa.binary()), "value": items}))
+        self.type, self.mixed = pa.map_(pa.string(), items.type), items.mixed
+
+    def array(self, values: list[Any]) -> pa.Array:
+        return cells.as_maps(self.pairs.array(values))
 
 
 class Record(Node):
@@ -220,7 +231,7 @@ class Translator:
         if kind == "map":  # its encoding is that of an array of pairs, whose keys need no decoding
             values = self.translate(schema["values"], namespace)
             pair = self._raw_record({"key": "bytes", "value": values.raw})
-            return Typed(Opaque(), {"type": "array", "items": pair})
+            return Typed(Map(values.node), {"type": "array", "items": pair})
         if kind in _PLAIN or kind == "string":
             return Typed(_scalar(schema), "bytes" if kind == "string" else kind)
         return self.named.get(f"{namespace}.{kind}") or self.named[kind]

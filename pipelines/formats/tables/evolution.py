@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.formats.lake import Chain, LakeColumn
-from f0beam.pipelines.formats.tables.columnar import FIELD_ID
+from f0beam.pipelines.formats.tables.columnar import FIELD_ID, UNCOUNTABLE
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.arrays import without_views
 
@@ -68,17 +68,32 @@ def conformed(values: pa.Array, stored: pa.DataType, column: LakeColumn) -> pa.A
         return _conformed_struct(values, stored, column)
     if cells.is_list(column.type) and cells.is_list(values.type):
         members = conformed(without_views(values.flatten()), stored.value_type, column.inside[0])
-        sizes = pc.list_value_length(values).fill_null(0).cast(pa.int32())
-        offsets = pa.concat_arrays([pa.array([0], pa.int32()), pc.cumulative_sum(sizes)])
-        return pa.ListArray.from_arrays(offsets, members, mask=values.is_null())
+        return _in_lists(members, values)
+    if column.inside and pa.types.is_map(column.type) and pa.types.is_nested(values.type):
+        return _conformed_map(values, stored, column)
     return widened(values, column)
+
+
+def _conformed_map(values: pa.Array, stored: pa.DataType, column: LakeColumn) -> pa.Array:
+    """Avro has only maps of text, so Iceberg writes the others there as lists of pairs."""
+    pairs = cells.as_pairs(values) if pa.types.is_map(values.type) else values
+    parts = zip(pairs.flatten().flatten(), stored.field(0).type, column.inside, strict=True)
+    arrays = [conformed(without_views(own), field.type, inner) for own, field, inner in parts]
+    return cells.as_maps(_in_lists(pa.StructArray.from_arrays(arrays, ["key", "value"]), pairs))
+
+
+def _in_lists(members: pa.Array, lists: pa.Array) -> pa.Array:
+    """In place of the members of these lists."""
+    sizes = pc.list_value_length(lists).fill_null(0).cast(pa.int32())
+    offsets = pa.concat_arrays([pa.array([0], pa.int32()), pc.cumulative_sum(sizes)])
+    return pa.ListArray.from_arrays(offsets, members, mask=lists.is_null())
 
 
 def _conformed_struct(values: pa.Array, stored: pa.DataType, column: LakeColumn) -> pa.Array:
     fields, children, arrays = list(stored), values.flatten(), []
     for inner in column.inside:
         place = _place_of(inner, fields)
-        if place is None or pa.types.is_map(inner.type):
+        if place is None or inner.type == UNCOUNTABLE:
             arrays.append(absent(inner, len(values)))
         else:
             arrays.append(conformed(children[place], fields[place].type, inner))

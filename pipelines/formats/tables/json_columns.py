@@ -19,23 +19,29 @@ from f0beam.pipelines.columns.cells import Cells, Faults, narrowest
 from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.faults import FRACTIONS, BadInput, Surprise
 from f0beam.pipelines.formats.file import File
-from f0beam.pipelines.formats.tables.json_records import TOO_LONG, WORDS, Path, parse_all
+from f0beam.pipelines.formats.tables import json_shapes
+from f0beam.pipelines.formats.tables.json_records import ARROW, TOO_LONG, WORDS, Path, parse_all
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
 from f0beam.sketches.errors import F0Error
-
-ARROW = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
 
 @dataclass(frozen=True)
 class JsonField:
     """The values at a path are of the class `cls`, inside so many `lists`. If they are `mixed`,
-    another class of single value is no fault."""
+    another class of single value is no fault. Objects are read whole, in a `shape`."""
 
     path: Path
     cls: type
     lists: int = 0
     mixed: bool = False
+    shape: json_shapes.Shape = None
+
+    @property
+    def type(self) -> pa.DataType:
+        if self.shape is not None:
+            return json_shapes.arrow_type(self.shape)
+        return self.around(ARROW[self.cls])
 
     def around(self, of: pa.DataType) -> pa.DataType:
         for _ in range(self.lists):
@@ -55,7 +61,8 @@ class JsonColumns:
         """None unless the block is plain enough for Arrow to read it as Python would."""
         filled = block.starts < block.ends
         starts, ends = block.starts[filled], block.ends[filled]
-        if not self.fields or not len(starts):
+        as_text = any(json_shapes.has_text_of_json(own.shape) for own in self.fields.values())
+        if not self.fields or not len(starts) or as_text:
             return None
         # Lines that each start and end an object, and are as many as the objects, are the objects.
         if (block.data[starts] != ord("{")).any() or (block.data[ends - 1] != ord("}")).any():
@@ -73,7 +80,7 @@ class JsonColumns:
         return Batch(self.file, columns, starts, block)
 
     def _parsed(self, block: Block) -> pa.Table | None:
-        types = {field.path: field.around(ARROW[field.cls]) for field in self.fields.values()}
+        types = {field.path: field.type for field in self.fields.values()}
         parsing = pj.ParseOptions(pa.schema(_nested(types)), unexpected_field_behavior="ignore")
         try:
             source = pa.BufferReader(pa.py_buffer(block.data[: block.size]))
@@ -106,7 +113,10 @@ class JsonColumns:
                     outer = WORDS.get(type(value), "a number")
                     raise F0Error(f"{name!r} lies inside {outer}, not an object")
                 value = (value or {}).get(step)
-            found[name] = self._cell(name, value, field, field.lists)
+            if field.shape is None:
+                found[name] = self._cell(name, value, field, field.lists)
+            else:
+                found[name] = _whole(name, value, field.shape)
         return found
 
     def columns(self, rows: list[dict[str, Any]]) -> dict[str, Cells]:
@@ -146,6 +156,8 @@ class JsonColumns:
         )
 
     def _array(self, values: list[Any], field: JsonField) -> Cells:
+        if field.shape is not None:
+            return pa.array(values, field.type)
         if field.lists:
             offsets = np.cumsum([0, *(len(value or ()) for value in values)])
             members = [member for value in values for member in value or ()]
@@ -154,10 +166,18 @@ class JsonColumns:
                 problem = f"{'.'.join(field.path)!r} lists integers of over 64 bits"
                 raise BadInput.of(self.file.name, f"{problem}: add --type text")
             inner = _as_text(inner) if isinstance(inner, list) else inner
-            return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), inner)
+            absent = pa.array([value is None for value in values], pa.bool_())
+            return pa.ListArray.from_arrays(pa.array(offsets, pa.int32()), inner, mask=absent)
         if not set(map(type, values)) <= {field.cls, type(None)}:
             return _as_text(values)
         return narrowest(values) if field.cls is int else pa.array(values, ARROW[field.cls])
+
+
+def _whole(name: str, value: Any, shape: json_shapes.Shape) -> Any:
+    try:
+        return json_shapes.conformed(value, shape)
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+        raise F0Error(f"{name!r} cannot be read whole: {error}") from None
 
 
 def _as_text(values: list[Any]) -> pa.Array:

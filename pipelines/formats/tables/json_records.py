@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import pyarrow as pa
+
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_NESTING
 
 Path = tuple[str, ...]
 TOO_LONG = object()  # stands for an integer of more digits than Python reads
+ARROW = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 WORDS = {
     str: "text",
     int: "an integer",

@@ -15,19 +15,33 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought
+from f0beam.pipelines.formats.tables import json_shapes
 from f0beam.pipelines.formats.tables.columnar import UNCOUNTABLE
-from f0beam.pipelines.formats.tables.json_columns import ARROW, JsonColumns, JsonField
-from f0beam.pipelines.formats.tables.json_records import WORDS, Path, leaves, members, parse_all
+from f0beam.pipelines.formats.tables.json_columns import JsonColumns, JsonField
+from f0beam.pipelines.formats.tables.json_records import (
+    ARROW,
+    WORDS,
+    Path,
+    leaves,
+    members,
+    parse_all,
+)
 from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
 from f0beam.sketches.errors import F0Error
 
 _SNIFFED_LINES = 1000
 Samples = dict[Path, list[Any]]  # the values that each field was seen with, but for nulls
+_SHAPE_BLOCK = 1 << 20
+_SHAPES: dict[tuple[Any, ...], dict[Path, json_shapes.Shape]] = {}
+_MOST_REMEMBERED = 256
 
 
 class JsonScan(TextScan):
     """`a.b` names a field inside an object, and one that is missing is null. A field keeps the type
-    that it first has, but 2 and 2.0 are one number."""
+    that it first has, but 2 and 2.0 are one number.
+
+    For an expression, an object is its JSON text, and a list of objects is one of structs, with
+    every field that they have anywhere in the file."""
 
     typed = True
     bare = False  # whether a record may be a single value
@@ -39,6 +53,28 @@ class JsonScan(TextScan):
         self.empty = samples is None
         for path, values in (samples or {}).items():
             self._add_field(path, values)
+        for place in {p for name in sought.operands for p in matches(name, self.names)}:
+            if self._fields[place].cls is dict:
+                self._read_whole(place)
+
+    def _shapes(self) -> dict[Path, json_shapes.Shape]:
+        """It takes a pass over the file, so those of the latest files are remembered."""
+        key = self.file, self.dialect.records, self.dialect.encoding
+        shapes = _SHAPES.get(key)
+        if shapes is None:
+            blocks = self.blocks(Span(0, None), Log(), _SHAPE_BLOCK)
+            shapes = dict(json_shapes.fields_of(json_shapes.shape_of(blocks, self.bare)))
+            if len(_SHAPES) >= _MOST_REMEMBERED:
+                _SHAPES.clear()
+            _SHAPES[key] = shapes
+        return shapes
+
+    def _read_whole(self, place: int) -> None:
+        field, shape = self._fields[place], json_shapes.MIXED
+        if field.lists:
+            shape = self._shapes().get(field.path, shape)
+        self._fields[place] = replace(field, shape=shape)
+        self.fields[place] = replace(self.fields[place], whole=self._fields[place].type)
 
     def _add_field(self, path: Path, samples: list[Any]) -> None:
         values, lists = members(samples)

@@ -145,4 +145,8 @@ def _column(field: Mapping[str, Any], of: pa.DataType, mode: str) -> LakeColumn:
     if pa.types.is_list(of):
         element = _column({"name": name, "type": declared["elementType"]}, of.value_type, mode)
         return replace(column, type=pa.list_(element.type), inside=(element,))
+    if pa.types.is_map(of):
+        key = _column({"name": "key", "type": declared["keyType"]}, of.key_type, mode)
+        value = _column({"name": "value", "type": declared["valueType"]}, of.item_type, mode)
+        return replace(column, type=pa.map_(key.type, value.type), inside=(key, value))
     return column

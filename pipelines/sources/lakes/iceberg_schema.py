@@ -62,6 +62,9 @@ def _column(field: types.NestedField, mapping: Sequence[MappedField]) -> LakeCol
     elif isinstance(declared, types.ListType):
         inside = (_column(declared.element_field, deeper),)
         of = pa.list_(inside[0].type)
+    elif isinstance(declared, types.MapType):
+        inside = _column(declared.key_field, deeper), _column(declared.value_field, deeper)
+        of = pa.map_(inside[0].type, inside[1].type)
     elif isinstance(declared, types.DecimalType):
         of = pa.decimal128(declared.precision, declared.scale)
     else:
