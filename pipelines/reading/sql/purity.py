@@ -22,8 +22,8 @@ _REFUSED = {
 _CLOCKS = ("current_date", "current_time", "current_timestamp", "localtime", "localtimestamp")
 # A time of day with a zone takes the offset that the zone has today.
 _ZONED_TIMES = ("timetz", "time with time zone")
-# DuckDB's catalog calls these consistent. The second plans any query.
-_UNSTEADY = ("version", "json_serialize_plan")
+# DuckDB's catalog calls these consistent, or did so in some version. The last plans any query.
+_UNSTEADY = ("current_localtime", "current_localtimestamp", "version", "json_serialize_plan")
 _STEADY = ("error",)  # the catalog calls it volatile, so that it is never called early
 _OVERLOADS = """
     SELECT function_name, function_type, stability, macro_definition FROM duckdb_functions()
@@ -55,13 +55,12 @@ def _check_call(node: Node, zone: str | None, macros: Collection[str]) -> None:
     kinds = {kind for kind, _, _ in overloads}
     if name in ("unnest", "unlist"):
         raise F0Error(f"{name} makes several rows of one: define the list, and add --explode")
-    if "macro" in kinds:
+    if kinds & {"scalar", "macro"}:
+        if "scalar" in kinds and not _is_steady(node, overloads):
+            raise _not_deterministic(f"{name}()")
         for _, _, body in overloads:
             if body is not None and name not in macros:
                 _check_macro(name, body, zone, macros)
-    elif "scalar" in kinds:
-        if not _is_steady(node, overloads):
-            raise _not_deterministic(f"{name}()")
     elif kinds & {"aggregate", "window"}:
         shown = name.removesuffix("_star")
         raise F0Error(f"{shown}() is an aggregate, which takes many rows, and {_ONE_ROW}")
