@@ -50,6 +50,19 @@ def is_list(of: pa.DataType) -> bool:
     return "list" in str(of).partition("<")[0]
 
 
+def member_type(of: pa.DataType) -> pa.DataType:
+    while is_list(of):
+        of = of.value_type
+    return of
+
+
+def repeats(of: pa.DataType) -> bool:
+    """Whether a value of this type holds any number of others, as a list or a map does."""
+    if pa.types.is_struct(of):
+        return any(repeats(field.type) for field in of)
+    return bool(pa.types.is_nested(of)) and not pa.types.is_run_end_encoded(of)
+
+
 def is_uuid(of: pa.DataType) -> bool:
     return getattr(of, "extension_name", "") == "arrow.uuid"
 

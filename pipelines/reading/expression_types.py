@@ -14,7 +14,7 @@ from f0beam.pipelines.formats.scan import Field, Scan
 from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.pipelines.reading.derived import Operand
 from f0beam.pipelines.reading.deriving import Deriver, Usual
-from f0beam.pipelines.reading.opening import check_type, member_type
+from f0beam.pipelines.reading.opening import check_type
 from f0beam.pipelines.reading.pruning import path_type
 from f0beam.pipelines.reading.sampling import Sampler
 from f0beam.pipelines.reading.schema import Column
@@ -46,7 +46,9 @@ def expression_types(sampler: Sampler, scans: Sequence[Scan], files: Sequence[Fi
     for scan, own in zip(scans, own_types, strict=True):
         types = usual | {Operand(name): of for name, of in own.items()}
         for name, of in _defined_types(sampler, scan, types).items():
-            column = Column({scan.file.name: member_type(of)}, typed=True, lists=cells.is_list(of))
+            column = Column(
+                {scan.file.name: cells.member_type(of)}, typed=True, lists=cells.is_list(of)
+            )
             defined[name] = defined.get(name, Column()) | column
             usual.setdefault(Operand(name, defined=True), of)
     return Typed(usual, defined)
@@ -70,9 +72,9 @@ def _declared(sampler: Sampler, scan: Scan) -> dict[str, pa.DataType]:
     for wanted in sampler.projection(scan, sampler.uses.derived.inputs).columns:
         own = scan.fields[wanted.place]
         of = own.whole or own.type
-        if wanted.fractions and pa.types.is_integer(member_type(of)):
+        if wanted.fractions and pa.types.is_integer(cells.member_type(of)):
             of = _with_floats(of)
-        if not pa.types.is_null(member_type(of)):
+        if not pa.types.is_null(cells.member_type(of)):
             found[wanted.name] = of
     return found
 

@@ -125,29 +125,17 @@ def check_type(scan: Scan, name: str, field: Field, explode: bool, is_key: bool)
     of, holds = field.type, field.holds or field.type
     if cells.is_list(of) and not explode:
         raise scan.fail(f"{name!r} holds {holds}: --explode counts a list's members")
-    of = member_type(of)
-    if _repeats(of):
+    of = cells.member_type(of)
+    if cells.repeats(of):
         raise scan.fail(f"{name!r} holds {holds}, which cannot be counted: name single values")
     if is_key and pa.types.is_struct(of):
         raise scan.fail(f"{name!r} cannot be a key as it is: name a field inside it")
 
 
 def _mixed(name: str, field: Field) -> str:
-    if pa.types.is_struct(member_type(field.type)):
+    if pa.types.is_struct(cells.member_type(field.type)):
         return f"{name!r} holds {field.holds} of several types: name a field inside it"
     return f"{name!r} holds {field.holds} of several types: give it one, as in --type {name}=text"
-
-
-def member_type(of: pa.DataType) -> pa.DataType:
-    while cells.is_list(of):
-        of = of.value_type
-    return of
-
-
-def _repeats(of: pa.DataType) -> bool:
-    if pa.types.is_struct(of):
-        return any(_repeats(field.type) for field in of)
-    return bool(pa.types.is_nested(of)) and not pa.types.is_run_end_encoded(of)
 
 
 @dataclass(frozen=True)

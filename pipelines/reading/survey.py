@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.addresses import FAMILIES
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.detect import ending_of
@@ -12,7 +13,7 @@ from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.scan import Scan
 from f0beam.pipelines.reading import literals, space, stored
 from f0beam.pipelines.reading.expression_types import expression_types
-from f0beam.pipelines.reading.opening import lacks, member_type, open_scan
+from f0beam.pipelines.reading.opening import lacks, open_scan
 from f0beam.pipelines.reading.pruning import path_column
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.reading.sampling import Sampler
@@ -216,7 +217,7 @@ def _telling(sampler: Sampler, columns: dict[str, Column], ends: list[str]) -> l
 def _add_types(columns: dict[str, Column], sampler: Sampler, scan: Scan) -> None:
     uses = sampler.uses
     for wanted in sampler.projection(scan, uses.plain(uses.names)).columns:
-        of = member_type(scan.fields[wanted.place].type)
+        of = cells.member_type(scan.fields[wanted.place].type)
         columns[wanted.name] |= Column({scan.file.name: of}, typed=scan.typed)
 
 
