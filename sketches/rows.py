@@ -18,6 +18,8 @@ from f0beam.sketches.sets.universe import Bits, Reals
 from f0beam.sketches.state.keys import KeyIndex, Keys, key_values
 from f0beam.sketches.storage.codec import StoredRun
 
+COLUMN = "column"  # the one key whose values may each have sketches of another kind of value
+
 
 class SetRows(list[SetBatch]):
     """Batches of sets whose owners are rows."""
@@ -84,6 +86,18 @@ class KeyedBatch:
 
     keys: Keys
     rows: RowBatch
+
+    @property
+    def lane(self) -> str:
+        """As `SketchTable.lane`. The kind of plain values is not known until they are hashed, so
+        each column has a lane of its own, where it is also the only key and so is quickest."""
+        names = self.keys.get(COLUMN)
+        if names is None:
+            return ""
+        if isinstance(self.rows.values, StoredRun):
+            return self.rows.values.header.kind
+        entries = names.dictionary if isinstance(names, pa.DictionaryArray) else names
+        return f"{COLUMN} {entries[0]}" if len(entries) == 1 else ""
 
     def by_key(self) -> Iterator[tuple[Any, RowBatch]]:
         """A plain key for one key column, and a tuple for several."""

@@ -16,7 +16,7 @@ from f0beam.sketches.hashing import elements
 from f0beam.sketches.kernels.jit import Ints
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
-from f0beam.sketches.rows import Hints, KeyedBatch, SetRows
+from f0beam.sketches.rows import COLUMN, Hints, KeyedBatch, SetRows
 from f0beam.sketches.sampling.sampler import sample_volume
 from f0beam.sketches.seal import warn_of_sketches
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet
@@ -108,7 +108,8 @@ def check_alike(tables: Sequence[Traits]) -> None:
                     common_key_kind(name, ours, theirs)
                 if other.algorithm.universe == traits.algorithm.universe:
                     other.algorithm.common(traits.algorithm)
-                    elements.common_kind(other.kind, traits.kind)
+                    if COLUMN not in dict(traits.key_kinds):
+                        elements.common_kind(other.kind, traits.kind)
             except IncompatibleSketches as error:
                 raise _between(other.source, traits.source, error) from None
         seen = [*seen[:50], traits]
@@ -163,6 +164,12 @@ class SketchTable:
         """With the epsilon that merging has left."""
         universe = self.recipe.parameters.universe
         return replace(self.sketches.algorithm.parameters, universe=universe)
+
+    @property
+    def lane(self) -> str:
+        """A table's sketches are of one kind of value. Under the key `COLUMN` they need not be, so
+        such tables are kept apart by their kind."""
+        return self.sketches.kind if COLUMN in self._key_kinds else ""
 
     @property
     def traits(self) -> Traits:
@@ -375,7 +382,8 @@ def one_row_a_key(tables: Sequence[SketchTable], ignoring: Sequence[str] = ()) -
     universe. Keys that differ only in the columns `ignoring` go together."""
     if len(tables) < 2:
         return list(tables)
-    ordered = sorted(tables, key=lambda table: -table.parameters.epsilon)
+    # A table without a lane would take that of the first rows to move in, and refuse the others.
+    ordered = sorted(tables, key=lambda table: (not table.lane, -table.parameters.epsilon))
     if len({table.parameters.universe for table in tables}) > 1:
         ordered = _empty_rows_last(ordered)
     index, homes, settled = KeyIndex(), np.zeros(0, np.int64), list[SketchTable]()
@@ -396,12 +404,11 @@ def one_row_a_key(tables: Sequence[SketchTable], ignoring: Sequence[str] = ()) -
 
 
 def _one_table_a_recipe(tables: Sequence[SketchTable]) -> list[SketchTable]:
-    found: dict[Recipe, SketchTable] = {}
+    found: dict[tuple[Recipe, str], SketchTable] = {}
     for table in tables:
-        if table.recipe in found:
-            found[table.recipe].merge(table)
-        else:
-            found[table.recipe] = table
+        home = found.setdefault((table.recipe, table.lane), table)
+        if home is not table:
+            home.merge(table)
     return list(found.values())
 
 

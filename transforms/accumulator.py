@@ -54,7 +54,7 @@ class Accumulator:
 
     @staticmethod
     def holding(*tables: SketchTable) -> "Accumulator":
-        return Accumulator([], {(t.recipe.sketch, t.recipe.parameters): t for t in tables})
+        return Accumulator([], _by_name(tables))
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = self.stored()
@@ -72,17 +72,17 @@ class Accumulator:
     def nbytes(self) -> int:
         return sum(table.nbytes for table in (self.tables or {}).values())
 
-    def _table(self, recipe: Recipe) -> SketchTable:
+    def _table(self, recipe: Recipe, lane: str = "") -> SketchTable:
         self.tables = self.tables or {}
-        name = recipe.sketch, recipe.parameters
+        name = recipe.sketch, recipe.parameters, lane
         if name not in self.tables:
             self.tables[name] = SketchTable(recipe)
         return self.tables[name]
 
-    def _table_for(self, recipe: Recipe | None, own: Recipe) -> SketchTable:
+    def _table_for(self, recipe: Recipe | None, own: Recipe, lane: str) -> SketchTable:
         """Where sketches of the recipe `own` go: they may be finer than the step's."""
         if recipe is None:
-            return self._table(own)
+            return self._table(own, lane)
         if own.parameters.epsilon > recipe.parameters.epsilon:
             warn(
                 f"epsilon={recipe.parameters.epsilon} has no effect on sketches that were made "
@@ -91,14 +91,14 @@ class Accumulator:
             )
         given, theirs = recipe.parameters.universe, own.parameters.universe
         alike = given is None or {given, theirs} == {IPV4, IPV6}
-        return self._table(recipe.in_universe(theirs) if alike else recipe)
+        return self._table(recipe.in_universe(theirs) if alike else recipe, lane)
 
     def add(self, recipe: Recipe | None, value: Any) -> None:
         """Take anything but a plain element."""
         if isinstance(value, Sketch):
             value = SketchTable.of(array_of(value))
         if isinstance(value, SketchTable):
-            self._table_for(recipe, value.recipe).merge(value)
+            self._table_for(recipe, value.recipe, value.lane).merge(value)
         elif isinstance(value, KeyedBatch | RowBatch):
             self._add_batch(
                 recipe, value if isinstance(value, KeyedBatch) else KeyedBatch({}, value)
@@ -119,11 +119,11 @@ class Accumulator:
         rows = batch.rows
         with rows.blamed():
             if isinstance(rows.values, codec.StoredRun):
-                table = self._table_for(recipe, Recipe.of(rows.values.algorithm))
+                table = self._table_for(recipe, Recipe.of(rows.values.algorithm), batch.lane)
             else:
                 assert recipe is not None, "a merge takes sketches"
                 universe = common_universe(recipe.parameters.universe, rows.universe)
-                table = self._table(recipe.in_universe(universe))
+                table = self._table(recipe.in_universe(universe), batch.lane)
         table.add(batch)
         count_work(table.sketches)
 
@@ -152,7 +152,7 @@ class Accumulator:
         """The tables, with every row in them and each key in just one."""
         self.flush(recipe)
         tables = one_row_a_key(list((self.tables or {}).values()))
-        self.tables = {(t.recipe.sketch, t.recipe.parameters): t for t in tables} or None
+        self.tables = _by_name(tables) or None
         return tables
 
     def one(self, recipe: Recipe | None) -> SketchTable | None:
@@ -182,6 +182,10 @@ class Accumulator:
         self.flush(recipe)
         while self.tables:
             yield self.tables.popitem()[1]
+
+
+def _by_name(tables: Sequence[SketchTable]) -> dict[Any, SketchTable]:
+    return {(t.recipe.sketch, t.recipe.parameters, t.lane): t for t in tables}
 
 
 def count_few(rows: Sequence[Any], recipe: Recipe) -> Estimate | None:

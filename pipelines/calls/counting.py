@@ -14,7 +14,7 @@ from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
-from f0beam.pipelines.results.tables import of_results
+from f0beam.pipelines.results.tables import by_column, of_results
 from f0beam.sketches import F0Error, ModelCount, TooCostly
 from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import PATIENCE
@@ -111,7 +111,7 @@ def answer(
     if plan.sketch == "sampling":  # it may have had only what hashing left of the call's delta
         delta = pa.repeat(launcher.parameters().delta, len(table))
         table = table.set_column(table.schema.get_field_index("delta"), "delta", delta)
-    return Answer(table, only, given)
+    return Answer(by_column(table, given.each_column), only, given)
 
 
 def _of_nothing(call: Invocation, given: Input, plan: graphs.Plan) -> results.ResultTable:

@@ -28,6 +28,7 @@ def count(
     path: Paths,
     *,
     column: Names | None = None,
+    each_column: bool = False,
     range: Names | None = None,
     by: Names | None = None,
     where: Names | None = None,
@@ -91,6 +92,7 @@ def count(
     Args:
         path: A file, a glob or a folder, or a list of them, on any of Beam's file systems.
         column: The column whose values are counted. With several, their combinations are.
+        each_column: Count every column apart, with its name as the first key, `column`.
         range: "LO:HI" or "LO:HI:STEP" names the columns of a range, and several make each row a
             box. One name is a column of whole ranges, such as CIDR blocks.
         by: The key column, or several. "file" is the name of each file.

@@ -19,6 +19,7 @@ from f0beam.pipelines.jobs.hand_back import splits_read
 from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
 from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.series import NO_WINDOWS
 from f0beam.sketches.table import Recipe, SketchTable
@@ -143,7 +144,7 @@ def like(model: Sketch, plan: Plan) -> Plan:
 
 def nothing(given: Input, plan: Plan) -> SketchTable:
     """The sketches of no rows: one that is empty, or none if there are keys. Addresses without
-    another key have the one row of a family."""
+    another key have the one row of a family, and columns without one have a row each."""
     output, model = given.plan.output, given.schema.stored.model
     universe = output.universe or next(iter(given.universes), None)
     if model is not None:
@@ -154,6 +155,8 @@ def nothing(given: Input, plan: Plan) -> SketchTable:
     table = SketchTable(Recipe.named(plan.sketch.replace("sampling", "minimum"), parameters))
     if output.family and list(output.keys) == [FAMILY]:
         table.groups({FAMILY: pa.array([output.family])})
+    elif given.request.selection.each_column and list(output.keys) == [COLUMN]:
+        table.groups({COLUMN: pa.array(given.schema.uses.values, pa.string())})
     else:
         table.groups(dict.fromkeys(output.keys, pa.nulls(0)))
     return table

@@ -22,7 +22,7 @@ _WIDTH = 80
 
 def _count(parser: Parser) -> None:
     flags.files(parser, "FILE")
-    flags.members(parser)
+    flags.members(parser, each=True)
     flags.keys(parser, _BY, "every", "cumulative", "fill")
     add = flags.accuracy(parser)
     add("--sketch", choices=("auto", *HASHING, "sampling"), default="auto", help=_AUTO)

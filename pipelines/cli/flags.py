@@ -100,7 +100,7 @@ def where(add: Add, what: str) -> None:
     )
 
 
-def members(parser: Parser, values: bool = True) -> Add:
+def members(parser: Parser, values: bool = True, each: bool = False) -> Add:
     add = group(parser, "what to count")
     if values:
         add(
@@ -109,6 +109,8 @@ def members(parser: Parser, values: bool = True) -> Add:
             metavar="NAME",
             help="Count the values of this column. Repeat it to count combinations of values.",
         )
+    if each:
+        add("--each-column", **SWITCH, help="Count every column apart, under the key `column`.")
     add(
         "--range",
         **MANY,

@@ -1,6 +1,6 @@
 """Some rows of a file, as a scan yields them and as each stage passes them on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -101,19 +101,29 @@ class Batch:
         columns = {name: take(column, rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, positions=self.positions[rows])
 
-    def exploded(self) -> "Batch":
+    def exploded(self, abreast: Collection[str] = ()) -> "Batch":
         """With a row for each member of a list. An empty list leaves one row, with a null. Two
-        columns of lists give every pair."""
+        columns of lists give every pair; but those `abreast` give their first members in one row,
+        their second in the next, and so on."""
+        groups = [[name for name in self.columns if name in abreast]]
+        groups += [[name] for name in self.columns if name not in abreast]
         batch = self
-        for name in self.columns:
-            while isinstance(lists := batch.columns[name], pa.Array) and cells.is_list(lists.type):
-                sizes = pc.list_value_length(lists).fill_null(0).to_numpy().astype(np.int64)
-                parents = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
-                empty = sizes[parents] == 0
-                places = pa.array(np.cumsum(~empty) - 1, mask=empty)
-                members = without_views(lists.flatten()).take(places)
-                batch = batch.without_columns([name]).take(parents).with_columns({name: members})
+        for group in groups:
+            while names := [name for name in group if _holds_lists(batch.columns[name])]:
+                batch = batch._one_level_less(names)
         return batch
+
+    def _one_level_less(self, names: list[str]) -> "Batch":
+        sizes = {name: _list_sizes(self.columns[name]) for name in names}
+        counts = np.maximum(np.maximum.reduce(list(sizes.values())), 1)
+        parents = np.repeat(np.arange(len(self)), counts)
+        places = np.arange(len(parents)) - (np.cumsum(counts) - counts)[parents]
+        members = {}
+        for name, own in sizes.items():
+            absent = places >= own[parents]
+            taken = pa.array(np.cumsum(~absent) - 1, mask=absent)
+            members[name] = without_views(self.columns[name].flatten()).take(taken)
+        return self.without_columns(names).take(parents).with_columns(members)
 
     def by_position(self, faults: Faults) -> Faults:
         """These faults of rows, by position. The first at each is kept."""
@@ -139,6 +149,14 @@ class Batch:
 
     def warning(self, warning: str) -> "Batch":
         return replace(self, warnings=(*self.warnings, warning))
+
+
+def _holds_lists(column: Any) -> bool:
+    return isinstance(column, pa.Array) and cells.is_list(column.type)
+
+
+def _list_sizes(lists: pa.Array) -> np.ndarray:
+    return np.asarray(pc.list_value_length(lists).fill_null(0), np.int64)
 
 
 def _where(column: Any, keep: np.ndarray, flags: pa.Array) -> Any:

@@ -23,9 +23,10 @@ class Sought:
 
     names: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()  # the path gives these too, or they may be numbers
-    table: bool = False  # whether the call has `--column` or `--range`
+    table: bool = False  # whether the call has `--column`, `--each-column` or `--range`
     header: tuple[str, ...] = ()  # of the input's first file, for a part that has none
     operands: tuple[str, ...] = ()  # those of the names that expressions read, nested or not
+    every: bool = False  # whether every column is wanted, however rare
 
     def among(self, names: Sequence[str]) -> list[str]:
         """Those that a file with these columns is asked for."""

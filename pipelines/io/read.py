@@ -239,7 +239,8 @@ class ReadFiles(Step):
     def _element_type(self) -> Any:
         """Only the files tell whether there is a key, where no option names one."""
         request, plan = self._source.request, self._source.plan
-        if request.selection.by or request.windowing.windows or request.dialect.format == "ip":
+        keyed = request.selection.by or request.selection.each_column or request.windowing.windows
+        if keyed or request.dialect.format == "ip":
             return pair_type(RowBatch)
         return RowBatch if self._holds == "Elements" or (plan and not plan.output.keys) else Any
 

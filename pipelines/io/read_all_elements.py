@@ -23,6 +23,7 @@ class ReadAllElements(ReadNamedFiles):
 
     Args:
         column: The column whose values are counted. With several, their combinations are.
+        each_column: Count every column apart, with its name as the first key, `column`.
         by: The key column, or several. "file" is the name of each file.
         where: A condition such as "country=NO" or "size>=100", or several that must all hold.
         filter: A condition in SQL, such as "country IN ('NO', 'SE')", or several that must all
@@ -78,6 +79,7 @@ class ReadAllElements(ReadNamedFiles):
         self,
         *,
         column: Names | None = None,
+        each_column: bool = False,
         by: Names | None = None,
         where: Names | None = None,
         filter: Names | None = None,

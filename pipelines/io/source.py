@@ -116,6 +116,11 @@ class Input:
         return self.plan.output.holds
 
     @property
+    def each_column(self) -> tuple[str, ...]:
+        """The columns that `--each-column` counts, in their order; without it, none."""
+        return self.schema.uses.values if self.request.selection.each_column else ()
+
+    @property
     def universes(self) -> list[Bits | Reals | None]:
         """Of the files that were looked at and are not empty; None for plain elements."""
         return list(

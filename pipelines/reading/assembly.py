@@ -1,5 +1,6 @@
 """Makes the stages that the survey and the pruning of folders share with the plan itself."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -42,7 +43,10 @@ def cell_stages(
     plain = uses.plain(names)
     stages = [*path_stages(request, uses, paths, [*plain, *inputs]), *expressions]
     if request.selection.explode and names:
-        stages.append(Batch.exploded)
+        others = (*uses.keys, *uses.tested, uses.time)
+        apart = uses.values if request.selection.each_column else ()
+        abreast = tuple(name for name in apart if name not in others)
+        stages.append(functools.partial(Batch.exploded, abreast=abreast))
     return [*stages, *null_stages(request, plain)]
 
 

@@ -27,11 +27,12 @@ from f0beam.pipelines.reading.stages.keys import Key
 from f0beam.pipelines.reading.stages.misread_sketches import NoteSketches
 from f0beam.pipelines.reading.stages.ranges import ROW_FAMILY, ExpandRanges
 from f0beam.pipelines.reading.stages.rounding import NoteRounding
-from f0beam.pipelines.reading.stages.shapes import Members, NoteNulls, Values
+from f0beam.pipelines.reading.stages.shapes import EachColumn, Members, NoteNulls, Values
 from f0beam.pipelines.reading.stages.sketches import DecodeSketches, SketchRuns
 from f0beam.pipelines.reading.stages.spans import SPAN_END, SPAN_START, ShareSpans
 from f0beam.pipelines.reading.stages.types import reject_doubts
-from f0beam.sketches import Bits, F0Error, windows
+from f0beam.sketches import Bits, F0Error, IncompatibleSketches, windows
+from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.windows import END, START
 
 _WHOLE_FLOATS = "floats mean volume; to count the whole numbers, add --type integer"
@@ -53,6 +54,8 @@ def bind(request: Request, schema: Schema) -> ReadPlan:
     if untargeted and schema.uses.values and schema.uses.ends:
         raise F0Error("with both --column and --range, write --type COLUMN=TYPE")
     _check_hidden(request, schema)
+    if request.selection.each_column:
+        _check_one_kind_each(schema)
     space = _space(request, schema) if request.selection.ranges else None
     conditions = [_bound(request, schema, condition) for condition in request.filter.conditions]
     call = _Call(request, schema, space, conditions)
@@ -86,6 +89,19 @@ def _check_hidden(request: Request, schema: Schema) -> None:
     for name in (key for scan in schema.scans for key in scan.implied_keys):
         if name in derived.spellings:
             raise F0Error(f"--define {name}: that name has a meaning of its own: choose another")
+
+
+def _check_one_kind_each(schema: Schema) -> None:
+    """The sketches would refuse to merge too, but could not say of which column."""
+    for name in schema.uses.values:
+        column = schema.columns[name]
+        files = {cells.kind_of(of): file for file, of in column.types.items()}
+        kinds = sorted(column.kinds - ({"integer"} if name in schema.fractions else set()))
+        if len(kinds) > 1 and name not in schema.uses.types:
+            raise IncompatibleSketches(
+                f"{name!r} is {kinds[0]} in {files[kinds[0]]} and {kinds[1]} in {files[kinds[1]]}: "
+                f"give it one type with --type {name}=TYPE, or all columns with --type text"
+            )
 
 
 def _space(request: Request, schema: Schema) -> Space:
@@ -124,6 +140,10 @@ class _Call:
     @property
     def values(self) -> Values:
         return Values(self.schema.uses.values, self.request.selection.ignore_case)
+
+    @property
+    def each_value(self) -> tuple[Values, ...]:
+        return tuple(replace(self.values, names=(name,)) for name in self.schema.uses.values)
 
     @property
     def on_cells(self) -> tuple[BoundCondition, ...]:
@@ -201,7 +221,8 @@ class _Call:
         if request.stored:
             return [*stages, DecodeSketches(request.stored.theta)]
         stages += [NoteSketches(n) for n in uses.values if "bytes" in self.schema.columns[n].kinds]
-        return [*stages, *self._range_stages(), NoteNulls(self.values)]
+        counted = self.each_value if request.selection.each_column else [self.values]
+        return [*stages, *self._range_stages(), *map(NoteNulls, counted)]
 
     def _rounding_stages(self, names: Collection[str]) -> list[Stage]:
         uses = self.schema.uses
@@ -247,6 +268,8 @@ class _Call:
     def shape(self) -> Shape:
         if self.request.stored:
             return SketchRuns(self.request.stored.epsilon)
+        if self.request.selection.each_column:
+            return EachColumn(self.each_value)
         return Members(self.values, self.space is not None, self.request.deadline)
 
     def windows(self) -> Windower | None:
@@ -258,11 +281,14 @@ class _Call:
         return window_stages.AssignWindows(asked)
 
     def output(self) -> Output:
-        """The keys are those of `--by` in its order, then the family, then the window."""
+        """The keys are the column's name, those of `--by` in its order, the family, and the
+        window."""
         keys = {k.name: self._key_type(k) for k in self.keys() if k.name != window_stages.INSTANT}
         if self.request.windowing.windows:
             keys |= dict.fromkeys((START, END), windows.INSTANT)
         keys = {name: keys[name] for name in (*self.request.selection.by, *keys)}
+        if self.request.selection.each_column:
+            keys = {COLUMN: pa.string(), **keys}
         family = self._family_of_nothing()
         universe = self.space.universe(family) if self.space else None
         listed = any(FAMILY in scan.implied_keys for scan in self.schema.scans)
@@ -300,7 +326,7 @@ class _Call:
         return present[0]
 
     def warnings(self) -> list[str]:
-        return [*self._time_warnings(), *self._range_warnings()]
+        return [*self.schema.uses.left_out, *self._time_warnings(), *self._range_warnings()]
 
     def _time_warnings(self) -> list[str]:
         """A condition on misread times may leave no row for the stage that would warn of them."""

@@ -16,7 +16,7 @@ from f0beam.pipelines.reading.uses import Uses
 from f0beam.sketches.windows import END, START
 
 _TIMES = {"date", "timestamp"}
-_OF_ROWS = ("range", "explode", "ignore_case", "half_open", "bits")
+_OF_ROWS = ("each_column", "range", "explode", "ignore_case", "half_open", "bits")
 _Reasons = Iterator[tuple[str, str]]  # each option that would do nothing, and why
 
 

@@ -24,7 +24,7 @@ from f0beam.pipelines.reading.stages.path_columns import FILE
 from f0beam.pipelines.reading.uses import Uses, sole_column
 from f0beam.sketches import F0Error, IncompatibleSketches
 
-_OF_TABLES = ("column", "range", "explode", "ignore_case")
+_OF_TABLES = ("column", "each_column", "range", "explode", "ignore_case")
 
 
 def open_scan(file: File, request: Request, sought: Sought) -> Scan:
@@ -192,7 +192,10 @@ class Opener:
 
     def _lacking(self, scan: Scan) -> list[str]:
         known = [*scan.names, *self.path_names]
-        named = [n for n in self.uses.read if not (self.uses.sole and n in self.uses.values)]
+        named = self.uses.read
+        if self.uses.sole or self.request.selection.each_column:
+            unnamed = set(self.uses.values) - {*self.sought.names, *self.sought.optional}
+            named = tuple(name for name in named if name not in unnamed)
         return [name for name in named if not matches(name, known)]
 
     def _warnings(self, scan: Scan, projection: Projection) -> list[str]:

@@ -22,6 +22,7 @@ from f0beam.pipelines.reading.sql.expression import Expression
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.frames import listed
 from f0beam.sketches.limits import NEVER, Deadline, Expansion
+from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.sets.universe import TICKS
 from f0beam.sketches.windows import END, START, Windows
 
@@ -31,7 +32,7 @@ OPTIONS = (
     *DIALECT,
     *("column", "range", "by", "total", "explode", "ignore_case", "half_open", "bits"),
     *("type", "null", "time_format", "timezone", "resolution", "where", "no_pruning"),
-    *("define", "filter"),
+    *("define", "filter", "each_column"),
     *("time", "window", "every", "week_start", "sketches", "theta", "epsilon"),
     *("skip_bad_rows", "split_bytes", "deadline", "memory_limit"),
 )
@@ -49,7 +50,7 @@ _REPEATED = (
 )
 _SWITCHES = (
     *("header", "no_header", "no_quotes", "blocks", "chr_prefix", "total", "explode"),
-    *("ignore_case", "half_open", "no_pruning", "sketches", "skip_bad_rows"),
+    *("ignore_case", "half_open", "no_pruning", "sketches", "skip_bad_rows", "each_column"),
 )
 _CHOICES: dict[str, Collection[str]] = {
     "format": FORMATS,
@@ -148,6 +149,7 @@ class Selection:
     ignore_case: bool = False
     half_open: bool = False
     bits: tuple[str, ...] = ()
+    each_column: bool = False  # every column is counted apart, under the key `COLUMN`
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,7 @@ class Lessons:
     header: tuple[str, ...] = ()  # of the first file
     text_folders: frozenset[str] = frozenset()  # folders with values that can only be text
     kinds: tuple[tuple[str, str], ...] = ()  # of the columns that expressions read
+    counted: tuple[str, ...] = ()  # the columns of `--each-column`, in their order
 
 
 @dataclass(frozen=True)
@@ -333,6 +336,13 @@ def _check_clashes(given: Mapping[str, Any]) -> None:
         raise F0Error("--half-open and --bits need --range")
     if "total" in given and ("by" in given or "window" in given):
         raise F0Error("--total gives one row, so it goes with neither --by nor --window")
+    if "each_column" in given and ("column" in given or "range" in given):
+        raise F0Error("--each-column counts every column, so it takes neither --column nor --range")
+    if "each_column" in given and COLUMN in given.get("by", ()):
+        raise F0Error(
+            f"--each-column has its own key {COLUMN!r}: to group by a column of that name, "
+            "--define another for it"
+        )
     if given.get("split_bytes", 1) < 1:
         raise F0Error(f"--split-bytes must be 1 or more, not {given['split_bytes']}")
 
@@ -350,6 +360,7 @@ def _selection(given: Mapping[str, Any]) -> Selection:
         ignore_case="ignore_case" in given,
         half_open="half_open" in given,
         bits=bits,
+        each_column="each_column" in given,
     )
 
 

@@ -67,6 +67,8 @@ class _Looker:
         opened = set(sample)
         self._rest = [file for file in likely if file not in opened]
         self._ruled_out = [file for file in ruled_out if file not in opened]
+        if self.sought.every:
+            self._open_the_rest()
 
     @property
     def filled(self) -> list[Scan]:
@@ -78,6 +80,19 @@ class _Looker:
         if not self.sought.header and not scan.holds_sets and len(scan.names) < _WIDEST_HEADER:
             self.sought = replace(self.sought, header=tuple(scan.names))
         return scan
+
+    def _open_the_rest(self) -> None:
+        """Any file may have a column of its own. Only those that tell something new are kept, and
+        all in the order of the files."""
+        seen = {field for scan in self.scans for field in scan.fields}
+        for file in self._rest:
+            fields = self._open(file).fields
+            if seen.issuperset(fields):
+                self.scans.pop()
+            seen.update(fields)
+        self._rest = []
+        places = {file: place for place, file in enumerate(self._files)}
+        self.scans.sort(key=lambda scan: places[scan.file])
 
     def _more(self) -> Iterator[Scan]:
         """Opens one more file at each step, the latest first. A fault in one that would not be

@@ -8,6 +8,7 @@ from f0beam.pipelines.columns.addresses import FAMILY
 from f0beam.pipelines.columns.names import matches
 from f0beam.pipelines.formats.faults import WrongColumn
 from f0beam.pipelines.formats.scan import Scan, Sought
+from f0beam.pipelines.reading import each_column
 from f0beam.pipelines.reading.derived import Derived, resolve, sought_names
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches.windows import END, START
@@ -27,6 +28,7 @@ class Uses:
     time: str | None = None
     types: Mapping[str, str] = field(default_factory=dict)  # that flags give them
     asks_family: bool = False  # whether a key or a condition is the family of a range's addresses
+    left_out: tuple[str, ...] = ()  # a warning for each column that `--each-column` cannot count
     derived: Derived = field(default_factory=Derived)
 
     @property
@@ -81,8 +83,9 @@ def sought_by(request: Request, path_names: Sequence[str]) -> Sought:
 
     names = tuple(name for name in asked if not is_optional(name))
     optional = tuple(name for name in asked if name not in names)
-    table = bool(selection.columns or selection.ranges)
-    return Sought(names, optional, table, request.lessons.header, tuple(operands))
+    table = bool(selection.columns or selection.ranges or selection.each_column)
+    header = request.lessons.header
+    return Sought(names, optional, table, header, tuple(operands), selection.each_column)
 
 
 def known_names(request: Request, scans: Sequence[Scan], path_names: Sequence[str]) -> list[str]:
@@ -110,6 +113,10 @@ def uses_of(
         tested = [name for name in tested if name != FAMILY]
     sole = _sole_value(request, scans)
     values = selection.columns if sole is None else (sole,)
+    chosen = each_column.Chosen()
+    if selection.each_column:
+        chosen = each_column.choose(request, scans, path_names)
+        values = chosen.names
     uses = Uses(
         values=values,
         sole=sole is not None,
@@ -120,6 +127,7 @@ def uses_of(
         time=request.windowing.time,
         types=_types(request, values, ends),
         asks_family=asks_family,
+        left_out=chosen.warnings,
     )
     derived = resolve(request.definitions, request.filter.expressions, uses.flagged, in_files)
     return replace(uses, derived=derived, types=_with_operands(uses.types, derived, in_files))
@@ -156,7 +164,8 @@ def _keys(request: Request, scans: Sequence[Scan], stored: Sequence[str]) -> lis
 
 def _sole_value(request: Request, scans: Sequence[Scan]) -> str | None:
     """The one column of the first table, if no flag says what to count."""
-    if request.selection.columns or request.selection.ranges or request.stored:
+    selection = request.selection
+    if selection.columns or selection.ranges or selection.each_column or request.stored:
         return None
     tables = [scan for scan in scans if not scan.holds_sets and not scan.empty]
     return sole_column(tables[0]) if tables else None
@@ -165,7 +174,9 @@ def _sole_value(request: Request, scans: Sequence[Scan]) -> str | None:
 def sole_column(scan: Scan) -> str:
     if len(scan.names) != 1:
         shown = ", ".join(repr(name[:60]) for name in scan.names[:20])
-        problem = f"say what to count with --column or --range; the columns are {shown}"
+        problem = (
+            f"say what to count with --column, --each-column or --range; the columns are {shown}"
+        )
         raise WrongColumn.of(scan.file.name, problem)
     return scan.names[0]
 

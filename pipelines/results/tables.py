@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f0beam.sketches.estimate import result_name
+from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.state.keys import Keys, columns, concatenate, sort_order
 
 if TYPE_CHECKING:
@@ -40,6 +42,14 @@ def by_key(tables: list[pa.Table]) -> pa.Table:
         for place, name in enumerate(table.column_names):
             table = table.set_column(place, name, table[place].take(order))
     return table
+
+
+def by_column(table: pa.Table, names: Sequence[str]) -> pa.Table:
+    """The results of `--each-column`, with the columns in this order, and else as they are."""
+    if not names or not len(table):
+        return table
+    places = pc.index_in(table[KEY + COLUMN], pa.array(names, pa.string()))
+    return table.take(pc.sort_indices(places))
 
 
 def of_results(results: list["ResultTable"]) -> pa.Table | None:

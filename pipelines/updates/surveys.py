@@ -23,7 +23,7 @@ class Upset(F0Error):
 
 @dataclass(frozen=True)
 class Surveyed:
-    """The last six fields are those of the next survey's `Lessons`."""
+    """The last seven fields are those of the next survey's `Lessons`."""
 
     keys: list[str] = field(default_factory=list)
     universe: str = ""  # as it is shown, and its digest; "" where each file may have its own
@@ -35,6 +35,7 @@ class Surveyed:
     header: list[str] = field(default_factory=list)
     folders: dict[str, str] = field(default_factory=dict)  # the kind of each one's values
     kinds: dict[str, str] = field(default_factory=dict)  # of the columns that expressions read
+    counted: list[str] = field(default_factory=list)  # by `--each-column`
 
     @staticmethod
     def of(given: Input) -> "Surveyed":
@@ -51,6 +52,7 @@ class Surveyed:
             header=list(schema.sought.header),
             folders={name: kind for name, kind in kinds if matches(name, schema.uses.read)},
             kinds=kinds_of(schema.operands),
+            counted=list(given.each_column),
         )
 
     def teach(self, request: Request) -> Request:
@@ -63,6 +65,7 @@ class Surveyed:
             tuple(self.header),
             frozenset(texts),
             tuple(self.kinds.items()),
+            tuple(self.counted),
         )
         return replace(request, lessons=lessons)
 
@@ -95,6 +98,7 @@ class Surveyed:
             columns=sorted({*self.columns, *later.columns}),
             folders=self.folders | later.folders,
             kinds=self.kinds | later.kinds,
+            counted=list(dict.fromkeys([*self.counted, *later.counted])),
         )
 
     def check_types(self, later: "Surveyed") -> None:

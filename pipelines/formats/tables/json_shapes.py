@@ -85,7 +85,14 @@ def example(shape: Shape) -> Any:
         return [example(shape[0])]
     if isinstance(shape, dict):
         return {}
-    return "" if shape == MIXED else shape and shape()
+    if shape == MIXED:
+        return ""
+    return None if shape is None else shape()
+
+
+def is_mixed(shape: Shape) -> bool:
+    """Whether its values, or the members of its lists, are of several shapes."""
+    return is_mixed(shape[0]) if isinstance(shape, list) else bool(shape == MIXED)
 
 
 def has_text_of_json(shape: Shape) -> bool:

@@ -53,6 +53,8 @@ class JsonScan(TextScan):
         self.empty = samples is None
         for path, values in (samples or {}).items():
             self._add_field(path, values)
+        if sought.every and samples is not None:
+            self._add_all_fields(samples)
         for place in {p for name in sought.operands for p in matches(name, self.names)}:
             if self._fields[place].cls is dict:
                 self._read_whole(place)
@@ -68,6 +70,17 @@ class JsonScan(TextScan):
                 _SHAPES.clear()
             _SHAPES[key] = shapes
         return shapes
+
+    def _add_all_fields(self, samples: Samples) -> None:
+        """In place of those so far. The keys of a dictionary are no fields."""
+        self._fields, self.fields = [], []
+        for path, shape in self._shapes().items():
+            values = samples.get(path, [])
+            if shape is not None and not members(values)[0]:
+                values = [json_shapes.example(shape)]
+            self._add_field(path, values)
+            if json_shapes.is_mixed(shape):
+                self.fields[-1] = replace(self.fields[-1], mixed=True)
 
     def _read_whole(self, place: int) -> None:
         field, shape = self._fields[place], json_shapes.MIXED

@@ -44,7 +44,7 @@ def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | Non
         return layout
     asked = sought.among(layout.names)
     unlike_first = not set(map(fold, sought.header)) & set(map(fold, layout.names))
-    if sought.header and unlike_first and (asked or len(sought.header) == 1):
+    if sought.header and unlike_first and (asked or sought.every or len(sought.header) == 1):
         return _of_a_later_part(text, dialect, sought, layout)
     if not looks_like_data(layout, asked) or not all(matches(n, layout.names) for n in asked):
         return layout
@@ -59,7 +59,7 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
     asked = sought.among(layout.names)
     rows = find_layout(text, replace(dialect, no_header=True), sought)
     as_wide = rows is not None and len(rows.names) == len(sought.header)
-    if rows is not None and as_wide and (asked or looks_like_data(layout, asked)):
+    if rows is not None and as_wide and (asked or sought.every or looks_like_data(layout, asked)):
         warning = (
             "it has no header, so it is read with that of the first file (--header says that it "
             "has one)"

@@ -14,7 +14,7 @@ from f0beam.pipelines.columns.cells import Cells
 from f0beam.pipelines.formats.batch import SETS, Batch, SetColumn
 from f0beam.sketches.hashing.elements import Caseless, Columns
 from f0beam.sketches.limits import NEVER, Deadline
-from f0beam.sketches.rows import Hints, KeyedBatch, RowBatch, SetRows
+from f0beam.sketches.rows import COLUMN, Hints, KeyedBatch, RowBatch, SetRows
 from f0beam.sketches.sets.cnf import Formulas
 from f0beam.sketches.state.keys import Keys
 
@@ -98,6 +98,21 @@ class Members:
             else each
             for each in sets
         )
+
+
+@dataclass(frozen=True)
+class EachColumn:
+    """Each of the `values` by itself, with its name as the key `COLUMN`."""
+
+    values: tuple[Values, ...]
+
+    def __call__(self, batch: Batch, keys: Keys) -> Iterator[KeyedBatch]:
+        rows = np.zeros(len(batch), np.int8)
+        for each in self.values:
+            name = pa.array(each.names)
+            if keys:
+                name = pa.DictionaryArray.from_arrays(rows, name, safe=False)
+            yield KeyedBatch({COLUMN: name, **keys}, RowBatch(each.of(batch)))
 
 
 def _sequence_names(column: SetColumn) -> frozenset[str]:
