@@ -9,6 +9,8 @@ from f0beam.transforms.models import CountEachFormula, CountModels
 from f0beam.transforms.series import Cumulative, FillWindows, Retention
 from f0beam.transforms.sets import ExpandToDnf, FindMin
 from f0beam.transforms.stored import ExtractEstimates, MergeSketches
+from f0beam.transforms.subtotals import Subtotals
+from f0beam.transforms.top import TopKeys
 
 __all__ = [
     "BucketingCombineFn",
@@ -28,4 +30,6 @@ __all__ = [
     "MergeSketches",
     "MinimumCombineFn",
     "Retention",
+    "Subtotals",
+    "TopKeys",
 ]

@@ -9,9 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.sketches.counting.counters import ModelCount
-from f0beam.sketches.estimate import NUMBERS, Estimate, format_number
+from f0beam.sketches.estimate import GROUPING, NUMBERS, Estimate, format_number
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.universe import Reals
+from f0beam.sketches.state.keys import Keys, columns
+from f0beam.sketches.subtotals import GROUPING_KEY
 from f0beam.sketches.table import SketchTable, Traits
 
 Columns = dict[str, pa.Array | np.ndarray]
@@ -36,19 +38,30 @@ class ResultTable:
         keys = self.keys.to_pylist() if self.keys.num_columns else [{}] * len(self.values)
         return zip(keys, self.values.to_pylist(), strict=True)
 
+    @property
+    def identities(self) -> Keys:
+        """What tells the rows apart: their keys, and a subtotal from a null key."""
+        if GROUPING not in self.values.column_names:
+            return columns(self.keys)
+        return {**columns(self.keys), GROUPING_KEY: self.values[GROUPING]}
+
+    def take(self, rows: np.ndarray) -> "ResultTable":
+        keys = self.keys.take(rows) if self.keys.num_columns else self.keys
+        return ResultTable(keys, self.values.take(rows), self.traits, self.name)
+
 
 def of_estimates(estimates: Sequence[Estimate], prefix: str = "") -> Columns:
     """With a `prefix`, such as "union.", they are one part of a row, and have no logarithm."""
     values = pa.array([format_number(e.value, e.exact) for e in estimates], pa.string())
     exact = np.array([e.exact for e in estimates], bool)
-    columns: Columns = {"estimate": values, "lower": values, "upper": values, "exact": exact}
+    found: Columns = {"estimate": values, "lower": values, "upper": values, "exact": exact}
     for name in () if exact.all() else ("lower", "upper"):
-        columns[name] = pa.array(
+        found[name] = pa.array(
             [format_number(getattr(e, name), e.exact) for e in estimates], pa.string()
         )
     if prefix:
-        return {prefix + name: column for name, column in columns.items()}
-    return columns | {"log2_estimate": np.array([e.log2 for e in estimates], float)}
+        return {prefix + name: column for name, column in found.items()}
+    return found | {"log2_estimate": np.array([e.log2 for e in estimates], float)}
 
 
 def settings(name: str, parameters: Parameters, rows: int) -> Columns:
