@@ -95,8 +95,8 @@ def _check_one_kind_each(schema: Schema) -> None:
     """The sketches would refuse to merge too, but could not say of which column."""
     for name in schema.uses.values:
         column = schema.columns[name]
-        files = {cells.kind_of(of): file for file, of in column.types.items()}
-        kinds = sorted(column.kinds - ({"integer"} if name in schema.fractions else set()))
+        files = {cells.kind_of(of): f for f, of in column.types.items() if f in column.samples}
+        kinds = sorted(files.keys() - ({"integer"} if name in schema.fractions else set()))
         if len(kinds) > 1 and name not in schema.uses.types:
             raise IncompatibleSketches(
                 f"{name!r} is {kinds[0]} in {files[kinds[0]]} and {kinds[1]} in {files[kinds[1]]}: "

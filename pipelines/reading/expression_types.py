@@ -1,5 +1,6 @@
 """The types of the call's expressions, which DuckDB gives from those of the files, without rows."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -34,10 +35,29 @@ class Typed:
 
 def expression_types(sampler: Sampler, scans: Sequence[Scan], files: Sequence[File]) -> Typed:
     """Raises if an expression does not fit one of the `scans`. Where a file lacks a column, its
-    nulls have the type that the first of the others gives it."""
+    nulls have the type that the first of the others gives it.
+
+    Some writers give a column of only nulls any type, as pandas gives it floats. So where types
+    differ or do not fit, the files are searched for values, and only those with some count."""
     if not sampler.uses.derived or not scans:
         return Typed()
-    own_types = [_declared(sampler, scan) for scan in scans]
+    declared = [_declared(sampler, scan) for scan in scans]
+    distinct = {(name, of) for own in declared for name, of in own.items()}
+    if len(distinct) == len(dict(distinct)):
+        with contextlib.suppress(F0Error):
+            return _typed(sampler, scans, files, declared)
+    for scan, own in zip(scans, declared, strict=True):
+        for name in set(own) - sampler.filled(scan, list(own)):
+            del own[name]
+    return _typed(sampler, scans, files, declared)
+
+
+def _typed(
+    sampler: Sampler,
+    scans: Sequence[Scan],
+    files: Sequence[File],
+    own_types: Sequence[Mapping[str, pa.DataType]],
+) -> Typed:
     usual: dict[Operand, pa.DataType] = {}
     for name in sampler.uses.derived.inputs:
         declared = (own[name] for own in own_types if name in own)

@@ -66,6 +66,19 @@ class Sampler:
                 break
         return found
 
+    def filled(self, scan: Scan, names: Sequence[str]) -> set[str]:
+        """Those of these columns of the file that have a value somewhere in it."""
+        found: set[str] = set()
+        projection = replace(self.projection(scan, names), batch_rows=_ROWS)
+        try:
+            for batch in scan.batches(Span(0, None), projection, Log()) if names else ():
+                found.update(name for name in names if _has_value(batch.columns[name]))
+                if len(found) == len(names):
+                    break
+        except Unreadable:
+            return set(names)  # reading the rows will name it
+        return found
+
     def with_fractions(self, scans: Sequence[Scan]) -> frozenset[str]:
         """The columns without a `--type` that have a number which is not whole. One that other
         files have shown to be whole is not searched, since the job will tell of a surprise."""
@@ -121,6 +134,11 @@ class Sampler:
             return  # reading the rows will name it
         except F0Error as error:
             raise scan.explain(error, Span(0, None)) from None
+
+
+def _has_value(column: Cells) -> bool:
+    absent = cells.nulls(column)
+    return len(column) > 0 and (absent is None or not absent.all())
 
 
 def _telling(column: Cells, of_range: bool) -> Cells:

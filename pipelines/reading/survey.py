@@ -216,6 +216,8 @@ def _telling(sampler: Sampler, columns: dict[str, Column], ends: list[str]) -> l
         names.append(time)
     if time and time in uses.tested and not columns[time].kinds <= {"date", "timestamp"}:
         names.append(time)  # to see whether its numbers look like seconds
+    if request.selection.each_column:  # a file may give a column of only nulls any type
+        names += [name for name in uses.values if len(columns[name].kinds) > 1]
     for condition in request.filter.conditions:
         name = condition.column
         if name not in columns or name in uses.types:

@@ -141,8 +141,9 @@ def _bound(
 
 def _advice(expression: Expression, operands: Operands, zone: str | None) -> str:
     """For an expression that does not fit: a `--type` with which it would, if there is one."""
-    texts = [path for path, column in operands.items() if cells.kind_of(column.type) == "text"]
-    choices = [[path] for path in texts] + [texts]
+    kinds = {path: cells.kind_of(column.type) for path, column in operands.items()}
+    untyped = [path for path, kind in kinds.items() if kind in ("text", "null")]
+    choices = [[path] for path in untyped] + [untyped]
     for kind in ("decimal", "integer", "timestamp"):
         for chosen in filter(None, choices):
             nothing = {path: column[:0] for path, column in operands.items()}
@@ -150,7 +151,7 @@ def _advice(expression: Expression, operands: Operands, zone: str | None) -> str
             with contextlib.suppress(SqlError):
                 database.query(expression.sql, values.table_of(nothing, 0).schema, zone)
                 flags = " ".join(f"--type {'.'.join(path)}={kind}" for path in chosen)
-                return f" (cells of text need a cast, or a type: {flags})"
+                return f" (add a cast, or a type: {flags})"
     return ""
 
 

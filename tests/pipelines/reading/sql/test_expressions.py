@@ -215,6 +215,9 @@ def test_the_types_do_not_depend_on_the_rows_of_a_batch_or_a_file():
     parquet("t1.parquet", u=[1], at=[dt.datetime(2026, 1, 1)])
     parquet("t2.parquet", u=[2])
     assert keys("t?.parquet", column="u", define='x=year("at")') == [2026, None]
+    parquet("t0.parquet", u=[0], at=pa.array([None], pa.float64()))  # as pandas writes nulls
+    assert keys("t?.parquet", column="u", define='x=year("at")') == [None, 2026]
+    assert "--type at=timestamp" in error("t0.parquet", column="x", define='x=year("at")')
 
 
 @pytest.mark.parametrize(
