@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f0beam.sketches.errors import IncompatibleSketches, TooCostly
 from f0beam.sketches.estimate import Estimate, real
@@ -295,6 +296,15 @@ class SketchTable:
         for batch in [*self.sketches.deferred, *(self.kept.batches() if self.kept else ())]:
             empty[batch.owner] = False
         return np.asarray(empty & (not self.partial))
+
+    def encoded(self) -> pa.Array:
+        """The bytes of each sketch. The lane in which an empty one ends up depends on how the input
+        was split, so it is stored without a kind."""
+        stored = codec.encode_all(self.sketches)
+        if not self.lane:
+            return stored
+        blank = codec.encode_all(SketchArray(self.sketches.algorithm))[0]
+        return pc.if_else(self.empty_rows(), blank, stored)
 
     def settle(self) -> None:
         """Bring the kept unions to their smallest form."""

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing
+from f0beam.pipelines.calls.summaries import checked_summary, warn_of_doubt
 from f0beam.pipelines.formats.formulas.cnf import CnfScan
 from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
-from f0beam.pipelines.results.tables import by_column, of_results
+from f0beam.pipelines.results.tables import of_results
 from f0beam.sketches import F0Error, ModelCount, TooCostly
 from f0beam.sketches.fallback import for_sampling
 from f0beam.sketches.limits import PATIENCE
@@ -46,7 +47,7 @@ def checked_request(launcher: Launcher) -> Request:
     """That of a count. It raises the faults that no file is needed to see."""
     arguments = launcher.call.arguments
     series = arguments.fill or arguments.cumulative
-    if arguments.sketch == "sampling" and (launcher.merges or series):
+    if arguments.sketch == "sampling" and (launcher.merges or series or arguments.subtotals):
         raise F0Error(NOT_MERGEABLE)
     if series and not arguments.window:
         raise F0Error("--fill and --cumulative need --window")
@@ -61,7 +62,7 @@ def _count(launcher: Launcher, check: Callable[[Input], object], request: Reques
     given = call.input(arguments.files, request)
     plan = launcher.plan(given)
     check(given)
-    needs_sketches = arguments.save or arguments.fill or arguments.cumulative
+    needs_sketches = arguments.save or arguments.fill or arguments.cumulative or arguments.subtotals
     apart = len(given.files) == 1 or "file" in request.selection.by
     only_cnf = bool(given.scans) and all(isinstance(scan, CnfScan) for scan in given.scans)
     if apart and only_cnf and not needs_sketches:
@@ -102,23 +103,28 @@ def answer(
     if series:
         check_series(given)
     save = arguments.save and arguments.save.rstrip("/")  # it is one file, and never a folder
+    summary = checked_summary(call, given)
     graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=save)
+    graph = functools.partial(graph, summary=summary)
     with launcher.running(graph, given, solving=solver is not None) as outcome:
         if not outcome.results:
-            outcome.results = [_of_nothing(call, given, plan)]
-        only, table = outcome.results[0].only, of_results(outcome.results)
+            outcome.results = _of_nothing(call, given, plan, summary)
+        only, table = outcome.results[0].only, of_results(outcome.results, given.each_column)
     assert table is not None
     if plan.sketch == "sampling":  # it may have had only what hashing left of the call's delta
         delta = pa.repeat(launcher.parameters().delta, len(table))
         table = table.set_column(table.schema.get_field_index("delta"), "delta", delta)
-    return Answer(by_column(table, given.each_column), only, given)
+    warn_of_doubt(call, table)
+    return Answer(table, only, given)
 
 
-def _of_nothing(call: Invocation, given: Input, plan: graphs.Plan) -> results.ResultTable:
+def _of_nothing(
+    call: Invocation, given: Input, plan: graphs.Plan, summary: graphs.Summary
+) -> list[results.ResultTable]:
     table = nothing(given, plan)
     if call.arguments.save:
         _save_nothing(call, given, table)
-    return results.of_table(table)
+    return summary.of([table]) if summary else [results.of_table(table)]
 
 
 def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:

@@ -180,9 +180,11 @@ class Follower:
             self._updater.check_repeatable(upset, arrivals, self._listing)
             self._start_again(arrivals)
         except WrongColumn:
-            if self._updater.ledger.surveyed is not None or not self._watcher.behind:
+            ledger = self._updater.ledger
+            if ledger.surveyed is not None or not (self._watcher.behind or ledger.files):
                 raise
-            self._start_again(arrivals)  # a file that is not read yet may have the column
+            # The column may be in a file that is not read yet, or in one that gave no row.
+            self._start_again(arrivals)
 
     def _start_again(self, arrivals: list[Arrival]) -> None:
         """With every file in one job, as a batch would have them."""
@@ -223,6 +225,6 @@ class Follower:
             return
         if self._shown is not updater.totals:  # they were started again, perhaps with other keys
             self._changes, self._shown = Changes(), updater.totals
-        answers = updater.totals.new_answers()
+        answers = updater.answers(only_new=True)
         if answers is not None and len(changed := self._changes.among(answers)):
             self._show(call.localised(changed))

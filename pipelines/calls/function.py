@@ -21,7 +21,7 @@ from f0beam.sketches.frames import Names
 from f0beam.sketches.parameters import AnySketch, Family, Profile
 
 _FILES = ("output", "save", "plot", "bad_rows", "weights")
-_WHOLE_NUMBERS = ("memory_limit", "workers", "split_bytes", "variables")
+_WHOLE_NUMBERS = ("memory_limit", "workers", "split_bytes", "variables", "top")
 
 
 def count(
@@ -31,6 +31,8 @@ def count(
     each_column: bool = False,
     range: Names | None = None,
     by: Names | None = None,
+    subtotals: bool = False,
+    top: int | None = None,
     where: Names | None = None,
     filter: Names | None = None,
     define: Names | Mapping[str, str] | None = None,
@@ -96,6 +98,9 @@ def count(
         range: "LO:HI" or "LO:HI:STEP" names the columns of a range, and several make each row a
             box. One name is a column of whole ranges, such as CIDR blocks.
         by: The key column, or several. "file" is the name of each file.
+        subtotals: Add a row for each prefix of the keys, and the grand total. Their other keys are
+            null, and the column `grouping` has a bit for each of those, as in SQL.
+        top: Give only so many keys, the largest first, with the columns `rank` and `in_doubt`.
         where: A condition such as "country=NO" or "size>=100", or several that must all hold.
         filter: A condition in SQL, such as "country IN ('NO', 'SE')", or several that must all
             hold.

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.updating import Updater
+from f0beam.pipelines.formats.faults import WrongColumn
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.growth import Growth
 from f0beam.pipelines.sources.listing import Listing, copy_pipes
@@ -34,7 +35,7 @@ def update(call: Invocation) -> pa.Table:
     read = _count(updater, every, listing)
     updater.save(listing)
     call.listener.note(f"read {read:,} of {len(every):,} {'file' if len(every) == 1 else 'files'}")
-    answers = updater.totals.answers()
+    answers = updater.answers()
     assert answers is not None
     return answers
 
@@ -50,6 +51,12 @@ def _count(updater: Updater, every: Sequence[Arrival], listing: Listing) -> int:
         updater.add(new, listing)
     except Upset as upset:
         updater.check_repeatable(upset, new, listing)
+        updater.start_again(every, listing, Ledger(updater.ledger.settings))
+        return len(every)
+    except WrongColumn:
+        if updater.ledger.surveyed is not None or len(new) == len(every):
+            raise
+        # The column may be in an earlier file, none of which has given a row.
         updater.start_again(every, listing, Ledger(updater.ledger.settings))
         return len(every)
     return len(new)

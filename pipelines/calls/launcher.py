@@ -155,8 +155,8 @@ def nothing(given: Input, plan: Plan) -> SketchTable:
     table = SketchTable(Recipe.named(plan.sketch.replace("sampling", "minimum"), parameters))
     if output.family and list(output.keys) == [FAMILY]:
         table.groups({FAMILY: pa.array([output.family])})
-    elif given.request.selection.each_column and list(output.keys) == [COLUMN]:
-        table.groups({COLUMN: pa.array(given.schema.uses.values, pa.string())})
+    elif given.each_column and list(output.keys) == [COLUMN]:
+        table.groups({COLUMN: pa.array(sorted(given.each_column), pa.string())})
     else:
         table.groups(dict.fromkeys(output.keys, pa.nulls(0)))
     return table

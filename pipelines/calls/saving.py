@@ -82,5 +82,5 @@ class Saver:
         updater, call = self._updater, self._updater.call
         wanted = call.flag("output") or call.flag("plot")
         if wanted and updater.totals.usable and self._delivered != updater.revision:
-            self._delivering.do(lambda: call.deliver(updater.totals.answers()))
+            self._delivering.do(lambda: call.deliver(updater.answers()))
             self._delivered = updater.revision

@@ -4,9 +4,12 @@ import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import pyarrow as pa
+
 from f0beam.pipelines.calls.counting import checked_request
 from f0beam.pipelines.calls.invocation import Invocation, real_path
 from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing
+from f0beam.pipelines.calls.summaries import checked_summary, summary_of, warn_of_doubt
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.io.reports import spelt_twice
 from f0beam.pipelines.io.source import Input
@@ -55,6 +58,7 @@ class Updater:
         self.revision = 0
         self._saved = 0  # the revision that the store holds
         self._store: Store | None = None
+        self._counted: tuple[str, ...] = ()  # the columns of `--each-column` in the last job
 
     def _settings(self, surveyed: Surveyed | None) -> settings.Settings:
         cnf, launcher = surveyed is not None and surveyed.cnf, self.launcher
@@ -71,6 +75,16 @@ class Updater:
         """With the lessons of all that has been counted."""
         surveyed = self.ledger.surveyed
         return surveyed.teach(self._request) if surveyed else self._request
+
+    def answers(self, only_new: bool = False) -> pa.Table | None:
+        """For all that is counted, or for the keys whose answers may have changed."""
+        surveyed = self.ledger.surveyed
+        each_column = surveyed.counted if surveyed else self._counted
+        ask = self.totals.new_answers if only_new else self.totals.answers
+        table = ask(summary_of(self.call), each_column)
+        if table is not None:
+            warn_of_doubt(self.call, table)
+        return table
 
     def start(self, patterns: Sequence[str], pipes: Mapping[str, File] | None = None) -> Listing:
         """Checks the outputs against the files that there are, and takes in the store."""
@@ -155,7 +169,7 @@ class Updater:
 
     def _job(self, chosen: Listing, request: Request) -> _Counted:
         given = self.call.chosen(chosen, request)
-        plan = self._plan(given)
+        plan, self._counted = self._plan(given), given.each_column
         small = sum(file.size for file in given.files) <= _SMALL_JOB
         graph = functools.partial(graphs.update, plan=plan, small=small)
         with self.launcher.running(graph, given) as outcome:
@@ -170,6 +184,7 @@ class Updater:
         arguments, launcher = self.call.arguments, self.launcher
         if arguments.fill or arguments.cumulative:
             check_series(given)
+        checked_summary(self.call, given)
         plan = launcher.plan(given)
         if self.ledger.surveyed is not None and self.ledger.surveyed.cnf:
             plan = replace(plan, sketch=launcher.sketch(True), parameters=launcher.parameters(True))

@@ -23,7 +23,7 @@ _WIDTH = 80
 def _count(parser: Parser) -> None:
     flags.files(parser, "FILE")
     flags.members(parser, each=True)
-    flags.keys(parser, _BY, "every", "cumulative", "fill")
+    flags.keys(parser, _BY, "summaries", "every", "cumulative", "fill")
     add = flags.accuracy(parser)
     add("--sketch", choices=("auto", *HASHING, "sampling"), default="auto", help=_AUTO)
     add = flags.results(parser, "output", "save", "plot")
@@ -45,7 +45,7 @@ def _merge(parser: Parser) -> None:
         help="The sketches are in this column. It is needed only if several could hold them.",
     )
     by = "Keep only this key, and merge the sketches that share it. Repeat it for several keys."
-    flags.keys(parser, by, "total", "every", "cumulative", "fill")
+    flags.keys(parser, by, "total", "summaries", "every", "cumulative", "fill")
     flags.results(parser, "output", "save", "plot")
     flags.running(parser)
 

@@ -249,6 +249,13 @@ def keys(parser: Parser, by: str, *more: str) -> None:
     add("--by", **MANY, metavar="KEY", help=by)
     if "total" in more:
         add("--total", **SWITCH, help="Merge the stored sketches of all keys into one.")
+    if "summaries" in more:
+        add(
+            "--subtotals",
+            **SWITCH,
+            help="Add a row for each prefix of the keys, and the grand total.",
+        )
+        add("--top", type=positive(int), metavar="N", help="Give only the N largest keys.")
     add("--time", metavar="COLUMN", help="Put each row in a window by the time in this column.")
     add(
         "--window",

@@ -97,9 +97,7 @@ class Parts(Gatherer[Held]):
             yield self._part(pa.table(state.bulk.keys), rows.values.stored, None, rows.hints)
         elif state.bulk is not None:
             for part in state.bulk.finished(sketches=True, exact=False):
-                yield self._part(
-                    part.keys, codec.encode_all(part.sketches), part.traits, part.hints
-                )
+                yield self._part(part.keys, part.encoded(), part.traits, part.hints)
 
     def _key_columns(self, keys: list[Any]) -> pa.Table:
         names = self._keys or []

@@ -1,6 +1,6 @@
 """Each command's pipeline, from the output of its Read transforms to what it hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,6 +10,7 @@ from f0beam.pipelines.io.write import WriteSketches
 from f0beam.pipelines.reading.request import Request
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.table import SketchTable
 from f0beam.transforms import (
     BuildSketches,
     CompareSketches,
@@ -23,7 +24,12 @@ from f0beam.transforms import (
     FindMin,
     MergeSketches,
     Retention,
+    Subtotals,
+    TopKeys,
 )
+from f0beam.transforms.results import ResultTable, finished_results
+from f0beam.transforms.subtotals import subtotals_of
+from f0beam.transforms.top import top_of
 
 Rows: TypeAlias = beam.PCollection
 Graph = Callable[..., list[Rows]]  # from the rows of each input
@@ -68,6 +74,29 @@ class Series:
         return sketches | Cumulative(shards=shards) if self.cumulative else sketches
 
 
+@dataclass(frozen=True)
+class Summary:
+    """Which rows the results have: `subtotals` too, which `keep` some keys; or only the `top`."""
+
+    subtotals: bool = False
+    keep: tuple[str, ...] = ()
+    top: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.subtotals or self.top is not None
+
+    def ranked(self, results: Rows) -> Rows:
+        return results if self.top is None else results | TopKeys(self.top)
+
+    def of(self, tables: Sequence[SketchTable]) -> list[ResultTable]:
+        """The same results, of merged tables that the launcher holds."""
+        if self.subtotals:
+            results = list(subtotals_of(tables, self.keep))
+        else:
+            results = list(finished_results(list(tables)))
+        return results if self.top is None or not results else [top_of(results, self.top)]
+
+
 def _searched(rows: Rows, plan: Plan, side: str = "") -> Rows:
     """Sets become partial sketches. Anything else is ready for a combine as it is."""
     if plan.holds not in ("sets", "formulas") or plan.sketch == "sampling":
@@ -85,19 +114,27 @@ def _sketched(rows: Rows, plan: Plan, side: str = "") -> Rows:
     )
 
 
-def count(rows: Rows, plan: Plan, series: Series, save: str | None) -> list[Rows]:
-    """`f0 count`, and with stored sketches `f0 merge` and `f0 import`."""
+def count(rows: Rows, plan: Plan, series: Series, summary: Summary, save: str | None) -> list[Rows]:
+    """`f0 count`, and with stored sketches `f0 merge` and `f0 import`. Only the keys' own sketches
+    are saved. Subtotals are made before sketches of sets are finished, so that they stay exact."""
+    arguments: dict[str, Any] = {**plan.arguments, "budget": plan.budget, "shards": plan.shards}
     if series:
-        sketches = series.over(_sketched(rows, plan), plan.shards)
+        parts = sketches = series.over(_sketched(rows, plan), plan.shards)
     elif plan.holds == "sketches":
-        sketches = rows | MergeSketches.PerKey(shards=plan.shards)
+        parts = sketches = rows | MergeSketches.PerKey(shards=plan.shards)
+    elif not (save or summary.subtotals):
+        return [summary.ranked(_searched(rows, plan) | CountDistinct.PerKey(**arguments))]
+    elif plan.holds == "elements":
+        parts = sketches = rows | BuildSketches.PerKey(**arguments)
     else:
-        arguments: dict[str, Any] = {**plan.arguments, "budget": plan.budget, "shards": plan.shards}
-        if not save:
-            return [_searched(rows, plan) | CountDistinct.PerKey(**arguments)]
-        sketches = _searched(rows, plan) | BuildSketches.PerKey(**arguments)
-    estimates = sketches | ExtractEstimates.PerKey()
-    return [estimates, sketches | WriteSketches(save)] if save else [estimates]
+        parts = _searched(rows, plan)
+        sketches = parts | BuildSketches.PerKey(**arguments) if save else parts
+    if summary.subtotals:
+        estimates = parts | Subtotals(keep=summary.keep, shards=plan.shards)
+    else:
+        estimates = sketches | ExtractEstimates.PerKey()
+    results = summary.ranked(estimates)
+    return [results, sketches | WriteSketches(save)] if save else [results]
 
 
 def update(rows: Rows, plan: Plan, small: bool) -> list[Rows]:
@@ -112,9 +149,11 @@ def update(rows: Rows, plan: Plan, small: bool) -> list[Rows]:
     return [sketches | BuildSketches.PerKey(**plan.arguments, shards=plan.shards)]
 
 
-def count_formulas(rows: Rows, plan: Plan, memory_limit: int | None) -> list[Rows]:
+def count_formulas(
+    rows: Rows, plan: Plan, summary: Summary, memory_limit: int | None
+) -> list[Rows]:
     arguments = {name: value for name, value in plan.arguments.items() if name != "universe"}
-    return [rows | CountEachFormula(**arguments, memory_limit=memory_limit)]
+    return [summary.ranked(rows | CountEachFormula(**arguments, memory_limit=memory_limit))]
 
 
 def compare(a: Rows, b: Rows, plans: tuple[Plan, Plan]) -> list[Rows]:

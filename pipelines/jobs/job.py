@@ -21,7 +21,7 @@ from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph
 from f0beam.pipelines.jobs.hand_back import HandBack, bad_rows, handed_back
 from f0beam.sketches.errors import F0Error
-from f0beam.sketches.state.keys import KeyIndex, columns
+from f0beam.sketches.state.keys import KeyIndex
 from f0beam.sketches.table import check_alike
 from f0beam.transforms.results import ResultTable
 
@@ -124,6 +124,6 @@ def _each_once(tables: list[ResultTable]) -> list[ResultTable]:
         index = KeyIndex()
         for table in own:
             known = index.count
-            new = np.flatnonzero(index.number(columns(table.keys)) >= known)
-            kept.append(ResultTable(table.keys.take(new), table.values.take(new), table.traits))
+            new = np.flatnonzero(index.number(table.identities) >= known)
+            kept.append(table.take(new))
     return kept

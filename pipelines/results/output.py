@@ -7,20 +7,24 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.results.numbers import is_number, typed
-from f0beam.pipelines.results.tables import KEY, flat_names
+from f0beam.pipelines.results.tables import KEY, flat_names, keys_of, rolled_up
 from f0beam.pipelines.sources.remote import Storage
+from f0beam.sketches import subtotals
 from f0beam.sketches.errors import F0Error
+from f0beam.sketches.estimate import GROUPING, IN_DOUBT, RANK
 from f0beam.sketches.windows import seconds_of, to_local
 
 ENDINGS = (".csv", ".tsv", ".jsonl", ".ndjson", ".json", ".parquet")
+ALL = "(all)"
 _BATCH = 1 << 16
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
@@ -95,9 +99,26 @@ def _rows(table: pa.Table, render: Callable[[int, Any], Any]) -> Iterator[tuple[
 
 
 def json_lines(table: pa.Table) -> Iterator[str]:
-    """One object a row. Keys go under "key", and a column "a.b" under "a"."""
+    """One object a row. A subtotal lacks the keys that it rolls up."""
+    rows = _rows(table, lambda _, v: v if type(v) in (Number, int) else json.dumps(v))
+    if GROUPING not in table.column_names:
+        return map(_json_template(table.column_names).__mod__, rows)
+    forms = {}
+    for grouping in table[GROUPING].unique().to_pylist():
+        gone = [KEY + name for name in subtotals.rolled_up(grouping, list(keys_of(table)))]
+        shown = [name not in gone for name in table.column_names]
+        forms[grouping] = _json_template(itertools.compress(table.column_names, shown)), shown
+    own = (forms[grouping] for grouping in table[GROUPING].to_pylist())
+    return (
+        template % tuple(itertools.compress(row, shown))
+        for (template, shown), row in zip(own, rows, strict=True)
+    )
+
+
+def _json_template(names: Iterable[str]) -> str:
+    """Keys go under "key", and a column "a.b" under "a"."""
     groups: dict[str, list[str]] = {"key": []}
-    for name in table.column_names:
+    for name in names:
         outer, inner = (
             ("key", name.removeprefix(KEY)) if name.startswith(KEY) else name.partition(".")[::2]
         )
@@ -109,19 +130,30 @@ def json_lines(table: pa.Table) -> Iterator[str]:
         f'"{outer}": ' + ("%s" if inner == [""] else f"{{{', '.join(inner)}}}")
         for outer, inner in groups.items()
     )
-    template = f"{{{', '.join(parts)}}}\n"
-    rows = _rows(table, lambda _, v: v if type(v) in (Number, int) else json.dumps(v))
-    return map(template.__mod__, rows)
+    return f"{{{', '.join(parts)}}}\n"
 
 
-def aligned(table: pa.Table) -> Iterator[str]:
-    hidden = {"log2_estimate"} & set(table.column_names)
+def _for_people(table: pa.Table) -> pa.Table:
+    """Without the columns that say nothing here, or that the rows' order or their keys say."""
+    hidden = {"log2_estimate", GROUPING, RANK} & set(table.column_names)
+    if IN_DOUBT in table.column_names:
+        doubts = table[IN_DOUBT]
+        hidden |= set() if pc.any(doubts).as_py() else {IN_DOUBT}
+        texts = pc.if_else(doubts, "yes", "no").fill_null(" ")
+        table = table.drop_columns(IN_DOUBT).append_column(IN_DOUBT, texts)
     if "needs_epsilon" in table.column_names:
         needs = table["needs_epsilon"]
         hidden |= {"needs_epsilon"} if needs.null_count == len(table) else set()
         texts = needs.cast(pa.string()).fill_null(" ")
         table = table.drop_columns("needs_epsilon").append_column("needs_epsilon", texts)
-    table = table.drop_columns(list(hidden))
+    return table.drop_columns(list(hidden))
+
+
+def aligned(table: pa.Table) -> Iterator[str]:
+    """A key that a subtotal rolls up is shown as (all)."""
+    masks = {place: rolled_up(table, name) for place, name in enumerate(keys_of(table))}
+    rolled = {place: mask for place, mask in masks.items() if mask.any()}
+    table = _for_people(table)
     right = [is_number(f.name) or pa.types.is_integer(f.type) for f in table.schema]
 
     def cell(value: Any) -> str:
@@ -141,8 +173,12 @@ def aligned(table: pa.Table) -> Iterator[str]:
         for place, name in enumerate(batch.column_names):
             cells = map(cell, _values(name, batch.column(place).unique()))
             widths[place] = min(max([widths[place], *map(_width, cells)]), 80)
-    head = [padded(place, name) for place, name in enumerate(names)]
-    for line in itertools.chain([head], _rows(table, lambda place, v: padded(place, cell(v)))):
+    yield "  ".join(padded(place, name) for place, name in enumerate(names)).rstrip() + "\n"
+    line: Sequence[str]
+    for number, line in enumerate(_rows(table, lambda place, v: padded(place, cell(v)))):
+        for place, mask in rolled.items():
+            if mask[number]:
+                line = [*line[:place], padded(place, ALL), *line[place + 1 :]]
         yield "  ".join(line).rstrip() + "\n"
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.io import atomic
 from f0beam.pipelines.results import output
-from f0beam.pipelines.results.tables import KEY, keys_of
+from f0beam.pipelines.results.tables import KEY, keys_of, rolled_up
 from f0beam.pipelines.sources.remote import Storage
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import NUMBERS
@@ -66,6 +66,9 @@ def _numbers(table: pa.Table) -> tuple[np.ndarray, str]:
 
 def _labels(table: pa.Table, names: list[str]) -> list[str]:
     columns = [output.plain(table[KEY + name]) for name in names]
+    for name, column in zip(names, columns, strict=True):
+        for row in np.flatnonzero(rolled_up(table, name)):
+            column[row] = output.ALL
     texts = (
         ", ".join("(null)" if v is None else str(v) for v in row)
         for row in zip(*columns, strict=True)

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from f0beam.sketches.estimate import result_name
+from f0beam.sketches.estimate import GROUPING, RANK, result_name
 from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.state.keys import Keys, columns, concatenate, sort_order
 
@@ -20,7 +21,7 @@ def with_keys(keys: Keys, values: Mapping[str, Any]) -> pa.Table:
     return pa.table({KEY + name: key for name, key in keys.items()} | dict(values))
 
 
-def keys_of(table: pa.Table) -> Keys:
+def keys_of(table: pa.Table | pa.RecordBatch) -> Keys:
     return {n.removeprefix(KEY): key for n, key in columns(table).items() if n.startswith(KEY)}
 
 
@@ -32,31 +33,44 @@ def flat_names(table: pa.Table) -> list[str]:
     return [flat.get(name, name) for name in table.column_names]
 
 
-def by_key(tables: list[pa.Table]) -> pa.Table:
-    """All their rows, sorted, with null keys last. It empties the list, and moves a column at a
-    time, so that millions of rows are not held twice."""
+def rolled_up(table: pa.Table | pa.RecordBatch, key: str) -> np.ndarray:
+    """Which rows are subtotals that have this key rolled up."""
+    if GROUPING not in table.column_names:
+        return np.zeros(len(table), bool)
+    names = list(keys_of(table))
+    bit = len(names) - 1 - names.index(key)
+    return np.asarray(np.asarray(table[GROUPING]) >> bit & 1, bool)
+
+
+def by_key(tables: list[pa.Table], each_column: Sequence[str] = ()) -> pa.Table:
+    """All their rows, sorted, with null keys last, and after those a subtotal. Ranked rows come
+    first, and the columns of `--each-column` in that order. It empties the list, and moves a column
+    at a time, so that millions of rows are not held twice."""
     table = concatenate(tables)
     tables.clear()
     if keys := keys_of(table):
-        order = sort_order(pa.table(keys))
+        order = sort_order(_sort_columns(table, keys, each_column))
         for place, name in enumerate(table.column_names):
             table = table.set_column(place, name, table[place].take(order))
     return table
 
 
-def by_column(table: pa.Table, names: Sequence[str]) -> pa.Table:
-    """The results of `--each-column`, with the columns in this order, and else as they are."""
-    if not names or not len(table):
-        return table
-    places = pc.index_in(table[KEY + COLUMN], pa.array(names, pa.string()))
-    return table.take(pc.sort_indices(places))
+def _sort_columns(table: pa.Table, keys: Keys, each_column: Sequence[str]) -> pa.Table:
+    found = [table[RANK]] if RANK in table.column_names else []
+    if each_column and len(table):
+        found.append(pc.index_in(keys[COLUMN], pa.array(each_column, pa.string())))
+    for name, key in keys.items():
+        if GROUPING in table.column_names:
+            found.append(pa.array(rolled_up(table, name)))
+        found.append(key)
+    return pa.table(found, list(map(str, range(len(found)))))
 
 
-def of_results(results: list["ResultTable"]) -> pa.Table | None:
+def of_results(results: list["ResultTable"], each_column: Sequence[str] = ()) -> pa.Table | None:
     """As `by_key` gives them. It empties the list too."""
     parts = [with_keys(columns(part.keys), columns(part.values)) for part in results]
     results.clear()
-    return by_key(parts) if parts else None
+    return by_key(parts, each_column) if parts else None
 
 
 def of_rows(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from f0beam.pipelines.io.parts import Held, Parts, joined
 from f0beam.pipelines.io.sketch_file import Contents
+from f0beam.pipelines.jobs.graphs import Summary
 from f0beam.pipelines.results.tables import of_results
 from f0beam.sketches import F0Error, series
 from f0beam.sketches.state.keys import KeyIndex, columns
 from f0beam.sketches.table import SketchTable, check_alike
 from f0beam.sketches.windows import Windows
-from f0beam.transforms import results
 from f0beam.transforms.accumulator import Accumulator
 
 
@@ -66,21 +66,21 @@ class Totals:
             if self._touched is not None:
                 self._touched.number(columns(table.keys))
 
-    def answers(self) -> pa.Table | None:
+    def answers(self, summary: Summary, each_column: Sequence[str]) -> pa.Table | None:
         """For every key, as `f0 count` gives them."""
-        return _answers(self._tables)
+        return of_results(summary.of(self._tables), each_column)
 
-    def new_answers(self) -> pa.Table | None:
-        """For the keys that were added to since this was last asked."""
+    def new_answers(self, summary: Summary, each_column: Sequence[str]) -> pa.Table | None:
+        """For the keys that were added to since this was last asked; with a summary, for all."""
         touched, self._touched = self._touched, KeyIndex()
-        if touched is None:
-            return self.answers()
+        if touched is None or (summary and touched.count):
+            return self.answers(summary, each_column)
         count, taken = touched.count, []
         for table in self._tables if count else ():
             rows = np.flatnonzero(touched.number(columns(table.keys)) < count)
             if len(rows):
                 taken.append(table.take(rows))
-        return _answers(taken)
+        return of_results(summary.of(taken), each_column)
 
     def copy(self) -> "Totals":
         tables = [table.take(np.arange(len(table))) for table in self._tables]
@@ -100,7 +100,3 @@ def _merged(own: Sequence[SketchTable], others: Sequence[SketchTable]) -> list[S
     for table in others:
         accumulator.add(None, table)
     return accumulator.settled(None)
-
-
-def _answers(tables: Sequence[SketchTable]) -> pa.Table | None:
-    return of_results(list(results.finished_results(list(tables))))

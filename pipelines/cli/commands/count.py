@@ -18,6 +18,8 @@ def run(call: Invocation) -> None:
         raise F0Error("--refresh needs --follow")
     if arguments.competition and (arguments.follow or arguments.incremental):
         raise F0Error("--competition goes with neither --incremental nor --follow")
+    if arguments.competition and (arguments.subtotals or arguments.top):
+        raise F0Error("--competition prints one count: it goes with neither --subtotals nor --top")
     if arguments.follow:  # what updates need is imported only for them
         from f0beam.pipelines.cli.commands import follow
 

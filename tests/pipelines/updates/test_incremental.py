@@ -332,3 +332,21 @@ def test_many_updates_at_once(f0):
     assert len(ledger()["files"]) == 18
     assert f0.rows("merge", "store.parquet")[0]["estimate"] == 18
     assert not [name for name in os.listdir() if name.startswith(".")]
+
+
+def test_a_column_of_files_that_gave_no_row_is_still_known(f0):
+    call = (
+        "count",
+        "t",
+        "--column",
+        "user",
+        "--where",
+        "n>1",
+        "--incremental",
+        "--save",
+        "s.parquet",
+    )
+    f0.file("t/1.csv", "user,n\na,1\n")
+    assert f0.by_key(*call) == {(): 0}
+    f0.file("t/2.csv", "user\nb\n")
+    assert f0.by_key(*call) == {(): 0}
