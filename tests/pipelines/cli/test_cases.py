@@ -12,7 +12,7 @@ from truth import ROOT
 FOLDER = ROOT / "tests" / "cases"
 CASES = [
     case
-    for name in ("expected", "combined", "lakes", "logs", "specs")
+    for name in ("expected", "combined", "lakes", "logs", "specs", "sql")
     for case in json.loads((FOLDER / f"{name}.json").read_text())
 ]
 
