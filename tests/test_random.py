@@ -86,7 +86,7 @@ def test_a_planted_fault_is_found_and_shrunk(monkeypatch):
 
 def test_the_oracle_shares_no_code_with_the_product():
     of_kinds = (f"sets/{kind}" for kind in of_sets.KINDS)
-    for name in ("oracle", "scenario", "sets/trial", *of_kinds):
+    for name in ("oracle", "scenario", "expressions", "sets/trial", *of_kinds):
         tree = ast.parse((ROOT / "tests" / "tester" / f"{name}.py").read_text())
         imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
         assert imports and "f0beam" not in "".join(map(ast.unparse, imports))

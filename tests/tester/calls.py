@@ -4,8 +4,18 @@ import datetime as dt
 import json
 import re
 
-from tester import forms, oracle
-from tester.scenario import IN_ACCESS_LOG, JUNK, KEYS, OF_ADDRESSES, SET_FORMATS, TARGETS, UNTYPED
+from tester import expressions, forms, oracle
+from tester.expressions import DEFINITIONS, FILTERS
+from tester.scenario import (
+    DEFINED_KEYS,
+    IN_ACCESS_LOG,
+    JUNK,
+    KEYS,
+    OF_ADDRESSES,
+    SET_FORMATS,
+    TARGETS,
+    UNTYPED,
+)
 
 _TYPES = {
     "user": "text",
@@ -21,6 +31,7 @@ _TYPES = {
 _READ = {
     "id": int,
     "size": int,
+    "share": int,
     "price": float,
     "day": dt.date.fromisoformat,
     "flag": lambda value: value in (True, "true"),
@@ -59,7 +70,11 @@ def prepare(scenario):
     flags = (
         _of_stored(scenario) if call.shards and not call.one_side_stored else _of_files(scenario)
     )
-    flags += _repeated("--where", map(_condition, _late(scenario) if call.shards else call.where))
+    flags += _conditions(call, _late(scenario) if call.shards else call.where)
+    flags += _repeated("--filter", (FILTERS[name].sql for name in call.filters))
+    counted = scenario.counted if not call.shards or call.one_side_stored else []
+    flags += _definitions([*counted, *call.by, *scenario.tested])
+    flags += _switches(subtotals=call.subtotals) + _valued(top=call.top)
     for flag, condition in zip(("--a", "--b"), call.sides, strict=False):
         flags += [flag, _condition(condition)]
     flags += _switches(fill=call.fill, cumulative=call.cumulative)
@@ -75,13 +90,48 @@ def _names(scenario):
 
 def _renamed(scenario, words):
     names = _names(scenario)
-    return [re.sub(r"^\w+(?=$|[=!<>])", lambda m: names.get(m[0], m[0]), word) for word in words]
+    renamed = []
+    for flag, word in zip(["", *words], words, strict=False):
+        name = r"\w+" if flag in ("--filter", "--define") else r"^\w+(?=$|[=!<>])"
+        renamed.append(re.sub(name, lambda found: names.get(found[0], found[0]), word))
+    return renamed
+
+
+def _definitions(names):
+    needed = expressions.definitions(names)
+    return _repeated("--define", (f"{name}={DEFINITIONS[name].sql}" for name in needed))
+
+
+def _is_in_sql(call, condition):
+    """SQL would order addresses as text."""
+    column, sign, _ = condition
+    as_text = column == "host" and sign not in ("=", "!=")
+    return call.in_sql and column in (*KEYS, *DEFINED_KEYS) and not as_text
+
+
+def _conditions(call, conditions):
+    words = []
+    for column, sign, value in conditions:
+        if _is_in_sql(call, (column, sign, value)):
+            literal = f"'{value}'" if isinstance(value, str | dt.date) else json.dumps(value)
+            words += ["--filter", f"{column} {sign} {literal}"]
+        else:
+            words += ["--where", _condition((column, sign, value))]
+    return words
+
+
+def _operands(scenario):
+    """The columns of the table that expressions read."""
+    call = scenario.call
+    in_sql = [each[0] for each in call.where if _is_in_sql(call, each)]
+    defined = expressions.definitions([*scenario.counted, *call.by, *scenario.tested])
+    return expressions.sources([*in_sql, *defined, *call.filters])
 
 
 def _late(scenario):
     """The conditions that are held against stored keys. The others choose what is saved."""
     call = scenario.call
-    return [each for each in call.where if each[0] in (*KEYS, "family")]
+    return [each for each in call.where if each[0] in (*KEYS, *DEFINED_KEYS, "family")]
 
 
 def _keys(scenario):
@@ -105,7 +155,7 @@ def _save(scenario, folder, path):
     early = [each for each in call.where if each not in late]
     keys = _saved_keys(scenario)
     flags = _reading(scenario, [*scenario.counted, *keys, *scenario.tested])
-    flags += _repeated("--by", keys) + _repeated("--where", map(_condition, early))
+    flags += _repeated("--by", keys) + _conditions(call, early) + _definitions(scenario.counted)
     if _saved_by_day(call):
         flags = _without(flags, "--time") + _valued(timezone=call.zone)
     else:
@@ -128,7 +178,7 @@ def _saved_keys(scenario):
     call = scenario.call
     tested = [column for column, _, _ in (*_late(scenario), *call.sides)]
     finer = ["shop"] * call.finer + ["day"] * _saved_by_day(call)
-    return list(dict.fromkeys([*finer, *_keys(scenario), *tested]))
+    return expressions.sources([*finer, *_keys(scenario), *tested, *call.filters])
 
 
 def _saved_window(call):
@@ -148,7 +198,8 @@ def _of_stored(scenario):
         return [*by, "--time", "day", *_windows(call, call.window, call.every)]
     same_windows = _saved_window(call) == (call.window, call.every)
     flags = _valued(timezone=call.zone if call.window else "")
-    if set(_saved_keys(scenario)) <= set(keys) and not call.sides:
+    as_saved = set(_saved_keys(scenario)) <= set(keys) and not set(keys) & set(DEFINED_KEYS)
+    if as_saved and not call.sides and not call.subtotals:
         return flags if same_windows else _windows(call, call.window, call.every)
     if (
         call.window
@@ -163,8 +214,11 @@ def _of_stored(scenario):
 
 def _reading(scenario, names):
     call, form = scenario.call, scenario.form
-    flags = []
-    if call.target not in SET_FORMATS:
+    flags, names = [], expressions.sources(names)
+    if call.target == "each":
+        flags.append("--each-column")
+        names = scenario.columns
+    elif call.target not in SET_FORMATS:
         values, ranges = TARGETS[call.target]
         flags += _repeated("--column", values) + _repeated("--range", map(":".join, ranges))
     flags += _repeated(
@@ -202,9 +256,15 @@ def _typed(scenario, name):
     ):
         return True
     untyped = name in form.folders or set(UNTYPED) & set(form.formats)
+    as_text = untyped or (name == "day" and set(form.formats) - {"parquet", "orc", "arrow"})
+    in_parts = call.shards or call.update or call.command == "compare"
+    unseen = not any(cell is not None for cell in cells) or (in_parts and None in cells)
+    if name in _operands(scenario) and (as_text or unseen or "access_log" in form.formats):
+        return True
     if (name == "version" and untyped) or (name == "id" and name in form.folders):
         return True
-    only_tested = name not in (*scenario.counted, *call.by) and not call.shards
+    used = expressions.sources([*scenario.counted, *call.by])
+    only_tested = name not in used and not call.shards and call.target != "each"
     return len(set(form.formats)) > 1 and not only_tested
 
 
@@ -261,8 +321,10 @@ def read(scenario, output):
         no_family = set(row["key"]) <= {"family"} or "family" not in row["key"]
         if no_family and not any(counts) and call.target in OF_ADDRESSES:
             continue  # an input without addresses has no family, and a row all the same
-        assert sorted(row["key"]) == sorted(names), f"other keys than {names}: {row}"
-        key = tuple(_key(name, row["key"][name]) for name in names)
+        rolled = [name for name in names if name not in row["key"]]
+        assert set(row["key"]) <= set(names), f"other keys than {names}: {row}"
+        assert len(rolled) == row.get("grouping", 0).bit_count(), f"not all of {names}: {row}"
+        key = tuple(oracle.ALL if n in rolled else _key(n, row["key"][n]) for n in names)
         assert key not in found, f"a key twice: {row}"
         found[key] = counts if call.command == "compare" else counts[0]
     return found

@@ -53,16 +53,19 @@ def _check(scenario, saves, last):
     expected = oracle.answer(scenario)
     status, out, err = run_f0(last)
     if expected == oracle.REFUSED:
-        assert status == 2 and "'junk' in 'size'" in err, f"a bad row went by: {out}{err}"
+        named = "'junk' in 'size'" in err or "--define share: Division by zero" in err
+        assert status == 2 and named, f"a bad row went by: {out}{err}"
         return
     assert status == 0, err
     if scenario.call.target in OF_ADDRESSES:  # as `calls.read` does
         expected = {k: n for k, n in expected.items() if len(k) > 1 or n not in (0, (0, 0, 0, 0))}
     found = calls.read(scenario, out)
+    if scenario.call.top:
+        expected = _check_top(scenario.call.top, found, expected, out, err)
     wrong = {
         k: (found.get(k), expected.get(k))
         for k in {*found, *expected}
-        if found.get(k) != expected.get(k)
+        if found.get(k) != expected.get(k) and not _is_unchecked(scenario, k)
     }
     assert not wrong, f"(found, expected): {wrong}\n{err}"
     if last[0] == "count":
@@ -71,6 +74,28 @@ def _check(scenario, saves, last):
         updates.check(scenario, last, run_f0)
     if scenario.tested:
         assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
+
+
+def _is_unchecked(scenario, key):
+    return scenario.call.target == "each" and key[0] in oracle.UNCHECKED
+
+
+def _check_top(top, found, expected, out, err):
+    """Returns the rows that are then to be shown. Of keys that tie, any may be."""
+    sizes = sorted((n for key, n in expected.items() if oracle.ALL not in key), reverse=True)
+    best = [key for key in found if oracle.ALL not in key]
+    assert [found[key] for key in best] == sizes[:top], f"not the largest of {sizes}:\n{out}"
+    tied = len(sizes) > top and sizes[top] == sizes[top - 1]
+    assert ("is in doubt" in err) == tied, f"the sizes are {sizes}, and it says: {err}"
+
+    def is_above(key, own):
+        return all(part in (oracle.ALL, other) for part, other in zip(key, own, strict=True))
+
+    return {
+        key: size
+        for key, size in expected.items()
+        if set(key) == {oracle.ALL} or any(is_above(key, own) for own in best)
+    }
 
 
 def check_function(words, out):

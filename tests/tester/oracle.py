@@ -9,9 +9,14 @@ import math
 import operator
 import zoneinfo
 
+from tester import expressions
+from tester.expressions import FAILS, FILTERS
 from tester.scenario import JUNK, OF_ADDRESSES, SET_FORMATS, TARGETS
 
 REFUSED = "refused"
+ALL = "(all)"  # a key that a subtotal rolls up
+# Columns whose distinct values depend on how they are written, and one that only workbooks have.
+UNCHECKED = ("at", "took", "more")
 SIGNS = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -41,7 +46,31 @@ def answer(scenario):
         return _cohorts(unions)
     if call.cumulative:
         unions = _cumulative(unions)
-    return _with_total(scenario, {key: _size(union) for key, union in unions.items()}, 0)
+    if call.subtotals:
+        unions = unions | _subtotals(unions, call)
+    sizes = {key: _size(union) for key, union in unions.items()}
+    if call.target == "each" and not (sizes or call.by or call.window):
+        return {(name,): 0 for name in _each_column(scenario)}
+    return _with_total(scenario, sizes, 0)
+
+
+def _subtotals(unions, call):
+    names = [*key_names(call), *(["window", "window"] if call.window else [])]
+    rolled = [name for name in dict.fromkeys(names) if name not in ("family", "column")]
+    found = collections.defaultdict(set)
+    for kept in range(len(rolled)):
+        for key, union in unions.items():
+            own = (ALL if n in rolled[kept:] else v for n, v in zip(names, key, strict=True))
+            found[tuple(own)] |= union
+    if rolled and not {"family", "column"} & set(names):
+        found.setdefault((ALL,) * len(names), set())
+    return found
+
+
+def _each_column(scenario):
+    call = scenario.call
+    defined = expressions.definitions([*call.by, *scenario.tested])
+    return ["note", *scenario.columns, *defined]
 
 
 def sides_of(scenario):
@@ -74,16 +103,19 @@ def _size(union):
 
 def _unions(scenario, rows, where):
     call, unions = scenario.call, collections.defaultdict(set)
+    used = _each_column(scenario) if call.target == "each" else [*scenario.counted, *call.by]
     for row in rows:
+        row = expressions.with_definitions(row, JUNK) | {"note": "n"}
         verdicts = [_meets(row, each, call) for each in where if each[0] != "family"]
+        verdicts += [_passes(row, FILTERS[name]) for name in call.filters]
         if False in verdicts:
             continue
-        if None in verdicts or (row["size"] == JUNK and "size" in (*scenario.counted, *call.by)):
+        if None in verdicts or any(row.get(name) in (JUNK, FAILS) for name in used):
             if call.skip_bad_rows:
                 continue
             return REFUSED
-        for family, members in _members(scenario, row).items():
-            own = row | {"family": family}
+        for part, members in _members(scenario, row).items():
+            own = row | {"family": part, "column": part}
             if all(_meets(own, each, call) for each in where if each[0] == "family"):
                 key = tuple(own[name] for name in key_names(call))
                 for window, inside in _by_window(call, row, members):
@@ -93,7 +125,13 @@ def _unions(scenario, rows, where):
 
 def key_names(call):
     family = ["family"] if call.target in OF_ADDRESSES else []
-    return list(dict.fromkeys([*call.by, *family]))
+    column = ["column"] if call.target == "each" else []
+    return list(dict.fromkeys([*column, *call.by, *family]))
+
+
+def _passes(row, expression):
+    value = expressions.value(expression, row, JUNK)
+    return None if value == FAILS else bool(value)
 
 
 def _meets(row, condition, call):
@@ -102,7 +140,7 @@ def _meets(row, condition, call):
     cell = row[column]
     if cell is None:
         return False
-    if cell == JUNK:
+    if cell in (JUNK, FAILS):
         return None
     if column == "host":
         cell, value = (ipaddress.get_mixed_type_key(ipaddress.ip_address(v)) for v in (cell, value))
@@ -116,12 +154,14 @@ def _meets(row, condition, call):
 
 
 def _members(scenario, row):
-    """By family of address, or None: the tuples that the row adds to its key. A row that has no
-    entry adds no key either."""
+    """By family of address or by column, or else under None: the tuples that the row adds to its
+    key. A row that has no entry adds no key either."""
     call = scenario.call
     if call.target in SET_FORMATS:
         return _of_set_formats(scenario, row)
     values, ranges = TARGETS[call.target]
+    if call.target == "each":
+        return {name: {(row[name],)} - {(None,)} for name in _each_column(scenario)}
     if call.target == "tags":
         return {None: {(tag,) for tag in row["tags"] or ()}}
     value = tuple(row[name] for name in values)

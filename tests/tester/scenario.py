@@ -4,6 +4,8 @@ import datetime as dt
 import random
 from dataclasses import dataclass, replace
 
+from tester import expressions
+
 TYPED = ("jsonl", "json", "objects", "indented", "parquet", "orc", "arrow", "arrows", "avro")
 UNTYPED = ("csv", "tsv", "spaced", "aligned", "hive", "psql", "w3c", "quoted_w3c")
 TABLES = (*TYPED, *UNTYPED, "xlsx", "access_log")
@@ -29,10 +31,14 @@ TARGETS = {
     "blocks": ([], [["net"]]),
     "rules": ([], [["net"], ["port"]]),
     "watched": (["user"], [["lo", "hi"]]),
+    "person": (["person"], []),
+    "cents": (["cents"], []),
+    "each": (["user", "price", "flag"], []),  # `--each-column`, which counts the call's others too
 }
 SET_FORMATS = {"ip": ["net"], "bed": ["chrom", "lo", "hi"], "sets": ["dnf"]}
 OF_ADDRESSES = ("addresses", "blocks", "rules", "ip")
 KEYS = ("shop", "size", "version", "day", "price", "id", "host", "flag")
+DEFINED_KEYS = ("band", "label", "share")
 JUNK = "junk"  # in the column `size`
 
 _SPRING = dt.datetime(2026, 3, 29, 1, tzinfo=dt.UTC)  # the clocks of Oslo change at these two
@@ -111,6 +117,10 @@ class Call:
     finer: bool = False  # they are saved with more keys and shorter windows than the call has
     one_side_stored: bool = False
     update: str = ""  # "incremental" or "follow": a store is also made as the files arrive
+    filters: tuple = ()  # names of `expressions.FILTERS`
+    in_sql: bool = False  # each of `where` that SQL can express is a `--filter`
+    subtotals: bool = False
+    top: int = 0
 
     @property
     def time(self):
@@ -136,7 +146,8 @@ class Scenario:
 
     @property
     def tested(self):
-        return [column for column, _, _ in (*self.call.where, *self.call.sides)]
+        call = self.call
+        return [*(column for column, _, _ in (*call.where, *call.sides)), *call.filters]
 
     @property
     def columns(self):
@@ -144,7 +155,7 @@ class Scenario:
         call = self.call
         time = [call.time] if call.time else []
         extra = ["shop"] if call.finer else []
-        names = dict.fromkeys([*self.counted, *call.by, *self.tested, *time, *extra])
+        names = expressions.sources([*self.counted, *call.by, *self.tested, *time, *extra])
         return [name for name in names if name != "family"]
 
 
@@ -158,7 +169,28 @@ def draw(seed):
     count = rng.choice([0, 1, 3, 6, 12, 25])
     rows = tuple(_row(rng, centre, reach, families, nulls) for _ in range(count))
     form, update = _form(rng), rng.choice(["", "incremental", "follow"])
-    return settled(Scenario(rows, form, replace(call, update=update)))
+    return settled(Scenario(rows, form, _with_questions(rng, replace(call, update=update))))
+
+
+def _with_questions(rng, call):
+    def chance(share):
+        return rng.random() < share
+
+    by, where = list(call.by), list(call.where)
+    if chance(0.25):
+        by.insert(rng.randint(0, len(by)), rng.choice(DEFINED_KEYS))
+    if chance(0.1):
+        where.append(rng.choice([("band", "=", "big"), ("band", "!=", "big"), ("share", "<", 2)]))
+    return replace(
+        call,
+        target="each" if chance(0.1) else call.target,
+        by=tuple(by),
+        where=tuple(where),
+        filters=tuple(rng.sample(list(expressions.FILTERS), rng.choice([0, 0, 0, 1, 1, 2]))),
+        in_sql=chance(0.3),
+        subtotals=chance(0.3),
+        top=rng.choice([0, 0, 0, 0, 1, 3]),
+    )
 
 
 def _instant(rng, centre, reach):
@@ -271,12 +303,20 @@ def _form(rng):
 
 def settled(scenario):
     """The nearest scenario whose call is one that `f0` takes, and has one right answer."""
+    if scenario.call.target == "each" and not scenario.rows:  # JSON would have no columns
+        scenario = replace(scenario, call=replace(scenario.call, target="user"))
     scenario = replace(scenario, call=_settled_call(scenario.call))
     scenario = replace(scenario, form=_settled_form(scenario))
     return replace(scenario, rows=tuple(_settled_row(row, scenario) for row in scenario.rows))
 
 
 def _settled_call(call):
+    if call.command != "count":
+        target = "user" if call.target == "each" else call.target
+        call = replace(call, target=target, subtotals=False, top=0)
+    if call.target == "each":  # with shards, `--by` would have to name the key `column` too
+        timed = call.window or any(column in ("at", "took") for column, _, _ in call.where)
+        call = replace(call, shards=0, top=0 if timed else call.top)
     if call.command == "retention":
         call = replace(call, window=call.window or "1w", every="", cumulative=False)
     if call.command == "compare":
@@ -307,12 +347,15 @@ def _settled_call(call):
     one_side_stored = call.one_side_stored and call.command == "compare"
     on_stored_keys = (*call.sides, *call.where) if one_side_stored else call.sides
     shards = 0 if any(column in ("at", "took") for column, _, _ in on_stored_keys) else call.shards
+    tested = [*call.by, *call.filters, *(column for column, _, _ in call.where)]
+    if "share" in expressions.definitions(tested):  # a stored sketch is never skipped as a bad row
+        shards = 0
     return replace(
         call,
         week_start=call.week_start if call.window.endswith("w") else "",
         shares=call.shares and shares and bool(call.window),
         half_open=call.half_open and two_ends,
-        ignore_case=call.ignore_case and call.target in ("user", "pairs", "watched"),
+        ignore_case=call.ignore_case and call.target in ("user", "pairs", "watched", "person"),
         shards=shards,
         finer=call.finer and shards > 0,
         update=call.update if call.command == "count" and not shards else "",
@@ -331,6 +374,8 @@ def _settled_form(scenario):
         form = replace(form, formats=tuple(f for f in form.formats if f in able) or able[:1])
     if "access_log" in form.formats:
         form = _as_access_log(scenario, form)
+    if target == "each":
+        form = _for_each_column(scenario, form)
     if form.lake in LAKES:
         lake = form.lake if target not in SET_FORMATS else ""
         form = replace(form, formats=form.formats[:1], lake=lake)
@@ -338,6 +383,19 @@ def _settled_form(scenario):
         form = replace(form, times="s")
     folders = tuple(name for name in form.folders if name in scenario.columns)
     return replace(form, folders=folders, theta=form.theta if _exports(scenario.call) else "")
+
+
+def _for_each_column(scenario, form):
+    """Each format has its own type for a time. An update has no rows of 0 for the keys of earlier
+    files, in a column that only later ones have."""
+    timed = {"at", "took"} & set(scenario.columns)
+    formats = form.formats[:1] if timed or "xlsx" in form.formats else form.formats
+    return replace(
+        form,
+        formats=("csv",) if scenario.call.top and "xlsx" in formats else formats,
+        folders=tuple(name for name in form.folders if name not in timed),
+        drops_nulls=form.drops_nulls and not scenario.call.update,
+    )
 
 
 def _exports(call):
@@ -348,7 +406,7 @@ def _exports(call):
 
 def _as_access_log(scenario, form):
     values, ranges = TARGETS[scenario.call.target]
-    if ranges or values[0] not in IN_ACCESS_LOG:
+    if ranges or values[0] not in IN_ACCESS_LOG or scenario.call.target == "each":
         return replace(form, formats=("csv",))
     folders = tuple(name for name in scenario.columns if name not in IN_ACCESS_LOG)
     return replace(form, formats=("access_log",), folders=folders, drops_nulls=False)

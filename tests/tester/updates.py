@@ -2,6 +2,7 @@
 
 import functools
 import random
+import re
 import shutil
 from pathlib import Path
 from unittest import mock
@@ -16,9 +17,14 @@ _ROUNDS = 3
 
 def check(scenario, words, run_f0):
     """`words` is a call that counts the folder `a`, and whose answer is known to be right."""
+    lone = (path.read_bytes() for path in Path("a").rglob("*.json"))
+    if scenario.call.update == "follow" and any(re.fullmatch(rb"{[^{\n]*", own) for own in lone):
+        return  # one object without a line break is a line that is still being written
     status, out, err = run_f0([*words, "--save", "whole.parquet"])
     assert status == 0, err
-    merged = run_f0(["merge", "whole.parquet", "--json"])[1]
+    call = scenario.call
+    summary = ["--subtotals"] * call.subtotals + ["--top", str(call.top)] * bool(call.top)
+    merged = run_f0(["merge", "whole.parquet", "--json", *summary])[1]
     words = [*words, "--save", "store.parquet", f"--{scenario.call.update}"]
     rounds = _rounds(scenario)
     if scenario.call.update == "incremental":
