@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import GOLDEN
+from f0beam.sketches.kernels.bits import GOLDEN, bit_length
 from f0beam.sketches.kernels.jit import ONE, Const, Ints, Words, kernel
 
 SLOT_BITS = 19
@@ -11,10 +11,10 @@ SLOT_BITS = 19
 @kernel
 def drop_repeats(values: Const[Words], recent: Words, out: Words) -> int:
     """Copy to `out` the values that are not among the `recent` ones, and count them. Each value has
-    a pair of the 2^SLOT_BITS slots."""
-    kept = 0
+    a pair of the slots, which are a power of two."""
+    kept, shift = 0, np.uint64(66 - bit_length(np.uint64(len(recent))))
     for value in values:
-        slot = value * GOLDEN >> np.uint64(65 - SLOT_BITS) << ONE
+        slot = value * GOLDEN >> shift << ONE
         if min(recent[slot] ^ value, recent[slot + ONE] ^ value):
             recent[slot + ONE] = recent[slot]
             recent[slot] = out[kept] = value

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, unlimited
+from f0beam.sketches.hashing.repeats import LEAST_ROWS, RecentValues, used_entries
 from f0beam.sketches.kernels import murmur, repeats, screen
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_SECONDS
@@ -35,8 +37,8 @@ class SketchArray:
     """
 
     __slots__ = (
-        "algorithm", "budget", "deferred", "kind", "nulls", "pruned", "sets", "size", "values",
-        "wide",
+        "algorithm", "budget", "deferred", "kind", "nulls", "pruned", "recent", "sets", "size",
+        "values", "wide",
     )  # fmt: skip
 
     def __init__(
@@ -48,6 +50,7 @@ class SketchArray:
             self.values.hold(lists)
         self.deferred: list[SetBatch] = []
         self.budget = MAX_SECONDS
+        self.recent: RecentValues | None = None  # what the first sketch has been given
         self.wide = False  # whether an integer of 2⁶³ or more came since it was made or loaded
         self.nulls = self.sets = self.pruned = 0
 
@@ -70,6 +73,8 @@ class SketchArray:
         `groups` or `defer`, sets may wait to be searched together."""
         universe, start = self.algorithm.universe, 0
         fused = groups is None and self.algorithm.family == "ideal"
+        if fused and universe is None and isinstance(values, pa.Array):
+            values = self._without_repeats(values)
         if isinstance(values, SetBatch | StructuredSet):
             whole = isinstance(values, SetBatch) or groups is not None
             parts: Any = [values if whole else [values]]
@@ -91,6 +96,23 @@ class SketchArray:
             ]
             self.add_sets(owned, defer or groups is not None)
             start += len(part.columns[0] if isinstance(part, elements.Columns) else part)
+
+    def _without_repeats(self, column: pa.Array) -> pa.Array:
+        """A column with the same union, for the one sketch. Once that has a low limit, to look for
+        repeats costs more than to hash them."""
+        if len(column) < LEAST_ROWS:
+            return column
+        if isinstance(column, pa.DictionaryArray):
+            if column.dictionary.null_count or len(column.dictionary) > len(column):
+                return column
+            self.nulls += column.null_count
+            return used_entries(column)
+        if self.algorithm.bound(self.values) <= _WIDE_BOUND:
+            return column
+        self.recent = self.recent or RecentValues()
+        news = self.recent.news(column)
+        self.nulls += column.null_count - news.null_count
+        return news
 
     def _add_integers(self, integers: Words) -> None:
         """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept.

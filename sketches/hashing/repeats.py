@@ -1,0 +1,65 @@
+"""Turns away the repeats in one sketch's columns before they are hashed, for as long as that pays.
+
+A column of few values never gives its sketch a limit, so each of its rows would be hashed and
+looked up.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from f0beam.sketches.kernels import repeats
+from f0beam.sketches.kernels.jit import Words
+
+LEAST_ROWS = 1 << 12  # a shorter column is not worth a look
+_SLOTS = 1 << 15
+_FIRST_LOOK = 1 << 13  # rows, in which a short dictionary usually shows all its entries
+
+
+def used_entries(column: pa.DictionaryArray) -> pa.Array:
+    """Those of its dictionary that some row has."""
+    indices = column.indices.drop_null() if column.indices.null_count else column.indices
+    places, used = indices.to_numpy(), np.zeros(len(column.dictionary), bool)
+    used[places[:_FIRST_LOOK]] = True
+    if not used.all():
+        used[places[_FIRST_LOOK:]] = True
+    return column.dictionary if used.all() else column.dictionary.filter(used)
+
+
+class RecentValues:
+    """The values of a fixed width that were last let through. Looking stops for good at the first
+    column in which most are new, unless the slots were still filling."""
+
+    __slots__ = ("_slots", "_type", "_useful")
+
+    def __init__(self) -> None:
+        self._slots: Words | None = None
+        self._type: pa.DataType | None = None
+        self._useful = True
+
+    def news(self, column: pa.Array) -> pa.Array:
+        """Its values, without its nulls and without most of those that have come before."""
+        of = column.type
+        if pa.types.is_boolean(of):
+            flags = [True] * bool(column.true_count) + [False] * bool(column.false_count)
+            return pa.array(flags, of)
+        if not self._useful or not pa.types.is_primitive(of) or pa.types.is_null(of):
+            return column
+        if of.bit_width > 64 or column.null_count == len(column):
+            return column
+        values = column.drop_null() if column.null_count else column
+        dtype = np.dtype(f"u{of.bit_width // 8}")
+        raw = np.frombuffer(values.buffers()[1], dtype, len(values), values.offset * dtype.itemsize)
+        kept = self._kept(np.require(raw, np.uint64, ("C", "A")), of).astype(dtype, copy=False)
+        return pa.Array.from_buffers(of, len(kept), [None, pa.py_buffer(kept)])
+
+    def _kept(self, words: Words, of: pa.DataType) -> Words:
+        """The slots start full of the first value. So that one is always kept, and the sketch then
+        sees the kind of every column too."""
+        if self._slots is None or of != self._type:
+            self._slots, self._type = np.full(_SLOTS, words[0]), of
+        out = np.empty(len(words) + 1, np.uint64)
+        out[0] = words[0]
+        count = 1 + repeats.drop_repeats(words, self._slots, out[1:])
+        if count > max(len(words) // 2, _SLOTS // 2):
+            self._useful, self._slots = False, None
+        return out[:count]

@@ -1,0 +1,51 @@
+"""Turning repeats away before they are hashed changes no sketch."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from f0beam.sketches.hashing.repeats import LEAST_ROWS
+from f0beam.sketches.parameters import Parameters
+from f0beam.sketches.state.array import SketchArray
+from f0beam.sketches.storage import codec
+from f0beam.sketches.table import Recipe
+
+ROWS = 6 * LEAST_ROWS
+
+
+def sketched(columns, step, name="minimum"):
+    array = SketchArray(Recipe.named(name, Parameters(0.05, 0.05, 0)).algorithm)
+    for column in columns:
+        for first in range(0, len(column), step):
+            array.update(column[first : first + step])
+    return next(codec.encode(array)), array.nulls
+
+
+def agree(*columns, name="minimum"):
+    """Short slices are hashed as they are."""
+    return sketched(columns, ROWS // 2 + 1, name) == sketched(columns, LEAST_ROWS - 1, name)
+
+
+@pytest.mark.parametrize("distinct", [1, 100, 3000, 10**6])
+@pytest.mark.parametrize("nulls", [0, 0.3, 1])
+def test_columns_of_every_width(distinct, nulls):
+    rng = np.random.default_rng(distinct)
+    numbers, mask = rng.integers(-distinct, distinct, ROWS), rng.random(ROWS) < nulls
+    for dtype in ("i1", "u2", "i4", "i8", "u8", "f4", "f8", "M8[s]", "M8[D]", "m8[ms]", "?"):
+        assert agree(pa.array(numbers.astype(dtype), mask=mask)), dtype
+    texts = pa.array(numbers, mask=mask).cast(pa.string())
+    assert agree(texts.dictionary_encode())
+    assert agree(pa.array(numbers, mask=mask), name="bucketing")
+
+
+def test_equal_words_of_two_types_are_two_values():
+    ones = np.ones(ROWS, np.int64)
+    assert agree(pa.array(ones, pa.timestamp("s")), pa.array(ones, pa.timestamp("ms")))
+    assert agree(pa.array(-ones, pa.int8()), pa.array(255 * ones, pa.uint8()))
+
+
+def test_only_the_entries_that_a_row_has_count():
+    places = np.zeros(ROWS, np.int32)
+    places[-1] = 2
+    assert agree(pa.DictionaryArray.from_arrays(places, ["a", "unused", "last"]))
+    assert agree(pa.DictionaryArray.from_arrays(places, [None, "unused", "last"]))
