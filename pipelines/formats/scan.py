@@ -76,6 +76,8 @@ class Projection:
     null_words: tuple[str, ...] = ()  # of `--null`, for a format in which quotes set them apart
     may_match: Callable[[Mapping[str, Bounds]], bool] | None = None
     batch_rows: int | None = None  # about so many, where a look at the first rows is enough
+    # Whether each batch has a high cost of its own: for a query, or for each of many columns.
+    large_batches: bool = False
 
 
 @dataclass

@@ -24,6 +24,7 @@ from f0beam.sketches import F0Error
 from f0beam.sketches.errors import warn
 from f0beam.sketches.rows import KeyedBatch, RowBatch
 from f0beam.transforms.base import Spread, Step
+from f0beam.transforms.batch_coder import MostlyBatches
 from f0beam.transforms.errors import carrying
 from f0beam.transforms.grain import Mark, marked
 from f0beam.transforms.keys import pair_type
@@ -196,7 +197,7 @@ class ReadFiles(Step):
 
     def expand(self, begin: Any) -> Any:
         splits = self._splits(begin, self._source_in(begin.pipeline))
-        items = splits | "Read" >> beam.ParDo(_ReadFn()).with_output_types(Any)
+        items = splits | "Read" >> beam.ParDo(_ReadFn()).with_output_types(MostlyBatches())
         told = items | "Reports" >> beam.FlatMap(_only, reports.Report).with_output_types(Any)
         outputs = {"reports": told}
         if self._outputs != ["reports"]:

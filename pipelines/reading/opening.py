@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -187,7 +187,8 @@ class Opener:
             return Opened(scan, None, tuple(scan.warnings))
         self.check_universe(scan)
         found = projection_of(scan, self.uses.read, self.request, self.uses, self.fractions)
-        projection = Projection(found.columns, found.null_words, self.may_match)
+        large = bool(self.uses.derived) or self.request.selection.each_column
+        projection = replace(found, may_match=self.may_match, large_batches=large)
         return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
 
     def _lacking(self, scan: Scan) -> list[str]:

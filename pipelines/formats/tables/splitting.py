@@ -117,7 +117,7 @@ class Splitter:
         _, found = cells.gather(
             split.data, split.spans, slot, self._quote, table, text, offsets, valid, alike
         )
-        buffers = [pa.py_buffer(offsets), pa.py_buffer(text)]
+        buffers = [pa.py_buffer(offsets), pa.py_buffer(text[: offsets[-1] + PADDING])]
         rows = alike[:found]
         if not found:
             return Gathered(buffers, valid.view(bool), rows, words=rows, quoted=np.zeros(0, bool))

@@ -10,6 +10,7 @@ from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
+_LARGE_BLOCK = 4 << 20
 
 
 class TextScan(Scan):
@@ -36,7 +37,9 @@ class TextScan(Scan):
 
     def size_for(self, projection: Projection) -> int:
         """The bytes of a block."""
-        return SMALL_BLOCK if projection.batch_rows else self.block_size
+        if projection.batch_rows:
+            return SMALL_BLOCK
+        return max(self.block_size, _LARGE_BLOCK) if projection.large_batches else self.block_size
 
     def blocks(self, span: Span, log: Log, size: int) -> Iterator[Block]:
         start = self.boundary(span.start) if span.start else 0

@@ -44,7 +44,8 @@ class Evaluated:
     def holds(self) -> np.ndarray:
         """Of a filter: which rows it keeps."""
         assert not isinstance(self.values, list)
-        flags = np.asarray(self.values.fill_null(0) if self.faults else self.values).view(bool)
+        ones = self.values.fill_null(0) if self.values.null_count else self.values
+        flags = np.asarray(ones).view(bool)
         return flags if self.places is None else flags.take(self.places.to_numpy())
 
     def faults_by_row(self) -> Faults:

@@ -14,12 +14,14 @@ _SHOWN = 60
 @dataclass(frozen=True)
 class Expression:
     """A definition has the `name` of its column, and a filter has none. `paths` are the columns
-    that the text names, and `numbers` the literals that some of those are compared with."""
+    that the text names, and `numbers` the literals that some of those are compared with. It is
+    `compound` if it has AND or OR."""
 
     name: str | None
     text: str
     paths: tuple[Path, ...] = ()
     numbers: tuple[tuple[Path, str], ...] = ()
+    compound: bool = False
 
     @staticmethod
     def of_filter(text: str, zone: str | None) -> "Expression":
@@ -40,15 +42,20 @@ class Expression:
         except F0Error as error:
             raise self.fail(str(error)) from None
         numbers = tuple(tree.numbers_compared(root))
-        return Expression(self.name, self.text, tuple(tree.paths(root)), numbers)
+        compound = any(node["class"] == "CONJUNCTION" for node, _ in tree.nodes(root))
+        return Expression(self.name, self.text, tuple(tree.paths(root)), numbers, compound)
 
     @property
     def sql(self) -> str:
-        """For a query. A filter gives 1 or 0, which DuckDB hands over faster than booleans. As in
-        a WHERE clause, the right side of its AND sees only the rows that the left side leaves."""
+        """For a query. A filter gives 1 if it is true, since DuckDB hands numbers over faster than
+        booleans. Inside the slower CASE, as in a WHERE clause, the right side of an AND sees only
+        the rows that the left side leaves."""
+        sql = tree.bracketed(self.text)
         if self.name is not None:
-            return tree.bracketed(self.text)
-        return f"CASE WHEN {tree.bracketed(self.text)} THEN 1::UTINYINT ELSE 0::UTINYINT END"
+            return sql
+        if self.compound:
+            return f"CASE WHEN {sql} THEN 1::UTINYINT ELSE 0::UTINYINT END"
+        return f"{sql}::BOOLEAN::UTINYINT"
 
     def fail(self, problem: str) -> F0Error:
         return F0Error(f"{self}: {problem}")

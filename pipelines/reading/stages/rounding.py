@@ -39,10 +39,12 @@ def _look_rounded(column: Cells) -> bool:
 
 
 def _has_shown(column: pa.Array) -> bool:
-    """A look at its bytes, for a plus, is far quicker than one at its cells."""
+    """A look at its bytes, for E+, is far quicker than one at its cells."""
     _, offsets, data = column.buffers()
     edges = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
-    if not (np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]] == ord("+")).any():
+    text = np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]]
+    pluses = text[1:] == ord("+")
+    if not pluses.any() or not (pluses & (text[:-1] == ord("E"))).any():
         return False
     candidates = column.filter(pc.match_substring(column, "E+"))
     return bool(pc.any(pc.match_substring_regex(candidates, _AS_SHOWN)).as_py())

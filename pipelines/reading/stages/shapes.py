@@ -1,6 +1,7 @@
 """The last step: a batch's rows as what a sketch takes, elements or sets, with their keys."""
 
 import dataclasses
+import functools
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -106,10 +107,14 @@ class EachColumn:
 
     values: tuple[Values, ...]
 
+    @functools.cached_property
+    def _names(self) -> pa.Array:
+        return pa.array([name for each in self.values for name in each.names], pa.string())
+
     def __call__(self, batch: Batch, keys: Keys) -> Iterator[KeyedBatch]:
         rows = np.zeros(len(batch), np.int8)
-        for each in self.values:
-            name = pa.array(each.names)
+        for place, each in enumerate(self.values):
+            name = self._names[place : place + 1]
             if keys:
                 name = pa.DictionaryArray.from_arrays(rows, name, safe=False)
             yield KeyedBatch({COLUMN: name, **keys}, RowBatch(each.of(batch)))

@@ -1,0 +1,44 @@
+"""How batches of rows are encoded, on the rare occasion that one leaves its worker."""
+
+import pickle
+from typing import Any
+
+import apache_beam as beam
+import pyarrow as pa
+from apache_beam.typehints import typehints
+
+from f0beam.sketches.rows import KeyedBatch
+
+
+class BatchCoder(beam.coders.Coder):
+    """For its counters, Beam measures a sample of every step's elements, by default by encoding
+    them. To pickle a batch, with its plan, takes longer than to count it."""
+
+    def encode(self, value: Any) -> bytes:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, encoded: bytes) -> Any:
+        # Only this pipeline's own workers write these bytes.
+        return pickle.loads(encoded)
+
+    def estimate_size(self, value: Any) -> int:
+        """A batch of plain values is as large as its arrays."""
+        values = value.rows.values if isinstance(value, KeyedBatch) else None
+        if not isinstance(values, pa.Array):
+            return len(self.encode(value))
+        return int(sum(each.nbytes for each in (values, *value.keys.values())))
+
+    def is_deterministic(self) -> bool:
+        return False
+
+    @classmethod
+    def from_type_hint(cls, *_: Any) -> "BatchCoder":
+        return cls()
+
+
+class MostlyBatches(typehints.AnyTypeConstraint):
+    """To Beam's type checks it is `Any`; it only chooses the coder."""
+
+
+beam.coders.registry.register_coder(KeyedBatch, BatchCoder)
+beam.coders.registry.register_coder(MostlyBatches, BatchCoder)
