@@ -16,6 +16,7 @@ from benchmarks import (
     logs,
     memory,
     pictures,
+    questions,
     sets,
     sizes,
     streams,
@@ -28,6 +29,7 @@ PARTS = {
     for part in (
         memory.memory, memory.merging, frames.frames, elements.files, elements.startup,
         keys.beam, keys.keys, keys.series, logs.logs, streams.incremental, streams.follow,
+        questions.filters, questions.columns,
         sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
         formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
     )

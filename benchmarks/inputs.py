@@ -1,6 +1,6 @@
 """Seeded inputs. Files are made once, under names that say what they hold."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +65,63 @@ def text_parquet(folder: Path, rows: int) -> Path:
     return _write(
         folder / f"strings{rows}.parquet", rows, lambda rng, n: {"value": strings(rng, n)}
     )
+
+
+def _words(prefix: str, numbers: np.ndarray) -> pa.Array:
+    return _joined("", pa.repeat(prefix, len(numbers)), numbers)
+
+
+def _orders(rng: np.random.Generator, size: int) -> dict[str, object]:
+    """20 columns, as a table of orders has them: ids, codes, amounts, times and flags."""
+
+    def below(count: int) -> np.ndarray:
+        return rng.integers(0, count, size)
+
+    seconds = 1_767_225_600 + below(365 * 86_400)
+    return {
+        "order_id": below(2**62),
+        "user_id": below(2_000_000),
+        "product_id": below(50_000),
+        "shop_id": below(300).astype(np.int32),
+        "quantity": below(10).astype(np.int32),
+        "status": below(5),
+        "price": below(20_000) / 100,
+        "weight": rng.random(size),
+        "discount": pa.array(below(20) / 20, mask=below(4) > 0),
+        "placed": pa.array(seconds * 10**6, pa.timestamp("us", "UTC")),
+        "day": pa.array((seconds // 86_400).astype(np.int32), pa.date32()),
+        "gift": below(10) == 0,
+        "session": strings(rng, size),
+        "mail": _words("customer@example.org+", below(2_000_000)),
+        "path": _words("/shop/items/", below(20_000)),
+        "city": _words("city ", below(3000)),
+        "country": _words("c", below(50)),
+        "device": _words("device ", below(4)),
+        "currency": _words("money ", below(12)),
+        "coupon": pc.if_else(below(10) > 0, None, _words("SAVE", below(200))),
+    }
+
+
+def orders(folder: Path, rows: int, ending: str = "parquet", names: Sequence[str] = ()) -> Path:
+    """With only the columns of these `names`, if any."""
+
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        return {n: own for n, own in _orders(rng, size).items() if n in names or not names}
+
+    return _write(folder / f"orders{rows}-{len(names)}.{ending}", rows, columns)
+
+
+def alike(folder: Path, rows: int, kind: str, distinct: int) -> Path:
+    """20 columns of integers or of text, each drawn from so many values."""
+
+    def column(rng: np.random.Generator, size: int) -> object:
+        numbers = rng.integers(0, distinct, size)
+        return numbers if kind == "integers" else _words("value-", numbers)
+
+    def columns(rng: np.random.Generator, size: int) -> dict[str, object]:
+        return {f"c{place}": column(rng, size) for place in range(20)}
+
+    return _write(folder / f"alike{rows}-{kind}-{distinct}.parquet", rows, columns)
 
 
 def csv(folder: Path, rows: int) -> Path:
