@@ -14,8 +14,9 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
 from f0beam.sketches.hashing.arrays import without_views
 
-BATCH_ROWS = 1 << 17
-_POSITIONS = np.arange(BATCH_ROWS)
+_BATCH_ROWS, _LARGE_BATCH_ROWS = 1 << 17, 1 << 19
+_BATCH_CELLS = 1 << 23  # so that a batch of very many columns has fewer rows
+_POSITIONS = np.arange(_LARGE_BATCH_ROWS)
 FIELD_ID = b"PARQUET:field_id"  # the key of a field's number, in its metadata
 UNCOUNTABLE = pa.map_(pa.string(), pa.null())  # stands for any type whose values cannot be counted
 Path = tuple[str, ...]  # a column, and the fields of structs that lead into it
@@ -32,6 +33,13 @@ class Rows:
         named = {name: column for name, column in self.columns.items() if name[:1] != "\0"}
         shown = (f"{name}={convert.shown(column, position)}" for name, column in named.items())
         return self.before + position + 1, ", ".join(shown)
+
+
+def rows_in_batch(projection: Projection) -> int:
+    if projection.batch_rows:
+        return projection.batch_rows
+    most = _LARGE_BATCH_ROWS if projection.large_batches else _BATCH_ROWS
+    return min(most, max(_BATCH_CELLS // max(len(projection.columns), 1), 1))
 
 
 def group_spans(sizes: Sequence[int], target: int) -> list[Span]:
@@ -92,7 +100,7 @@ class ColumnarScan(Scan):
             return sum(map(len, self.record_batches(Span(0, span.start), [])))
 
     def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
-        step = projection.batch_rows or BATCH_ROWS
+        step = rows_in_batch(projection)
         with self.file.reading():
             for whole in self.record_batches(span, self.paths_of(projection)):
                 for first in range(0, len(whole), step):

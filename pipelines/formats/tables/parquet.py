@@ -4,7 +4,7 @@ import functools
 import itertools
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +16,11 @@ from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Bounds, Log, Projection
 from f0beam.pipelines.formats.tables import far_times, joined
-from f0beam.pipelines.formats.tables.columnar import BATCH_ROWS, ColumnarScan, group_spans
+from f0beam.pipelines.formats.tables.columnar import ColumnarScan, group_spans, rows_in_batch
 from f0beam.pipelines.formats.tables.twins import twins
 
 MAGIC = b"PAR1"
+_BATCH_BYTES = 128 << 20
 _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
@@ -62,6 +63,10 @@ def bounds_of(group: pq.RowGroupMetaData, leaf: int, of: pa.DataType) -> Bounds 
     return None
 
 
+def _bytes_in(group: pq.RowGroupMetaData, leaves: Iterable[int]) -> int:
+    return sum(group.column(leaf).total_uncompressed_size for leaf in leaves)
+
+
 class ParquetScan(ColumnarScan):
     """Spans count row groups. Those whose statistics rule out a match are never fetched."""
 
@@ -74,7 +79,7 @@ class ParquetScan(ColumnarScan):
         sizes = []
         for number, needed in enumerate(self._needed(range(metadata.num_row_groups), projection)):
             group = metadata.row_group(number)
-            data = sum(group.column(leaf).total_uncompressed_size for leaf in leaves.values())
+            data = _bytes_in(group, leaves.values())
             sizes.append(data + 4 * group.num_rows if needed else 0)
         return group_spans(sizes, 2 * size)
 
@@ -126,7 +131,7 @@ class ParquetScan(ColumnarScan):
         end = log.lines + self._rows_in(groups)
         if not projection.columns:
             while log.lines < end:
-                yield self.next_batch({}, min(BATCH_ROWS, end - log.lines), log)
+                yield self.next_batch({}, min(rows_in_batch(projection), end - log.lines), log)
             return
         schema, leaves = footer(self.file).schema, self._leaves(projection).values()
         has_int96 = any(schema.column(leaf).physical_type == "INT96" for leaf in leaves)
@@ -165,7 +170,11 @@ class ParquetScan(ColumnarScan):
         yield from table.iter_batches(rows, groups, names, use_threads=False)
 
     def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
-        return projection.batch_rows or BATCH_ROWS
+        """Fewer where the rows are long."""
+        metadata, leaves = footer(self.file), self._leaves(projection).values()
+        size = sum(_bytes_in(metadata.row_group(group), leaves) for group in groups)
+        fitting = _BATCH_BYTES * self._rows_in(groups) // max(size, 1)
+        return max(min(rows_in_batch(projection), fitting), 1)
 
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
         """The columns of text that take so few bytes a row that they are best left encoded."""

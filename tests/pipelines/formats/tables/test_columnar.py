@@ -15,6 +15,7 @@ from truth import filled
 
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log, Projection, Wanted
+from f0beam.pipelines.formats.tables import parquet
 from f0beam.sketches import Minimum
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -33,6 +34,33 @@ def test_spans_hold_each_row_once(write):
     write(pa.table({"n": range(3000), "s": [{"a": str(n)} for n in range(3000)]}), "table")
     assert len(scan_of("table").spans(Projection((Wanted("n", 0),)), 500)) > 1
     assert scanned("table", "s.a", "n", split_bytes=500).rows == [(str(n), n) for n in range(3000)]
+
+
+def batch_sizes(path, columns, large):
+    wanted = tuple(Wanted(f"c{place}", place) for place in range(columns))
+    batches = scan_of(path).batches(Span(0, None), Projection(wanted, large_batches=large), Log())
+    return [len(batch) for batch in batches]
+
+
+@pytest.mark.parametrize("write", [pq.write_table, pa.feather.write_feather])
+def test_a_batch_of_many_columns_has_fewer_rows(write):
+    column = pa.array(np.zeros(70_000, np.int8))
+    write(pa.table({f"c{place}": column for place in range(256)}), "wide")
+    assert max(batch_sizes("wide", 256, large=True)) == 2**23 // 256
+    assert sum(batch_sizes("wide", 256, large=True)) == 70_000
+    assert max(batch_sizes("wide", 2, large=False)) >= 2**16
+
+
+def test_a_batch_of_long_rows_has_fewer_of_them(monkeypatch):
+    monkeypatch.setattr(parquet, "_BATCH_BYTES", 100_000)
+    pq.write_table(pa.table({"c0": [f"{n:01000}" for n in range(1000)]}), "long")
+    sizes = batch_sizes("long", 1, large=True)
+    assert sum(sizes) == 1000 and 90 < max(sizes) <= 100
+
+
+def test_large_batches_number_each_of_their_rows():
+    pq.write_table(pa.table({"c0": np.zeros(600_000, np.int8)}), "tall")
+    assert batch_sizes("tall", 1, large=True) == [2**19, 600_000 - 2**19]
 
 
 def test_a_row_group_that_cannot_match_is_counted_and_not_read():
