@@ -22,11 +22,11 @@ class BatchCoder(beam.coders.Coder):
         return pickle.loads(encoded)
 
     def estimate_size(self, value: Any) -> int:
-        """A batch of plain values is as large as its arrays."""
+        """A batch of plain values is taken to be as large as its buffers."""
         values = value.rows.values if isinstance(value, KeyedBatch) else None
         if not isinstance(values, pa.Array):
             return len(self.encode(value))
-        return int(sum(each.nbytes for each in (values, *value.keys.values())))
+        return int(sum(each.get_total_buffer_size() for each in (values, *value.keys.values())))
 
     def is_deterministic(self) -> bool:
         return False

@@ -216,6 +216,14 @@ def nulls(column: Cells) -> np.ndarray | None:
     return mask(column.is_null()) if column.null_count else None
 
 
+def null_count(column: Cells) -> int:
+    if isinstance(column, list):
+        return sum(value is None for value in column)
+    if isinstance(column, pa.DictionaryArray) and column.dictionary.null_count:
+        return len(column) - int(by_entry(column, mask(column.dictionary.is_valid())).sum())
+    return int(column.null_count)
+
+
 def kept(column: Cells, keep: np.ndarray) -> Cells:
     if keep.all():
         return column

@@ -19,10 +19,13 @@ def used_entries(column: pa.DictionaryArray) -> pa.Array:
     """Those of its dictionary that some row has."""
     indices = column.indices.drop_null() if column.indices.null_count else column.indices
     places, used = indices.to_numpy(), np.zeros(len(column.dictionary), bool)
-    used[places[:_FIRST_LOOK]] = True
-    if not used.all():
-        used[places[_FIRST_LOOK:]] = True
-    return column.dictionary if used.all() else column.dictionary.filter(used)
+    start, end = 0, _FIRST_LOOK
+    while start < len(places):
+        used[places[start:end]] = True
+        if used.all():
+            return column.dictionary
+        start, end = end, 2 * end
+    return column.dictionary.filter(used)
 
 
 class RecentValues:

@@ -47,10 +47,8 @@ class NoteNulls:
     values: Values
 
     def __call__(self, batch: Batch) -> Batch:
-        sets = batch.columns.get(SETS)
-        absent = self.values.absent(batch) if sets is None else sets.absent
-        if absent is not None:
-            batch = replace(batch, nulls=batch.nulls + int(absent.sum()))
+        if nulls := self._null_rows(batch):
+            batch = replace(batch, nulls=batch.nulls + nulls)
         for name in self.values.names:
             for word in _null_words(batch, name):
                 batch = batch.warning(
@@ -58,6 +56,13 @@ class NoteNulls:
                     f"'{word}' skips it"
                 )
         return batch
+
+    def _null_rows(self, batch: Batch) -> int:
+        sets, names = batch.columns.get(SETS), self.values.names
+        if sets is None and len(names) == 1:
+            return cells.null_count(batch.columns[names[0]])
+        absent = self.values.absent(batch) if sets is None else sets.absent
+        return 0 if absent is None else int(np.count_nonzero(absent))
 
 
 def _null_words(batch: Batch, name: str) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from f0beam.sketches.hashing.repeats import LEAST_ROWS
+from f0beam.sketches.hashing.repeats import LEAST_ROWS, used_entries
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.state.array import SketchArray
 from f0beam.sketches.storage import codec
@@ -49,3 +49,12 @@ def test_only_the_entries_that_a_row_has_count():
     places[-1] = 2
     assert agree(pa.DictionaryArray.from_arrays(places, ["a", "unused", "last"]))
     assert agree(pa.DictionaryArray.from_arrays(places, [None, "unused", "last"]))
+
+
+@pytest.mark.parametrize("row", [0, 8191, 8192, 16383, 16384, 39_999])
+def test_an_entry_is_found_in_whichever_row_has_it(row):
+    places = np.zeros(40_000, np.int32)
+    places[row] = 1
+    for entries in (["a", "rare"], ["a", "rare", "unused"]):
+        column = pa.DictionaryArray.from_arrays(places, entries)
+        assert used_entries(column).to_pylist() == ["a", "rare"]
