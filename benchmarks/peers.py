@@ -28,6 +28,23 @@ def decode(path: str, column: str) -> None:
         print(sum(pool.map(read, [groups[core::CORES] for core in range(CORES)])))
 
 
+def decode_all(path: str) -> None:
+    """Text of a few bytes a row stays encoded, as it does in f0beam."""
+    import pyarrow.parquet as pq
+
+    metadata = pq.read_metadata(path)
+    first = metadata.row_group(0)
+    chunks = map(first.column, range(first.num_columns))
+    slim = [c.path_in_schema for c in chunks if c.total_uncompressed_size < 3 * first.num_rows]
+
+    def read(group: int) -> int:
+        table = pq.ParquetFile(path, read_dictionary=slim, pre_buffer=False, buffer_size=1 << 20)
+        return sum(map(len, table.iter_batches(1 << 17, [group], use_threads=False)))
+
+    with ThreadPoolExecutor(CORES) as pool:
+        print(sum(pool.map(read, range(metadata.num_row_groups))))
+
+
 def polars(path: str, column: str) -> None:
     import polars as pl
 

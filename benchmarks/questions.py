@@ -8,6 +8,7 @@ from benchmarks import inputs
 from benchmarks.harness import F0, Setting, figure, heading, peer, row
 
 _FEW = 20  # rows, for the time that a command takes to start
+_DECODING = "pyarrow, only decoding"
 _NAMES = ("user_id", "status", "price", "placed", "session", "country")
 # Each is true in some rows of every row group, so that nothing can be skipped.
 _PARQUET = {
@@ -59,7 +60,7 @@ def filters(setting: Setting) -> None:
 
 def columns(setting: Setting) -> None:
     title = "Every one of 20 columns of 10M rows, beyond start-up"
-    heading(title, "columns", "f0beam", "DuckDB", "ratio", "with start-up")
+    heading(title, "columns", "f0beam", "DuckDB", "ratio", "with start-up", _DECODING)
     folder = setting.folder
     makers: dict[str, Callable[[int], Path]] = {
         "a table of orders, in Parquet": functools.partial(inputs.orders, folder),
@@ -71,10 +72,12 @@ def columns(setting: Setting) -> None:
             makers[name] = functools.partial(inputs.alike, folder, kind=kind, distinct=distinct)
     for name, make in makers.items():
         paths = make(setting.size(10_000_000)), make(_FEW)
-        ours, our_start, duck, duck_start = setting.processes(
+        ours, our_start, duck, duck_start, *decoding = setting.processes(
             *([*F0, "count", path, "--each-column"] for path in paths),
             *(peer("duckdb", path, "COLUMNS(*)") for path in paths),
+            *(peer("decode_all", path) for path in paths if path.suffix == ".parquet"),
         )
         own, theirs = ours.seconds - our_start.seconds, duck.seconds - duck_start.seconds
-        whole = duck.seconds / ours.seconds
-        row(name, figure(own), figure(theirs), figure(theirs / own, "×"), figure(whole, "×"))
+        ratios = figure(theirs / own, "×"), figure(duck.seconds / ours.seconds, "×")
+        floor = figure(decoding[0].seconds - decoding[1].seconds) if decoding else ""
+        row(name, figure(own), figure(theirs), *ratios, floor)
