@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import apache_beam as beam
@@ -26,23 +27,33 @@ ELEMENT_BYTES = 32 << 20
 Finish = Callable[..., Iterable[Any]]
 
 
-class PartialTables(Gatherer[Accumulator]):
+@dataclass
+class _Gathered:
+    accumulator: Accumulator
+    unmeasured: int = 0  # the elements that were added since its size was last taken
+
+
+class PartialTables(Gatherer[_Gathered]):
     """A worker keeps every key's limit from batch to batch, which rejects most later values."""
 
     def __init__(self, fn: MergeCombineFn) -> None:
         self._fn = fn
 
-    def start(self) -> Accumulator:
-        return self._fn.create_accumulator()
+    def start(self) -> _Gathered:
+        return _Gathered(self._fn.create_accumulator())
 
-    def add(self, state: Accumulator, element: Any) -> bool:
-        """One sketch grows no further, so to pass it on would only fill the shuffle."""
-        if self._fn.add_input(state, element).nbytes <= _MOST_GATHERED:
+    def add(self, state: _Gathered, element: Any) -> bool:
+        """An element goes into one table, so all are measured once in as many elements as there are
+        tables. One sketch grows no further, so to pass it on would only fill the shuffle."""
+        tables = (self._fn.add_input(state.accumulator, element).tables or {}).values()
+        state.unmeasured += 1
+        if state.unmeasured < len(tables):
             return False
-        return sum(map(len, (state.tables or {}).values())) > 1
+        state.unmeasured = 0
+        return state.accumulator.nbytes > _MOST_GATHERED and sum(map(len, tables)) > 1
 
-    def emit(self, state: Accumulator) -> Iterator[Any]:
-        for table in state.drain(recipe_of(self._fn)):
+    def emit(self, state: _Gathered) -> Iterator[Any]:
+        for table in state.accumulator.drain(recipe_of(self._fn)):
             table.settle()
             count_work(table.sketches)
             yield table

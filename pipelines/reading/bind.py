@@ -201,7 +201,7 @@ class _Call:
         first = deriver.everything() if request.selection.explode else deriver.inputs()
         paths = self.schema.paths
         stages = assembly.cell_stages(request, uses, paths, uses.flagged, first, derived.inputs)
-        stages += self._rounding_stages(uses.plain(uses.flagged))
+        stages += self._rounding_stages(set(uses.plain(uses.flagged)))
         edges = tuple(name for name in (START, END) if name in uses.flagged)
         if request.stored and edges:
             needed = request.windowing.windows is not None

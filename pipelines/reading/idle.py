@@ -77,7 +77,7 @@ def _of_files(request: Request, schema: Schema, space: Space | None) -> _Reasons
         yield "escape", "with --no-quotes nothing is quoted"
     if not any(scan.skippable for scan in scans):
         yield "skip_bad_rows", "a clause that is left out would add models"
-    if not any(_holds_lists(schema, name) for name in uses.flagged):
+    if request.selection.explode and not any(_holds_lists(schema, name) for name in uses.flagged):
         yield "explode", "no column that is read holds lists"
     if not any(_may_hold_text(schema, name) for name in uses.values):
         yield "ignore_case", "no --column holds text"

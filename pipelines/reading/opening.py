@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.addresses import FAMILY
-from f0beam.pipelines.columns.names import matches, missing
+from f0beam.pipelines.columns.names import NameIndex, matches, missing
 from f0beam.pipelines.formats.catalog import FORMATS
 from f0beam.pipelines.formats.detect import detect
 from f0beam.pipelines.formats.faults import BadInput, Unreadable, WrongColumn
@@ -83,8 +83,9 @@ def projection_of(
 ) -> Projection:
     """Those of these columns that the file has. Raises if one cannot serve."""
     columns, types, flagged_names = [], uses.read_types, set(uses.plain(uses.flagged))
+    index = NameIndex(scan.names)
     for name in names:
-        place = _place(scan, name, uses)
+        place = _place(scan, index, name, uses)
         if place is None:
             continue
         field = scan.fields[place]
@@ -101,10 +102,10 @@ def projection_of(
     return Projection(tuple(columns), request.typing.nulls)
 
 
-def _place(scan: Scan, name: str, uses: Uses) -> int | None:
+def _place(scan: Scan, index: NameIndex, name: str, uses: Uses) -> int | None:
     if uses.sole and name in uses.values and not scan.holds_sets:
         return scan.names.index(sole_column(scan))
-    places = matches(name, scan.names)
+    places = index.matches(name)
     if len(places) > 1:
         raise scan.fail(f"{len(places)} columns are named {name!r}")
     return places[0] if places else None
@@ -192,12 +193,12 @@ class Opener:
         return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
 
     def _lacking(self, scan: Scan) -> list[str]:
-        known = [*scan.names, *self.path_names]
+        known = NameIndex([*scan.names, *self.path_names])
         named = self.uses.read
         if self.uses.sole or self.request.selection.each_column:
             unnamed = set(self.uses.values) - {*self.sought.names, *self.sought.optional}
             named = tuple(name for name in named if name not in unnamed)
-        return [name for name in named if not matches(name, known)]
+        return [name for name in named if not known.matches(name)]
 
     def _warnings(self, scan: Scan, projection: Projection) -> list[str]:
         found = [

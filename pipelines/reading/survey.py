@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from f0beam.pipelines.columns import cells
 from f0beam.pipelines.columns.addresses import FAMILIES
-from f0beam.pipelines.columns.names import matches
+from f0beam.pipelines.columns.names import NameIndex, matches
 from f0beam.pipelines.formats.detect import ending_of
 from f0beam.pipelines.formats.faults import BadInput
 from f0beam.pipelines.formats.file import File
@@ -112,8 +112,8 @@ class _Looker:
         more = self._more()
         while True:
             uses = uses_of(self._request, self.scans, self._paths.names)
-            known = known_names(self._request, self.scans, self._paths.names)
-            nowhere = [name for name in uses.read if not matches(name, known)]
+            known = NameIndex(known_names(self._request, self.scans, self._paths.names))
+            nowhere = [name for name in uses.read if not known.matches(name)]
             if not nowhere or not self.filled:
                 return uses
             if not any(_may_have(scan, nowhere) for scan in more):

@@ -195,9 +195,11 @@ def _unless_float(value: Any) -> str | None:
 
 def _nested(types: dict[Path, pa.DataType]) -> list[pa.Field]:
     """The fields of a struct that has these types at these paths."""
+    by_top: dict[str, dict[Path, pa.DataType]] = {}
+    for path, of in types.items():
+        by_top.setdefault(path[0], {})[path[1:]] = of
     fields = []
-    for top in {path[0] for path in types}:
-        inner = {path[1:]: of for path, of in types.items() if path[0] == top}
+    for top, inner in by_top.items():
         fields.append(pa.field(top, inner[()] if () in inner else pa.struct(_nested(inner))))
     return fields
 

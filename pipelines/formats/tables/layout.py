@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from f0beam.pipelines.columns.convert import NULL_WORDS
 from f0beam.pipelines.columns.names import fold, matches, missing
 from f0beam.pipelines.formats.dialect import Dialect, check_delimiter
 from f0beam.pipelines.formats.scan import Sought
@@ -59,7 +60,12 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
     asked = sought.among(layout.names)
     rows = find_layout(text, replace(dialect, no_header=True), sought)
     as_wide = rows is not None and len(rows.names) == len(sought.header)
-    if rows is not None and as_wide and (asked or sought.every or looks_like_data(layout, asked)):
+    unlikely_header = sought.every and not _is_plainly_a_header(layout)
+    if (
+        rows is not None
+        and as_wide
+        and (asked or unlikely_header or looks_like_data(layout, asked))
+    ):
         warning = (
             "it has no header, so it is read with that of the first file (--header says that it "
             "has one)"
@@ -253,6 +259,17 @@ def looks_like_data(layout: Layout, asked: Sequence[str]) -> bool:
     return "0" in shape and 2 * sum(re.sub(r"\d+", "0", cell) == shape for cell in cells) > len(
         cells
     )
+
+
+def _is_plainly_a_header(layout: Layout) -> bool:
+    """Whether none of its names has the form of data, and a word stands above a column that has."""
+    if any(_DATA.fullmatch(name) for name in layout.names):
+        return False
+    for place, name in enumerate(layout.names):
+        data = sum(place < len(row) and bool(_DATA.fullmatch(row[place])) for row in layout.below)
+        if name[:1].isalpha() and name not in NULL_WORDS and 2 * data > len(layout.below):
+            return True
+    return False
 
 
 def _is_numbered(names: Sequence[str]) -> bool:

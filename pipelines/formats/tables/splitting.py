@@ -70,6 +70,8 @@ class Splitter:
         self._slots[chosen] = 1 + 2 * np.arange(len(chosen))
         named = [place for place, name in enumerate(names) if name]
         self._least = max([0, *named, *chosen]) + 1
+        # Room for one column's cells, before their size is known.
+        self._text = np.empty(0, np.uint8)
 
     def split(self, data: np.ndarray, size: int, lines: int) -> Split:
         """By the usual rules, or with backslash escapes where those leave fewer faults."""
@@ -111,13 +113,15 @@ class Splitter:
     def gather(self, split: Split, place: int, words: tuple[str, ...]) -> Gathered:
         """Trimmed and unquoted. A cell is `valid` if it is `filled` or quoted."""
         count, slot = len(split.spans), self._slots[place]
-        text, offsets = np.empty(split.used + PADDING, np.uint8), np.empty(count + 1, np.int32)
+        if len(self._text) < split.used + PADDING:
+            self._text = np.empty(split.used + PADDING, np.uint8)
+        text, offsets = self._text, np.empty(count + 1, np.int32)
         valid, alike = np.empty(count, np.uint8), np.empty(count, np.int64)
         watched, table = _watched(words)
         _, found = cells.gather(
             split.data, split.spans, slot, self._quote, table, text, offsets, valid, alike
         )
-        buffers = [pa.py_buffer(offsets), pa.py_buffer(text[: offsets[-1] + PADDING])]
+        buffers = [pa.py_buffer(offsets), pa.py_buffer(text[: offsets[-1] + PADDING].copy())]
         rows = alike[:found]
         if not found:
             return Gathered(buffers, valid.view(bool), rows, words=rows, quoted=np.zeros(0, bool))

@@ -10,7 +10,8 @@ from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
-_LARGE_BLOCK = 4 << 20
+_LARGE_BLOCK, _LARGEST_BLOCK = 4 << 20, 16 << 20
+_COLUMN_BYTES = 64 << 10  # of a large block, for each column that is read
 
 
 class TextScan(Scan):
@@ -39,7 +40,10 @@ class TextScan(Scan):
         """The bytes of a block."""
         if projection.batch_rows:
             return SMALL_BLOCK
-        return max(self.block_size, _LARGE_BLOCK) if projection.large_batches else self.block_size
+        if not projection.large_batches:
+            return self.block_size
+        wide = min(_COLUMN_BYTES * len(projection.columns), _LARGEST_BLOCK)
+        return max(self.block_size, _LARGE_BLOCK, wide)
 
     def blocks(self, span: Span, log: Log, size: int) -> Iterator[Block]:
         start = self.boundary(span.start) if span.start else 0

@@ -13,6 +13,7 @@ from tester.eager import eagerly
 
 from f0beam.pipelines import ReadElements, count
 from f0beam.transforms import CountDistinct
+from f0beam.transforms.accumulator import Accumulator
 
 EACH = "--each-column"
 
@@ -132,6 +133,23 @@ def test_a_part_without_a_header_and_an_input_without_rows(f0):
     assert list(f0.by_key("count", "t", EACH).items()) == [(("b",), 0), (("a",), 0)]
     f0.file("t/part-1.csv", "1,x\n2,x\n")
     assert f0.by_key("count", "t", EACH) == {("b",): 2, ("a",): 1}
+
+
+def test_another_table_of_the_same_width_keeps_its_own_header(f0):
+    f0.file("t/a.csv", "id,name\n1,ann\n2,bo\n")
+    f0.file("t/b.csv", "item,amount\npen,5\nink,6\ncap,6\n")
+    expected = {("id",): 2, ("name",): 2, ("item",): 3, ("amount",): 2}
+    assert f0.by_key("count", "t", EACH) == expected
+    f0.file("t/b.csv", "NA,cy\n3,di\n4,di\n")
+    assert f0.by_key("count", "t", EACH, "--null", "NA") == {("id",): 4, ("name",): 4}
+
+
+def test_the_sketches_of_a_wide_table_are_not_all_measured_for_each_column(f0, monkeypatch):
+    pq.write_table(pa.table({f"c{n}": [n, n, -1] for n in range(200)}), "wide.parquet")
+    sizes = []
+    monkeypatch.setattr(Accumulator, "nbytes", property(lambda own: sizes.append(own) or 0))
+    assert f0.by_key("count", "wide.parquet", EACH) == {(f"c{n}",): 2 for n in range(200)}
+    assert 0 < len(sizes) < 5
 
 
 def test_clashes(f0):
