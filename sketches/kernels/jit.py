@@ -24,6 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 Bytes = Annotated[NDArray[np.uint8], types.uint8[::1]]
 Ints32 = Annotated[NDArray[np.int32], types.int32[::1]]
+Ints32x2 = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 Bytes2 = Annotated[NDArray[np.uint8], types.uint8[:, ::1]]

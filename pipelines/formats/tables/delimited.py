@@ -190,8 +190,9 @@ class CsvScan(TextScan):
         columns, remarks = {}, {}
         faults: Faults = {}
         named: set[int] = set()
+        by_place = splitter.gather(split, words)
         for wanted in projection.columns:
-            gathered = splitter.gather(split, wanted.place, words)
+            gathered = by_place[wanted.place]
             columns[wanted.name] = self._column(gathered)
             if len(gathered.rows):
                 remarks[wanted.name] = self._remarks(
@@ -267,7 +268,7 @@ class CsvScan(TextScan):
         splitter = self._splitter([place])
         try:
             for _, split in self._splits(Span(0, None), splitter, Log(), self.block_size):
-                if not splitter.gather(split, place, (word,)).quoted.all():
+                if not splitter.gather(split, (word,))[place].quoted.all():
                     return True
         except Unreadable:
             pass  # the span that holds the fault will name it

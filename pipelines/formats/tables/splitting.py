@@ -66,12 +66,11 @@ class Splitter:
         self._delimiter, self._quote, self._escape = delimiter, quote, escape
         self._aligned = aligned
         chosen = sorted(set(places))
+        self._chosen = chosen
         self._slots = np.full(len(names) + 1, 1 + 2 * len(chosen))
         self._slots[chosen] = 1 + 2 * np.arange(len(chosen))
         named = [place for place, name in enumerate(names) if name]
         self._least = max([0, *named, *chosen]) + 1
-        # Room for one column's cells, before their size is known.
-        self._text = np.empty(0, np.uint8)
 
     def split(self, data: np.ndarray, size: int, lines: int) -> Split:
         """By the usual rules, or with backslash escapes where those leave fewer faults."""
@@ -110,35 +109,49 @@ class Splitter:
         shown = chr(self._delimiter)
         return f"the row has {found} cells, not {len(self._slots) - 1} (--delimiter is {shown!r})"
 
-    def gather(self, split: Split, place: int, words: tuple[str, ...]) -> Gathered:
-        """Trimmed and unquoted. A cell is `valid` if it is `filled` or quoted."""
-        count, slot = len(split.spans), self._slots[place]
-        if len(self._text) < split.used + PADDING:
-            self._text = np.empty(split.used + PADDING, np.uint8)
-        text, offsets = self._text, np.empty(count + 1, np.int32)
-        valid, alike = np.empty(count, np.uint8), np.empty(count, np.int64)
+    def gather(self, split: Split, words: tuple[str, ...]) -> dict[int, Gathered]:
+        """Each column by its place, trimmed and unquoted. A cell is `valid` if it is `filled` or
+        quoted."""
+        width, count = len(self._chosen), len(split.spans)
+        texts = np.empty(split.used + width * PADDING, np.uint8)
+        starts = np.empty(width, np.int64)
+        offsets = np.empty((width, count + 1), np.int32)
+        offsets[:, 0] = 0
+        valid = np.empty((width, count), np.uint8)
+        alike, alike_counts = np.empty((width, count), np.int64), np.zeros(width, np.int64)
         watched, table = _watched(words)
-        _, found = cells.gather(
-            split.data, split.spans, slot, self._quote, table, text, offsets, valid, alike
-        )
-        buffers = [pa.py_buffer(offsets), pa.py_buffer(text[: offsets[-1] + PADDING].copy())]
-        rows = alike[:found]
-        if not found:
-            return Gathered(buffers, valid.view(bool), rows, words=rows, quoted=np.zeros(0, bool))
-        candidates = pa.Array.from_buffers(pa.binary(), count, [None, *buffers]).take(rows)
-        which = pc.index_in(candidates, watched).fill_null(-1).to_numpy()
-        rows, which = rows[which >= 0], which[which >= 0]
-        quoted = self._quoted(split, split.spans[rows, slot])
-        return Gathered(buffers, valid.view(bool), rows, which, quoted)
+        outputs = texts, starts, offsets, valid, alike, alike_counts
+        cells.gather(split.data, split.spans, self._quote, table, *outputs)
+        found = {}
+        for column, place in enumerate(self._chosen):
+            text = texts[starts[column] :][: offsets[column, -1] + PADDING]
+            buffers = [pa.py_buffer(offsets[column]), pa.py_buffer(text)]
+            rows, which = _among(watched, buffers, count, alike[column, : alike_counts[column]])
+            quoted = self._quoted(split, split.spans[rows, self._slots[place]])
+            found[place] = Gathered(buffers, valid[column].view(bool), rows, which, quoted)
+        return found
 
     def _quoted(self, split: Split, firsts: np.ndarray) -> np.ndarray:
         """Whether each of the cells that start here, none of which is blank, opens with a quote."""
+        if not len(firsts):
+            return np.zeros(0, bool)
         while True:
             opening = split.data[firsts]
             blank = (opening == ord(" ")) | (opening == ord("\t"))
             if not blank.any():
                 return np.asarray((opening == QUOTE) & (self._quote == QUOTE))
             firsts = firsts + blank
+
+
+def _among(
+    words: pa.Array, buffers: list[pa.Buffer], count: int, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of these rows of a column whose cell is one of the words, and which one each is."""
+    if not len(rows):
+        return rows, rows
+    candidates = pa.Array.from_buffers(pa.binary(), count, [None, *buffers]).take(rows)
+    which = pc.index_in(candidates, words).fill_null(-1).to_numpy()
+    return rows[which >= 0], which[which >= 0]
 
 
 @functools.lru_cache(maxsize=8)

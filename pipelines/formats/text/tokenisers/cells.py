@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from f0beam.pipelines.formats.text.tokenisers.lines import NEWLINE, QUOTE, SPACE, TAB, at, is_blank
+from f0beam.pipelines.formats.text.tokenisers.lines import (
+    NEWLINE,
+    PADDING,
+    QUOTE,
+    SPACE,
+    TAB,
+    at,
+    is_blank,
+)
 from f0beam.sketches.kernels.bits import (
     load_word,
     low_bits,
@@ -11,10 +19,23 @@ from f0beam.sketches.kernels.bits import (
     store_word,
     trailing_zeros,
 )
-from f0beam.sketches.kernels.jit import ONE, ZERO, Bytes, Ints, Ints2, Ints32, helper, kernel
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    ZERO,
+    Bytes,
+    Bytes2,
+    Ints,
+    Ints2,
+    Ints32,
+    Ints32x2,
+    helper,
+    kernel,
+    signed,
+)
 
 STRAY_QUOTE = -1
 STRETCH = 8192
+_TILE = 128  # rows, whose text and spans stay in the cache while each column is copied out
 
 
 @helper
@@ -140,54 +161,73 @@ def likeness(size: int, first: int, last: int) -> int:
     return (first << 8 | last) ^ (size * 40503) & 0xFFFF
 
 
+@helper
+def _copy_cell(data: Bytes, first: int, last: int, quote: int, text: Bytes, used: int) -> int:
+    """Append it without its quotes, and return where it ends. Up to 32 bytes more are written."""
+    if first < last and at(data, first) == quote == QUOTE:
+        first += 1
+        while first < last - 1:
+            text[np.uint64(used)] = at(data, first)
+            first += 1 + (at(data, first) == QUOTE)
+            used += 1
+        return used
+    done = 0
+    while True:
+        for i in range(0, 32, 8):
+            store_word(text, used + done + i, load_word(data, first + done + i))
+        done += 32
+        if first + done >= last:
+            return used + last - first
+
+
+@helper
+def _lay_out(spans: Ints2, starts: Ints) -> None:
+    """Start each column after the cells of the one before, as they are written, and `PADDING`."""
+    for column in range(len(starts)):
+        starts[column] = 0
+    for row in range(len(spans)):
+        for column in range(1, len(starts)):
+            slot = np.uint64(2 * column)
+            starts[column] += spans[row, slot] - spans[row, slot - ONE]
+    for column in range(1, len(starts)):
+        starts[column] += starts[column - 1] + PADDING
+
+
 @kernel
 def gather(
     data: Bytes,
     spans: Ints2,
-    slot: int,
     quote: int,
     watched: Bytes,
-    text: Bytes,
-    offsets: Ints32,
-    valid: Bytes,
-    odd: Ints,
-) -> tuple[int, int]:
-    """Copy one column out in Arrow's layout, trimmed and unquoted. An empty cell is null unless it
-    is quoted. `odd` gets the rows whose `likeness` is `watched`. Returns (nulls, odd rows)."""
-    used = nulls = count = 0
-    offsets[0] = 0
-    for row in range(len(spans)):
-        first, last = spans[row, np.uint64(slot)], spans[row, np.uint64(slot + 1)]
-        while first < last and is_blank(at(data, first)):
-            first += 1
-        while first < last and is_blank(at(data, last - 1)):
-            last -= 1
-        valid[row] = first < last
-        nulls += first == last
-        start = used
-        if first < last and at(data, first) == quote == QUOTE:
-            first += 1
-            while first < last - 1:
-                text[np.uint64(used)] = at(data, first)
-                first += 1 + (at(data, first) == QUOTE)
-                used += 1
-        else:
-            done = 0
-            while True:
-                for i in range(0, 32, 8):
-                    store_word(text, used + done + i, load_word(data, first + done + i))
-                done += 32
-                if first + done >= last:
-                    break
-            used += last - first
-        offsets[row + 1] = used
-        if (
-            start < used
-            and watched[np.uint64(likeness(used - start, at(text, start), at(text, used - 1)))]
-        ):
-            odd[count] = row
-            count += 1
-    return nulls, count
+    texts: Bytes,
+    starts: Ints,
+    offsets: Ints32x2,
+    valid: Bytes2,
+    odd: Ints2,
+    odd_counts: Ints,
+) -> None:
+    """Copy each column out in Arrow's layout, trimmed and unquoted. An empty cell is null unless it
+    is quoted. Column c is in `texts` from `starts[c]` on, and `odd[c]` gets its rows whose
+    `likeness` is `watched`. Each column's first offset and its count must be 0."""
+    _lay_out(spans, starts)
+    for top in range(0, len(spans), _TILE):
+        for column in range(len(offsets)):
+            text, slot = texts[starts[column] :], np.uint64(1 + 2 * column)
+            used = signed(offsets[column, top])
+            for row in range(top, min(top + _TILE, len(spans))):
+                first, last = spans[np.uint64(row), slot], spans[np.uint64(row), slot + ONE]
+                while first < last and is_blank(at(data, first)):
+                    first += 1
+                while first < last and is_blank(at(data, last - 1)):
+                    last -= 1
+                start, used = used, _copy_cell(data, first, last, quote, text, used)
+                valid[column, np.uint64(row)] = first < last
+                offsets[column, np.uint64(row + 1)] = used
+                if start == used:
+                    continue
+                if watched[np.uint64(likeness(used - start, at(text, start), at(text, used - 1)))]:
+                    odd[column, odd_counts[column]] = row
+                    odd_counts[column] += 1
 
 
 @kernel

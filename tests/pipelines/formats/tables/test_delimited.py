@@ -60,6 +60,22 @@ def test_quoted_newlines_across_splits_agree_with_pythons_reader(seed):
     assert scanned(path, "key", "value", split_bytes=rng.choice([60, 500])).rows == rows
 
 
+@pytest.mark.parametrize("count", [1, 128, 129, 700])
+def test_no_column_is_written_over_by_its_neighbour(count):
+    rng, names = random.Random(count), [f"c{place}" for place in range(12)]
+    sizes = [0, 1, 31, 32, 33, 200]
+    rows = [
+        [str(row), *("".join(rng.choices('abcdefg"', k=rng.choice(sizes))) for _ in names[1:])]
+        for row in range(count)
+    ]
+    text = io.StringIO()
+    csv.writer(text).writerows([names, *rows])
+    file("a.csv", text.getvalue())
+    for places in (range(12), [11, 0, 5], [3]):
+        expected = [tuple(row[place] or None for place in places) for row in rows]
+        assert scanned("a.csv", *(names[place] for place in places)).rows == expected
+
+
 def test_a_quoted_cell_across_blocks():
     cell = "1,2\n" * 400_000
     assert scanned(file("a.csv", f'a,b\n1,"{cell}"\n2,x\n'), "b").rows == [(cell,), ("x",)]
