@@ -15,6 +15,7 @@ from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.faults import SPLIT_BYTES, Surprise, Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Sought, Wanted
+from f0beam.pipelines.formats.tables import headers
 from f0beam.pipelines.formats.tables import layout as layouts
 from f0beam.pipelines.formats.tables.layout import Layout
 from f0beam.pipelines.formats.tables.ruled import FOOTER
@@ -51,8 +52,8 @@ def _advice(names: list[str]) -> str:
     if re.search("[\udc80-\udcff]", "".join(names)):
         return f"; {ENCODING_ADVICE}"
     if len(names) == 1 and " " in names[0]:
-        return f" (--delimiter space cuts lines at their spaces; {layouts.HEADLESS})"
-    return f" ({layouts.HEADLESS})"
+        return f" (--delimiter space cuts lines at their spaces; {headers.HEADLESS})"
+    return f" ({headers.HEADLESS})"
 
 
 class CsvScan(TextScan):
@@ -206,8 +207,8 @@ class CsvScan(TextScan):
         origin = _Records(block, {start: end for start, _, end in misfits})
         batch = Batch(self.file, columns, split.starts, origin, bad, remarks).rejecting(faults)
         starts = split.starts[sorted(named)].tolist()
-        headers = [start for start in starts if self._repeats_header(block, start, log)]
-        others = headers + self._footers(block, split, log)
+        repeated = [start for start in starts if self._repeats_header(block, start, log)]
+        others = repeated + self._footers(block, split, log)
         return batch.where(~np.isin(batch.positions, others)) if others else batch
 
     def _footers(self, block: Block, split: Split, log: Log) -> list[int]:

@@ -8,22 +8,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from f0beam.pipelines.columns.convert import NULL_WORDS
 from f0beam.pipelines.columns.names import fold, matches, missing
 from f0beam.pipelines.formats.dialect import Dialect, check_delimiter
 from f0beam.pipelines.formats.scan import Sought
+from f0beam.pipelines.formats.tables import headers
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_COLUMNS
 
-HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
-LIKE_DATA = f"looks like data, not like a header: {HEADLESS}; if it is one, say --header"
 TITLE_ROWS = 30  # among which a header is sought
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 1 << 20
 _CTRL_A = "\x01"
-_DATA = re.compile(
-    r"[+-]?[\d.:/-]*\d[\d.:/TZ +-]*|\S+@\S+\.\w+|https?://\S+|(?=.*\d)[\da-fA-F:-]{16,}"
-)
 
 
 @dataclass(frozen=True)
@@ -47,10 +42,12 @@ def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | Non
     unlike_first = not set(map(fold, sought.header)) & set(map(fold, layout.names))
     if sought.header and unlike_first and (asked or sought.every or len(sought.header) == 1):
         return _of_a_later_part(text, dialect, sought, layout)
-    if not looks_like_data(layout, asked) or not all(matches(n, layout.names) for n in asked):
+    if not headers.looks_like_data(layout.names, layout.below, asked) or not all(
+        matches(n, layout.names) for n in asked
+    ):
         return layout
-    doubt = f"line {layout.skip} {LIKE_DATA}"
-    if not _is_numbered(layout.names) or layout.names == ["1"]:
+    doubt = f"line {layout.skip} {headers.LIKE_DATA}"
+    if not headers.is_numbered(layout.names) or layout.names == ["1"]:
         raise F0Error(doubt)
     return replace(layout, warning=doubt)
 
@@ -60,11 +57,11 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
     asked = sought.among(layout.names)
     rows = find_layout(text, replace(dialect, no_header=True), sought)
     as_wide = rows is not None and len(rows.names) == len(sought.header)
-    unlikely_header = sought.every and not _is_plainly_a_header(layout)
+    unlikely_header = sought.every and not headers.is_plainly_one(layout.names, layout.below)
     if (
         rows is not None
         and as_wide
-        and (asked or unlikely_header or looks_like_data(layout, asked))
+        and (asked or unlikely_header or headers.looks_like_data(layout.names, layout.below, asked))
     ):
         warning = (
             "it has no header, so it is read with that of the first file (--header says that it "
@@ -72,7 +69,7 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
         )
         return replace(rows, names=list(sought.header), warning=warning)
     if asked:
-        raise F0Error(f"{missing(asked[0], layout.names)} ({HEADLESS})")
+        raise F0Error(f"{missing(asked[0], layout.names)} ({headers.HEADLESS})")
     return layout
 
 
@@ -242,36 +239,3 @@ def _candidates(
         score = found, regular and not titled, len(row) > 1, -place, len(row)
         below = [cells for _, cells in rows[place + 1 : place + 50]]
         yield score, Layout(delimiter, names, 0 if dialect.no_header else line, below)
-
-
-def looks_like_data(layout: Layout, asked: Sequence[str]) -> bool:
-    """Whether the header is plainly a row: its names are asked for by number, or it is the one
-    column and has the form of the cells below."""
-    names = layout.names
-    if asked:
-        return all(name.isdecimal() and len(name) < 7 and int(name) <= len(names) for name in asked)
-    if len(names) != 1 or not layout.below:
-        return len(names) == 1 and bool(_DATA.fullmatch(names[0]))
-    cells = [row[0] for row in layout.below]
-    if _DATA.fullmatch(names[0]):
-        return 2 * sum(bool(_DATA.fullmatch(cell)) for cell in cells) > len(cells)
-    shape = re.sub(r"\d+", "0", names[0])
-    return "0" in shape and 2 * sum(re.sub(r"\d+", "0", cell) == shape for cell in cells) > len(
-        cells
-    )
-
-
-def _is_plainly_a_header(layout: Layout) -> bool:
-    """Whether none of its names has the form of data, and a word stands above a column that has."""
-    if any(_DATA.fullmatch(name) for name in layout.names):
-        return False
-    for place, name in enumerate(layout.names):
-        data = sum(place < len(row) and bool(_DATA.fullmatch(row[place])) for row in layout.below)
-        if name[:1].isalpha() and name not in NULL_WORDS and 2 * data > len(layout.below):
-            return True
-    return False
-
-
-def _is_numbered(names: Sequence[str]) -> bool:
-    """Whether these are 0, 1, 2, … or 1, 2, 3, …, as tools name columns that have no names."""
-    return any(list(names) == [str(first + n) for n in range(len(names))] for first in (0, 1))

@@ -16,7 +16,7 @@ from f0beam.pipelines.formats.batch import Batch, Remarks
 from f0beam.pipelines.formats.dialect import Dialect
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
-from f0beam.pipelines.formats.tables import layout, workbook_cells
+from f0beam.pipelines.formats.tables import headers, layout, workbook_cells
 from f0beam.pipelines.formats.tables.columnar import Rows
 from f0beam.sketches.errors import F0Error
 
@@ -41,7 +41,7 @@ class WorkbookScan(Scan):
 
     unit = "row"
     from_spreadsheets = True
-    advice = f" (--sheet names another sheet; {layout.HEADLESS})"
+    advice = f" (--sheet names another sheet; {headers.HEADLESS})"
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
         super().__init__(file, dialect, sought)
@@ -151,8 +151,8 @@ def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
 def _check_header(rows: Sequence[list[Any]], number: int, sought: Sought) -> None:
     """A sheet without a header would lose its first row to one."""
     header, *below = map(_texts, rows[number - 1 : number + layout.TITLE_ROWS])
-    if layout.looks_like_data(layout.Layout("", header, number, below), sought.found_in(header)):
-        raise F0Error(f"row {number} {layout.LIKE_DATA}")
+    if headers.looks_like_data(header, below, sought.found_in(header)):
+        raise F0Error(f"row {number} {headers.LIKE_DATA}")
 
 
 def _texts(row: list[Any]) -> list[str]:

@@ -1,0 +1,46 @@
+"""Tells a header from a row of data, by its cells and those of the first rows below it."""
+
+import re
+from collections.abc import Sequence
+
+from f0beam.pipelines.columns.convert import NULL_WORDS
+
+HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
+LIKE_DATA = f"looks like data, not like a header: {HEADLESS}; if it is one, say --header"
+_DATA = re.compile(
+    r"[+-]?[\d.:/-]*\d[\d.:/TZ +-]*|\S+@\S+\.\w+|https?://\S+|(?=.*\d)[\da-fA-F:-]{16,}"
+)
+
+Rows = Sequence[Sequence[str]]
+
+
+def looks_like_data(names: Sequence[str], below: Rows, asked: Sequence[str]) -> bool:
+    """Whether the header is plainly a row: its names are asked for by number, or it is the one
+    column and has the form of the cells below."""
+    if asked:
+        return all(name.isdecimal() and len(name) < 7 and int(name) <= len(names) for name in asked)
+    if len(names) != 1 or not below:
+        return len(names) == 1 and bool(_DATA.fullmatch(names[0]))
+    cells = [row[0] for row in below]
+    if _DATA.fullmatch(names[0]):
+        return 2 * sum(bool(_DATA.fullmatch(cell)) for cell in cells) > len(cells)
+    shape = re.sub(r"\d+", "0", names[0])
+    return "0" in shape and 2 * sum(re.sub(r"\d+", "0", cell) == shape for cell in cells) > len(
+        cells
+    )
+
+
+def is_plainly_one(names: Sequence[str], below: Rows) -> bool:
+    """Whether none of its names has the form of data, and a word stands above a column that has."""
+    if any(_DATA.fullmatch(name) for name in names):
+        return False
+    for place, name in enumerate(names):
+        data = sum(place < len(row) and bool(_DATA.fullmatch(row[place])) for row in below)
+        if name[:1].isalpha() and name not in NULL_WORDS and 2 * data > len(below):
+            return True
+    return False
+
+
+def is_numbered(names: Sequence[str]) -> bool:
+    """Whether these are 0, 1, 2, … or 1, 2, 3, …, as tools name columns that have no names."""
+    return any(list(names) == [str(first + n) for n in range(len(names))] for first in (0, 1))
