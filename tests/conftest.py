@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+from tester.eager import eagerly
 
 from f0beam.pipelines.cli import main
 from f0beam.pipelines.jobs import signatures
@@ -82,6 +83,16 @@ class Command:
 @pytest.fixture
 def f0(folder):
     return Command()
+
+
+@pytest.fixture
+def without_beam(request):
+    """A job's steps are applied to lists, unless the test is named as one on Beam."""
+    if "on_beam" in request.node.name:
+        yield
+        return
+    with eagerly():
+        yield
 
 
 @pytest.fixture

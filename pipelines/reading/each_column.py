@@ -33,6 +33,9 @@ def choose(request: Request, scans: Sequence[Scan], path_names: Sequence[str]) -
             own.setdefault(fold(field.name), []).append(field.name)
             if problem := _problem(request, field):
                 problems.setdefault(field.name, f"{scan.file.name}: {problem}")
+        if scan.textual and scan.from_spreadsheets and scan.names[-1:] == [""]:
+            problem = "a delimiter ends its header, so columns without a name are left out"
+            problems.setdefault("", f"{scan.file.name}: {problem}")
         for folded, spellings in own.items():
             if len(spellings) > len(set(spellings)):
                 problem = f"{len(spellings)} columns are named {spellings[0]!r}, and are left out"

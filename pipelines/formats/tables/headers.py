@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from f0beam.pipelines.columns.convert import NULL_WORDS
+from f0beam.pipelines.formats.scan import Sought
 
 HEADLESS = "for a file without a header, use --no-header and columns 1, 2, …"
 LIKE_DATA = f"looks like data, not like a header: {HEADLESS}; if it is one, say --header"
@@ -44,3 +45,29 @@ def is_plainly_one(names: Sequence[str], below: Rows) -> bool:
 def is_numbered(names: Sequence[str]) -> bool:
     """Whether these are 0, 1, 2, … or 1, 2, 3, …, as tools name columns that have no names."""
     return any(list(names) == [str(first + n) for n in range(len(names))] for first in (0, 1))
+
+
+def fits(names: Sequence[str], below: Rows) -> bool:
+    """Whether half the rows have a cell for each name, and only empty ones after those."""
+    named = max((place + 1 for place, name in enumerate(names) if name), default=0)
+    return 2 * sum(len(row) >= named and not any(row[named:]) for row in below) >= len(below)
+
+
+def may_be_data(names: Sequence[str], below: Rows) -> bool:
+    """Whether some name has the form of the cells below it, or is one of them."""
+    rows = [row for row in below if row != names]
+    for place, name in enumerate(names):
+        column = [[row[place]] for row in rows if place < len(row) and row[place]]
+        if [name] in column or looks_like_data([name], column, ()):
+            return True
+    return False
+
+
+def doubt(names: Sequence[str], below: Rows, titled: bool, sought: Sought) -> str:
+    """What to say of the header's row, if anything. A call for every column may name none, which
+    leaves the header a guess."""
+    if not sought.every or sought.found_in(names):
+        return ""
+    if titled:
+        return "is taken as the header, and all above it left out: if it is, say --header"
+    return LIKE_DATA if may_be_data(names, below) else ""

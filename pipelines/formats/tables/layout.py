@@ -12,6 +12,7 @@ from f0beam.pipelines.columns.names import fold, matches, missing
 from f0beam.pipelines.formats.dialect import Dialect, check_delimiter
 from f0beam.pipelines.formats.scan import Sought
 from f0beam.pipelines.formats.tables import headers
+from f0beam.pipelines.formats.tables.headers import Rows
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_COLUMNS
@@ -31,6 +32,7 @@ class Layout:
     warning: str = ""
     quotes: bool = True  # False if a quote is ordinary text
     aligned: bool = False  # whether a run of spaces is one delimiter
+    titled: bool = False  # whether some line above the header is not blank
 
 
 def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
@@ -42,10 +44,9 @@ def settled_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | Non
     unlike_first = not set(map(fold, sought.header)) & set(map(fold, layout.names))
     if sought.header and unlike_first and (asked or sought.every or len(sought.header) == 1):
         return _of_a_later_part(text, dialect, sought, layout)
-    if not headers.looks_like_data(layout.names, layout.below, asked) or not all(
-        matches(n, layout.names) for n in asked
-    ):
-        return layout
+    like_data = headers.looks_like_data(layout.names, layout.below, asked)
+    if not like_data or not all(matches(name, layout.names) for name in asked):
+        return _with_doubt(layout, sought)
     doubt = f"line {layout.skip} {headers.LIKE_DATA}"
     if not headers.is_numbered(layout.names) or layout.names == ["1"]:
         raise F0Error(doubt)
@@ -70,7 +71,12 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
         return replace(rows, names=list(sought.header), warning=warning)
     if asked:
         raise F0Error(f"{missing(asked[0], layout.names)} ({headers.HEADLESS})")
-    return layout
+    return _with_doubt(layout, sought)
+
+
+def _with_doubt(layout: Layout, sought: Sought) -> Layout:
+    doubt = headers.doubt(layout.names, layout.below, layout.titled, sought)
+    return replace(layout, warning=f"line {layout.skip} {doubt}") if doubt else layout
 
 
 def find_layout(text: Text, dialect: Dialect, sought: Sought) -> Layout | None:
@@ -233,9 +239,26 @@ def _candidates(
     for place, (line, row) in enumerate(rows[: 1 if dialect.no_header else TITLE_ROWS]):
         names = [str(n + 1) for n in range(len(row))] if dialect.no_header else row
         found = len(sought.found_in(names))
+        below = [cells for _, cells in rows[place + 1 : place + 50]]
+        layout = Layout(delimiter, names, 0 if dialect.no_header else line, below, titled=place > 0)
         regular = 2 * widths[len(row)] > len(rows) - place
         widths[len(row)] -= 1
-        titled = len(row) > 1 and sum(map(bool, row)) == 1 and not found
-        score = found, regular and not titled, len(row) > 1, -place, len(row)
-        below = [cells for _, cells in rows[place + 1 : place + 50]]
-        yield score, Layout(delimiter, names, 0 if dialect.no_header else line, below)
+        if sought.every and not dialect.no_header:
+            regular = _is_likely(row, [cells for _, cells in rows[:place]], below, dialect)
+        is_title = len(row) > 1 and sum(map(bool, row)) == 1 and not found
+        yield (found, regular and not is_title, len(row) > 1, -place, len(row)), layout
+
+
+def _is_likely(names: list[str], above: Rows, below: Rows, dialect: Dialect) -> bool:
+    """Whether this may be the header, where there is no name to seek. Uneven rows must not make it
+    a later row, nor the file a single column: they are bad rows, as when a column is named."""
+    if len(names) == 1 and not dialect.separator:
+        parted = [bool(re.search("[,;|\t]", row[0])) for row in (names, *below)]
+        if parted[0] or 2 * sum(parted) > len(below):
+            return False
+    if above and (len(names) == 1 or not below):
+        return False
+    rivalled = not dialect.header and any(sum(map(bool, row)) > 1 for row in above)
+    if rivalled and headers.may_be_data(names, below):
+        return False
+    return headers.fits(names, below)

@@ -98,9 +98,9 @@ def _table_in(rows: list[list[Any]], dialect: Dialect, sought: Sought) -> _Table
     if dialect.no_header:
         return _table_below([str(n + 1) for n in range(len(rows[0]))], 0, rows)
     skip = _header_row(rows, sought) + 1
-    if not dialect.header:
-        _check_header(rows, skip, sought)
-    return _table_below(_texts(rows[skip - 1]), skip, rows[skip:])
+    doubt = "" if dialect.header else _check_header(rows, skip, sought)
+    table = _table_below(_texts(rows[skip - 1]), skip, rows[skip:])
+    return replace(table, warnings=[f"row {skip} {doubt}", *table.warnings]) if doubt else table
 
 
 def _table_below(names: list[str], skip: int, rows: list[list[Any]]) -> _Table:
@@ -148,11 +148,12 @@ def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
     return max(range(first, min(first + layout.TITLE_ROWS, len(rows))), key=score)
 
 
-def _check_header(rows: Sequence[list[Any]], number: int, sought: Sought) -> None:
-    """A sheet without a header would lose its first row to one."""
+def _check_header(rows: Sequence[list[Any]], number: int, sought: Sought) -> str:
+    """A sheet without a header would lose its first row to one. Returns any lesser doubt."""
     header, *below = map(_texts, rows[number - 1 : number + layout.TITLE_ROWS])
     if headers.looks_like_data(header, below, sought.found_in(header)):
         raise F0Error(f"row {number} {headers.LIKE_DATA}")
+    return headers.doubt(header, below, any(map(_is_filled, rows[: number - 1])), sought)
 
 
 def _texts(row: list[Any]) -> list[str]:

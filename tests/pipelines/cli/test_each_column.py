@@ -5,26 +5,18 @@ import json
 
 import apache_beam as beam
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from apache_beam.testing.util import assert_that, equal_to
-from tester.eager import eagerly
 
 from f0beam.pipelines import ReadElements, count
 from f0beam.transforms import CountDistinct
 from f0beam.transforms.accumulator import Accumulator
 
+pytestmark = pytest.mark.usefixtures("without_beam")
 EACH = "--each-column"
-
-
-@pytest.fixture(autouse=True)
-def without_beam(request):
-    if "on_beam" in request.node.name:
-        yield
-        return
-    with eagerly():
-        yield
 
 
 def varied(rows=30_000):
@@ -142,6 +134,60 @@ def test_another_table_of_the_same_width_keeps_its_own_header(f0):
     assert f0.by_key("count", "t", EACH) == expected
     f0.file("t/b.csv", "NA,cy\n3,di\n4,di\n")
     assert f0.by_key("count", "t", EACH, "--null", "NA") == {("id",): 4, ("name",): 4}
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("city,user\nOslo,a,\nOslo,b,\nRome,c,\n", ""),
+        ("sep=;\ncity;user\nOslo;a\nOslo;b\ncity;user\nRome;c\n", ""),
+        ("city,user,\nOslo,a,\nOslo,b\nRome,c,,\n", "without a name are left out"),
+        ("city,user,\nOslo,a\nOslo,b\nRome,c\n", "without a name are left out"),
+        ("Report\n\ncity,user\nOslo,a\nOslo,b\nRome,c\n", "line 3 is taken as the header"),
+        ("Users, by, city\ncity;user\nOslo;a\nOslo;b\nRome;c\n", "line 2 is taken as the header"),
+    ],
+)
+def test_the_header_is_the_one_that_a_named_column_would_find(f0, text, said):
+    call = "count", f0.file("a.csv", text), EACH
+    assert f0.by_key(*call) == {("city",): 2, ("user",): 3}
+    assert said in f0(*call).err and bool(said) == bool(f0(*call).err)
+
+
+def test_a_title_is_no_header(f0):
+    f0.file("a.csv", "Report\ncountry,2019\nNO,1\nSE,1\n")
+    assert f0.by_key("count", "a.csv", EACH) == {("country",): 2, ("2019",): 1}
+    f0.file("a.csv", "Report,today,\ncity,user,n\nOslo,a,1\nRome,a,2\n")
+    assert f0.by_key("count", "a.csv", EACH) == {("city",): 2, ("user",): 1, ("n",): 2}
+    assert not f0("count", "a.csv", EACH, "--header").err
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("a,b\nr1,1,2\nr2,3,4\nr3,3,4\n", 2),
+        ("city,user\nOslo\nRome\nBern,a\n", 2),
+        ("city,user\nOslo,a,b\n", 2),
+        ("Report\na,b\n1,2,3\n4,5,6\n", 3),
+        ("city,user\nOslo,a\nw\nx\ny\nz\n", 3),
+    ],
+)
+def test_uneven_rows_are_bad_rows_and_never_the_header(f0, text, line):
+    assert f"a.csv, line {line}: the row has" in f0.error("count", f0.file("a.csv", text), EACH)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+@pytest.mark.parametrize(
+    "rows", [[[1, "x"], [2, "y"], [3, "x"]], [["ann", "Oslo"], ["bo", "Rome"], ["cy", "Oslo"]]]
+)
+def test_a_first_row_that_looks_like_data_gets_a_warning(f0, name, rows):
+    f0.file("a.csv", "".join(f"{first},{second}\n" for first, second in rows))
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save("a.xlsx")
+    assert "1 looks like data" in f0("count", name, EACH).err
+    assert not f0("count", name, EACH, "--header").err
+    assert f0.by_key("count", name, EACH, "--no-header") == {("1",): 3, ("2",): 2}
 
 
 def test_the_sketches_of_a_wide_table_are_not_all_measured_for_each_column(f0, monkeypatch):

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from following import append, stepping
-from tester.eager import eagerly
 
 from f0beam.pipelines import ReadElements, count
 from f0beam.pipelines.jobs import job
@@ -19,17 +18,9 @@ from f0beam.sketches import F0Error, F0Warning
 from f0beam.transforms import CountDistinct, Subtotals, TopKeys
 from f0beam.transforms.results import ResultTable
 
+pytestmark = pytest.mark.usefixtures("without_beam")
 COUPONS = "user,plan,coupon\na,free,\nb,free,\nb,paid,spring\nc,paid,\nd,,\n"
 BY = "--column", "user", "--by", "plan", "--by", "coupon"
-
-
-@pytest.fixture(autouse=True)
-def without_beam(request):
-    if "on_beam" in request.node.name:
-        yield
-        return
-    with eagerly():
-        yield
 
 
 def test_subtotals_are_those_of_sql(f0):
