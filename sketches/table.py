@@ -95,6 +95,7 @@ class Traits:
     kind: str
     key_kinds: tuple[tuple[str, str], ...]
     source: str = field(compare=False)  # a file that they came from
+    columns: frozenset[Any] = frozenset()  # the values of the key `COLUMN` that have this kind
 
 
 def check_alike(tables: Sequence[Traits]) -> None:
@@ -114,6 +115,20 @@ def check_alike(tables: Sequence[Traits]) -> None:
             except IncompatibleSketches as error:
                 raise _between(other.source, traits.source, error) from None
         seen = [*seen[:50], traits]
+    _check_columns(tables)
+
+
+def _check_columns(tables: Sequence[Traits]) -> None:
+    """Each value of the key `COLUMN` has one kind, whatever its other keys."""
+    first: dict[Any, Traits] = {}
+    for traits in tables:
+        for column in traits.columns:
+            other = first.setdefault(column, traits)
+            try:
+                elements.common_kind(other.kind, traits.kind)
+            except IncompatibleSketches as error:
+                named = IncompatibleSketches(f"in the column {column!r}, {error}")
+                raise _between(other.source, traits.source, named) from None
 
 
 def _between(first: str, second: str, error: IncompatibleSketches) -> IncompatibleSketches:
@@ -175,7 +190,9 @@ class SketchTable:
     @property
     def traits(self) -> Traits:
         kinds = tuple(self._key_kinds.items())
-        return Traits(self.sketches.algorithm, self.sketches.kind, kinds, self.source)
+        filled = self.keys[COLUMN].filter(~self.empty_rows()).unique() if self.lane else ()
+        names = frozenset(name.as_py() for name in filled)
+        return Traits(self.sketches.algorithm, self.sketches.kind, kinds, self.source, names)
 
     def groups(self, keys: Keys) -> Ints:
         """The row of each key. New keys get new rows."""

@@ -73,6 +73,8 @@ def prepare(scenario):
     flags += _conditions(call, _late(scenario) if call.shards else call.where)
     flags += _repeated("--filter", (FILTERS[name].sql for name in call.filters))
     counted = scenario.counted if not call.shards or call.one_side_stored else []
+    if call.shards and not call.one_side_stored:
+        flags += _repeated("--type", (f"{name}={_TYPES[name]}" for name in _void(scenario)))
     flags += _definitions([*counted, *call.by, *scenario.tested])
     flags += _switches(subtotals=call.subtotals) + _valued(top=call.top)
     for flag, condition in zip(("--a", "--b"), call.sides, strict=False):
@@ -126,6 +128,12 @@ def _operands(scenario):
     in_sql = [each[0] for each in call.where if _is_in_sql(call, each)]
     defined = expressions.definitions([*scenario.counted, *call.by, *scenario.tested])
     return expressions.sources([*in_sql, *defined, *call.filters])
+
+
+def _void(scenario):
+    """A stored key that has only nulls has no type, and `isodow` needs one."""
+    read = "day" in _operands(scenario) and "day" in _saved_keys(scenario)
+    return ["day"] if read and any(row["day"] is None for row in scenario.rows) else []
 
 
 def _late(scenario):
@@ -319,7 +327,8 @@ def read(scenario, output):
         assert all(part["exact"] for part in parts), f"not exact: {row}"
         counts = tuple(part["estimate"] for part in parts)
         no_family = set(row["key"]) <= {"family"} or "family" not in row["key"]
-        if no_family and not any(counts) and call.target in OF_ADDRESSES:
+        has_own_family = row.get("grouping") and "family" in row["key"]
+        if no_family and not has_own_family and not any(counts) and call.target in OF_ADDRESSES:
             continue  # an input without addresses has no family, and a row all the same
         rolled = [name for name in names if name not in row["key"]]
         assert set(row["key"]) <= set(names), f"other keys than {names}: {row}"

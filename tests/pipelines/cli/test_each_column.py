@@ -214,6 +214,28 @@ def test_an_update_keeps_the_order_and_takes_new_columns(f0):
     assert list(f0.by_key(*call).items()) == [(("z",), 2), (("b",), 1), (("a",), 1)]
 
 
+@pytest.mark.parametrize("by", [[], ["--by", "day"]])
+def test_an_update_that_changes_a_columns_type_gives_what_one_run_does(f0, by):
+    call = "count", "t", EACH, *by, "--save"
+    f0.file("t/1.jsonl", '{"day": "a", "price": 3}\n')
+    f0.rows(*call, "s.parquet", "--incremental")
+    f0.file("t/2.jsonl", '{"day": "b", "price": 2.5}\n')
+    assert "every file is read again" in f0(*call, "s.parquet", "--incremental").err
+    f0.rows(*call, "whole.parquet")
+    assert stored("s.parquet") == stored("whole.parquet")
+    f0.file("t/3.jsonl", '{"day": "c", "price": "free"}\n')
+    assert "in the column 'price'" in f0.error(*call, "s.parquet", "--incremental")
+    assert stored("s.parquet") == stored("whole.parquet")
+
+
+def test_a_column_of_two_kinds_is_refused_though_its_other_keys_differ(f0):
+    for day, price in {"a": "3", "b": '"3"', "c": "null"}.items():
+        f0.file("t.jsonl", f'{{"day": "{day}", "price": {price}}}\n')
+        f0.rows("count", "t.jsonl", EACH, "--by", "day", "--save", f"{day}.parquet")
+    assert "in the column 'price'" in f0.error("merge", "a.parquet", "b.parquet")
+    assert f0.by_key("merge", "a.parquet", "c.parquet")["price", "c"] == 0
+
+
 def test_in_python_on_beam(f0):
     pq.write_table(pa.table({"n": [1, 2, 2], "text": ["a", "a", None]}), "a.parquet")
     found = count("a.parquet", each_column=True).select(["column", "estimate"])
