@@ -11,8 +11,8 @@ from f0beam.pipelines.jobs.graphs import Summary
 from f0beam.pipelines.results.tables import of_results
 from f0beam.sketches import F0Error, series
 from f0beam.sketches.state.keys import KeyIndex, columns
-from f0beam.sketches.table import SketchTable, check_alike
-from f0beam.sketches.windows import Windows
+from f0beam.sketches.table import SketchTable, check_alike, one_row_a_key
+from f0beam.sketches.windows import END, START, Windows
 from f0beam.transforms.accumulator import Accumulator
 
 
@@ -49,6 +49,8 @@ class Totals:
             raise F0Error("an earlier merge has failed")
         self._spoilt = True
         merged = _merged(self._tables, tables)
+        if self._fill is not None or self._cumulative:  # each series must lie in one table
+            merged = one_row_a_key(merged, ignoring=(START, END))
         if self._fill is not None:
             seen = list(map(series.windows_of, merged))
             for table in merged:

@@ -228,6 +228,15 @@ def test_an_update_that_changes_a_columns_type_gives_what_one_run_does(f0, by):
     assert stored("s.parquet") == stored("whole.parquet")
 
 
+@pytest.mark.parametrize(("flag", "counts"), [("--fill", [1, 0, 0]), ("--cumulative", [1, 1])])
+def test_an_update_keeps_a_series_whole_where_a_window_has_only_nulls(f0, flag, counts):
+    call = "count", "t", EACH, "--time", "day", "--window", "1d", flag
+    for day, user in {1: "a", 3: ""}.items():
+        f0.file(f"t/{day}.csv", f"day,user\n2026-01-0{day},{user}\n")
+        rows = f0.rows(*call, "--incremental", "--save", "s.parquet")
+    assert [row["estimate"] for row in rows if row["key"]["column"] == "user"] == counts
+
+
 def test_a_column_of_two_kinds_is_refused_though_its_other_keys_differ(f0):
     for day, price in {"a": "3", "b": '"3"', "c": "null"}.items():
         f0.file("t.jsonl", f'{{"day": "{day}", "price": {price}}}\n')
