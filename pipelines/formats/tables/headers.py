@@ -12,10 +12,10 @@ _DATA = re.compile(
     r"[+-]?[\d.:/-]*\d[\d.:/TZ +-]*|\S+@\S+\.\w+|https?://\S+|(?=.*\d)[\da-fA-F:-]{16,}"
 )
 
-Rows = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 
 
-def looks_like_data(names: Sequence[str], below: Rows, asked: Sequence[str]) -> bool:
+def looks_like_data(names: Sequence[str], below: TextRows, asked: Sequence[str]) -> bool:
     """Whether the header is plainly a row: its names are asked for by number, or it is the one
     column and has the form of the cells below."""
     if asked:
@@ -26,12 +26,11 @@ def looks_like_data(names: Sequence[str], below: Rows, asked: Sequence[str]) -> 
     if _DATA.fullmatch(names[0]):
         return 2 * sum(bool(_DATA.fullmatch(cell)) for cell in cells) > len(cells)
     shape = re.sub(r"\d+", "0", names[0])
-    return "0" in shape and 2 * sum(re.sub(r"\d+", "0", cell) == shape for cell in cells) > len(
-        cells
-    )
+    alike = sum(re.sub(r"\d+", "0", cell) == shape for cell in cells)
+    return "0" in shape and 2 * alike > len(cells)
 
 
-def is_plainly_one(names: Sequence[str], below: Rows) -> bool:
+def is_plainly_one(names: Sequence[str], below: TextRows) -> bool:
     """Whether none of its names has the form of data, and a word stands above a column that has."""
     if any(_DATA.fullmatch(name) for name in names):
         return False
@@ -47,13 +46,13 @@ def is_numbered(names: Sequence[str]) -> bool:
     return any(list(names) == [str(first + n) for n in range(len(names))] for first in (0, 1))
 
 
-def fits(names: Sequence[str], below: Rows) -> bool:
+def fits(names: Sequence[str], below: TextRows) -> bool:
     """Whether half the rows have a cell for each name, and only empty ones after those."""
     named = max((place + 1 for place, name in enumerate(names) if name), default=0)
     return 2 * sum(len(row) >= named and not any(row[named:]) for row in below) >= len(below)
 
 
-def may_be_data(names: Sequence[str], below: Rows) -> bool:
+def may_be_data(names: Sequence[str], below: TextRows) -> bool:
     """Whether some name has the form of the cells below it, or is one of them."""
     rows = [row for row in below if row != names]
     for place, name in enumerate(names):
@@ -63,7 +62,7 @@ def may_be_data(names: Sequence[str], below: Rows) -> bool:
     return False
 
 
-def doubt(names: Sequence[str], below: Rows, titled: bool, sought: Sought) -> str:
+def doubt(names: Sequence[str], below: TextRows, titled: bool, sought: Sought) -> str:
     """What to say of the header's row, if anything. A call for every column may name none, which
     leaves the header a guess."""
     if not sought.every or sought.found_in(names):

@@ -12,7 +12,7 @@ from f0beam.pipelines.columns.names import fold, matches, missing
 from f0beam.pipelines.formats.dialect import Dialect, check_delimiter
 from f0beam.pipelines.formats.scan import Sought
 from f0beam.pipelines.formats.tables import headers
-from f0beam.pipelines.formats.tables.headers import Rows
+from f0beam.pipelines.formats.tables.headers import TextRows
 from f0beam.pipelines.formats.text.decoding import Text
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.limits import MAX_COLUMNS
@@ -20,6 +20,7 @@ from f0beam.sketches.limits import MAX_COLUMNS
 TITLE_ROWS = 30  # among which a header is sought
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 1 << 20
 _CTRL_A = "\x01"
+_USUAL_DELIMITER = re.compile("[,;|\t]")
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,9 @@ def _of_a_later_part(text: Text, dialect: Dialect, sought: Sought, layout: Layou
     asked = sought.among(layout.names)
     rows = find_layout(text, replace(dialect, no_header=True), sought)
     as_wide = rows is not None and len(rows.names) == len(sought.header)
-    unlikely_header = sought.every and not headers.is_plainly_one(layout.names, layout.below)
-    if (
-        rows is not None
-        and as_wide
-        and (asked or unlikely_header or headers.looks_like_data(layout.names, layout.below, asked))
-    ):
+    like_data = headers.looks_like_data(layout.names, layout.below, asked)
+    doubtful = sought.every and not headers.is_plainly_one(layout.names, layout.below)
+    if rows is not None and as_wide and (asked or like_data or doubtful):
         warning = (
             "it has no header, so it is read with that of the first file (--header says that it "
             "has one)"
@@ -165,7 +163,7 @@ def _by_spaces(
     spaced = _aligned(lines, dialect, sought) or _best(lines, " ", dialect, sought)
     if spaced is None or not _is_even(spaced, 0.5) or len([*filter(None, spaced.names)]) < fewest:
         return usual
-    if re.search("[,;|\t]", "".join(spaced.names)):
+    if _USUAL_DELIMITER.search("".join(spaced.names)):
         return usual
     if len(sought.found_in(spaced.names)) > len(sought.found_in(usual.names)):
         return spaced
@@ -241,19 +239,20 @@ def _candidates(
         found = len(sought.found_in(names))
         below = [cells for _, cells in rows[place + 1 : place + 50]]
         layout = Layout(delimiter, names, 0 if dialect.no_header else line, below, titled=place > 0)
-        regular = 2 * widths[len(row)] > len(rows) - place
-        widths[len(row)] -= 1
         if sought.every and not dialect.no_header:
             regular = _is_likely(row, [cells for _, cells in rows[:place]], below, dialect)
+        else:
+            regular = 2 * widths[len(row)] > len(rows) - place
+        widths[len(row)] -= 1
         is_title = len(row) > 1 and sum(map(bool, row)) == 1 and not found
         yield (found, regular and not is_title, len(row) > 1, -place, len(row)), layout
 
 
-def _is_likely(names: list[str], above: Rows, below: Rows, dialect: Dialect) -> bool:
+def _is_likely(names: list[str], above: TextRows, below: TextRows, dialect: Dialect) -> bool:
     """Whether this may be the header, where there is no name to seek. Uneven rows must not make it
     a later row, nor the file a single column: they are bad rows, as when a column is named."""
     if len(names) == 1 and not dialect.separator:
-        parted = [bool(re.search("[,;|\t]", row[0])) for row in (names, *below)]
+        parted = [bool(_USUAL_DELIMITER.search(row[0])) for row in (names, *below)]
         if parted[0] or 2 * sum(parted) > len(below):
             return False
     if above and (len(names) == 1 or not below):

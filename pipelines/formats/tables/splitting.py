@@ -65,12 +65,11 @@ class Splitter:
     ) -> None:
         self._delimiter, self._quote, self._escape = delimiter, quote, escape
         self._aligned = aligned
-        chosen = sorted(set(places))
-        self._chosen = chosen
-        self._slots = np.full(len(names) + 1, 1 + 2 * len(chosen))
-        self._slots[chosen] = 1 + 2 * np.arange(len(chosen))
+        self._chosen = sorted(set(places))
+        self._slots = np.full(len(names) + 1, 1 + 2 * len(self._chosen))
+        self._slots[self._chosen] = 1 + 2 * np.arange(len(self._chosen))
         named = [place for place, name in enumerate(names) if name]
-        self._least = max([0, *named, *chosen]) + 1
+        self._least = max([0, *named, *self._chosen]) + 1
 
     def split(self, data: np.ndarray, size: int, lines: int) -> Split:
         """By the usual rules, or with backslash escapes where those leave fewer faults."""

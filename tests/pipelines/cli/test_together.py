@@ -5,15 +5,13 @@ import json
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from tester.eager import eagerly
 
 from f0beam.pipelines.reading import sampling
 
 
 @pytest.fixture
-def quick(f0):
-    with eagerly():
-        yield f0
+def quick(f0, without_beam):
+    return f0
 
 
 def save(f0, name, text, *flags):
