@@ -46,13 +46,24 @@ def is_numbered(names: Sequence[str]) -> bool:
     return any(list(names) == [str(first + n) for n in range(len(names))] for first in (0, 1))
 
 
-def fits(names: Sequence[str], below: TextRows) -> bool:
+def is_likely(names: Sequence[str], above: TextRows, below: TextRows, affirmed: bool) -> bool:
+    """Whether this row may be the header, where there is no name to seek. It may look like data
+    only if no row above could be the header, or if `--header` has `affirmed` that."""
+    if above and (len(names) == 1 or not below):
+        return False
+    rivalled = not affirmed and any(sum(map(bool, row)) > 1 for row in above)
+    if rivalled and _may_be_data(names, below):
+        return False
+    return _fits(names, below)
+
+
+def _fits(names: Sequence[str], below: TextRows) -> bool:
     """Whether half the rows have a cell for each name, and only empty ones after those."""
     named = max((place + 1 for place, name in enumerate(names) if name), default=0)
     return 2 * sum(len(row) >= named and not any(row[named:]) for row in below) >= len(below)
 
 
-def may_be_data(names: Sequence[str], below: TextRows) -> bool:
+def _may_be_data(names: Sequence[str], below: TextRows) -> bool:
     """Whether some name has the form of the cells below it, or is one of them."""
     rows = [row for row in below if row != names]
     for place, name in enumerate(names):
@@ -69,4 +80,4 @@ def doubt(names: Sequence[str], below: TextRows, titled: bool, sought: Sought) -
         return ""
     if titled:
         return "is taken as the header, and all above it left out: if it is, say --header"
-    return LIKE_DATA if may_be_data(names, below) else ""
+    return LIKE_DATA if _may_be_data(names, below) else ""

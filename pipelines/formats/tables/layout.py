@@ -249,15 +249,10 @@ def _candidates(
 
 
 def _is_likely(names: list[str], above: TextRows, below: TextRows, dialect: Dialect) -> bool:
-    """Whether this may be the header, where there is no name to seek. Uneven rows must not make it
-    a later row, nor the file a single column: they are bad rows, as when a column is named."""
+    """As `headers.is_likely`. Uneven rows must not make the file a single column either: they are
+    bad rows, as when a column is named."""
     if len(names) == 1 and not dialect.separator:
         parted = [bool(_USUAL_DELIMITER.search(row[0])) for row in (names, *below)]
         if parted[0] or 2 * sum(parted) > len(below):
             return False
-    if above and (len(names) == 1 or not below):
-        return False
-    rivalled = not dialect.header and any(sum(map(bool, row)) > 1 for row in above)
-    if rivalled and headers.may_be_data(names, below):
-        return False
-    return headers.fits(names, below)
+    return headers.is_likely(names, above, below, dialect.header)

@@ -97,7 +97,7 @@ def _table_in(rows: list[list[Any]], dialect: Dialect, sought: Sought) -> _Table
         return _Table([], [], 0, np.zeros(0, bool))
     if dialect.no_header:
         return _table_below([str(n + 1) for n in range(len(rows[0]))], 0, rows)
-    skip = _header_row(rows, sought) + 1
+    skip = _header_row(rows, dialect, sought) + 1
     doubt = "" if dialect.header else _check_header(rows, skip, sought)
     table = _table_below(_texts(rows[skip - 1]), skip, rows[skip:])
     return replace(table, warnings=[f"row {skip} {doubt}", *table.warnings]) if doubt else table
@@ -137,13 +137,21 @@ def _is_too_long(cell: Any) -> bool:
     return isinstance(cell, int | float) and abs(cell) >= 10**15
 
 
-def _header_row(rows: Sequence[list[Any]], sought: Sought) -> int:
-    """Of the first rows, the first with most of the columns sought. A title has one cell."""
+def _header_row(rows: Sequence[list[Any]], dialect: Dialect, sought: Sought) -> int:
+    """Of the first rows, the first with most of the columns sought. A title has one cell or, where
+    every column is wanted, too few for the rows below it."""
     first = next(place for place, row in enumerate(rows) if _is_filled(row))
 
-    def score(place: int) -> tuple[int, bool, int]:
+    def filled(start: int, end: int) -> list[list[str]]:
+        return [_texts(row) for row in rows[start:end] if _is_filled(row)]
+
+    def score(place: int) -> tuple[int, bool, bool, int]:
         names = _texts(rows[place])
-        return len(sought.found_in(names)), sum(map(bool, names)) > 1, -place
+        likely = several = sum(map(bool, names)) > 1
+        if several and sought.every:
+            below = filled(place + 1, place + layout.TITLE_ROWS)
+            likely = headers.is_likely(names, filled(first, place), below, dialect.header)
+        return len(sought.found_in(names)), likely, several, -place
 
     return max(range(first, min(first + layout.TITLE_ROWS, len(rows))), key=score)
 

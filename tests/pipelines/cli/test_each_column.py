@@ -35,6 +35,14 @@ def varied(rows=30_000):
     )
 
 
+def sheet(rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save("a.xlsx")
+    return "a.xlsx"
+
+
 def stored(path):
     return pq.read_table(path).to_pylist()
 
@@ -153,6 +161,13 @@ def test_the_header_is_the_one_that_a_named_column_would_find(f0, text, said):
     assert said in f0(*call).err and bool(said) == bool(f0(*call).err)
 
 
+def test_a_sheets_title_of_two_cells_is_no_header(f0):
+    rows = [["Report", "today"], [], ["city", "user", "n"], ["Oslo", "a", 1], ["Rome", "a", 2]]
+    call = "count", sheet(rows), EACH
+    assert f0.by_key(*call) == {("city",): 2, ("user",): 1, ("n",): 2}
+    assert "row 3 is taken as the header" in f0(*call).err
+
+
 def test_a_title_is_no_header(f0):
     f0.file("a.csv", "Report\ncountry,2019\nNO,1\nSE,1\n")
     assert f0.by_key("count", "a.csv", EACH) == {("country",): 2, ("2019",): 1}
@@ -181,10 +196,7 @@ def test_uneven_rows_are_bad_rows_and_never_the_header(f0, text, line):
 )
 def test_a_first_row_that_looks_like_data_gets_a_warning(f0, name, rows):
     f0.file("a.csv", "".join(f"{first},{second}\n" for first, second in rows))
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save("a.xlsx")
+    sheet(rows)
     assert "1 looks like data" in f0("count", name, EACH).err
     assert not f0("count", name, EACH, "--header").err
     assert f0.by_key("count", name, EACH, "--no-header") == {("1",): 3, ("2",): 2}
