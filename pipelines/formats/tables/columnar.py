@@ -16,6 +16,7 @@ from f0beam.sketches.hashing.arrays import without_views
 
 _BATCH_ROWS, _LARGE_BATCH_ROWS = 1 << 17, 1 << 19
 _BATCH_CELLS = 1 << 23  # so that a batch of very many columns has fewer rows
+_FEW_GROUPS = 32
 _POSITIONS = np.arange(_LARGE_BATCH_ROWS)
 FIELD_ID = b"PARQUET:field_id"  # the key of a field's number, in its metadata
 UNCOUNTABLE = pa.map_(pa.string(), pa.null())  # stands for any type whose values cannot be counted
@@ -43,12 +44,20 @@ def rows_in_batch(projection: Projection) -> int:
 
 
 def group_spans(sizes: Sequence[int], target: int) -> list[Span]:
-    """Runs of row groups of about `target` bytes, and of an eighth of the file if that is less."""
-    total = sum(sizes)
-    step = max(min(target, total // 8), target // 16, 1)
-    places = (np.cumsum(sizes) - np.array(sizes) // 2) // step if sizes else np.zeros(0)
-    cuts = np.flatnonzero(np.diff(places, prepend=-1)).tolist()
-    return list(map(Span, cuts, [*cuts[1:], len(sizes)]))
+    """Runs of row groups of about `target` bytes, and of an eighth of the file if that is less.
+
+    A runner deals spans out by their number, so they should be alike. Of a few groups, runs of one
+    and of two would not be: then only small groups are joined. One of size 0 is never a span.
+    """
+    filled = np.flatnonzero(sizes)
+    if not len(filled):
+        return [Span(0, len(sizes))] if sizes else []
+    step = max(target // 16, 1)
+    if len(filled) > _FEW_GROUPS:
+        step = max(min(target, sum(sizes) // 8), step)
+    middles = (np.cumsum(sizes) - np.array(sizes) // 2)[filled]
+    cuts = filled[1:][np.diff(middles // step) > 0].tolist()
+    return list(map(Span, [0, *cuts], [*cuts, len(sizes)]))
 
 
 def equal_spans(count: int, file: File, target: int) -> list[Span]:

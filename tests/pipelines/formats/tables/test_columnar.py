@@ -1,6 +1,7 @@
 """Parquet, ORC and Arrow."""
 
 import datetime as dt
+import math
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from truth import filled
 from f0beam.pipelines.formats.file import Span
 from f0beam.pipelines.formats.scan import Log, Projection, Wanted
 from f0beam.pipelines.formats.tables import parquet
+from f0beam.pipelines.formats.tables.columnar import group_spans
 from f0beam.sketches import Minimum
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -34,6 +36,25 @@ def test_spans_hold_each_row_once(write):
     write(pa.table({"n": range(3000), "s": [{"a": str(n)} for n in range(3000)]}), "table")
     assert len(scan_of("table").spans(Projection((Wanted("n", 0),)), 500)) > 1
     assert scanned("table", "s.a", "n", split_bytes=500).rows == [(str(n), n) for n in range(3000)]
+
+
+@pytest.mark.parametrize("workers", [2, 4, 8])
+@pytest.mark.parametrize("skipped", [0, 1, 3])
+def test_spans_that_are_dealt_out_in_turn_give_even_shares(workers, skipped):
+    for groups in range(1, 120):
+        sizes = ([0] * skipped + [1000]) * groups + [0] * skipped
+        spans = group_spans(sizes, 15_000)
+        assert [g for span in spans for g in range(span.start, span.end)] == list(range(len(sizes)))
+        held = [sum(sizes[span.start : span.end]) for span in spans]
+        assert min(held) > 0
+        largest = max(sum(held[worker::workers]) for worker in range(workers))
+        assert largest <= 1.15 * 1000 * math.ceil(groups / workers), groups
+
+
+def test_small_groups_are_joined_and_skipped_ones_still_have_a_span():
+    assert group_spans([10] * 10, 16_000) == [Span(0, 10)]
+    assert group_spans([0, 0], 16_000) == [Span(0, 2)]
+    assert group_spans([], 16_000) == []
 
 
 def batch_sizes(path, columns, large):
