@@ -137,9 +137,10 @@ def _call(command: ModuleType, arguments: argparse.Namespace, on_beam: bool) -> 
 
     with contextlib.ExitStack() as stack:
         if on_beam:
-            from f0beam.pipelines.jobs import signatures
+            from f0beam.pipelines.jobs import signatures, state_sampler
 
             stack.enter_context(signatures.remembered())
+            stack.enter_context(state_sampler.short_sleeps())
         command.run(stack.enter_context(invoked(arguments, Terminal())))
 
 
