@@ -37,11 +37,18 @@ class KeyIndex:
     def number(self, keys: Keys) -> Ints:
         """The number of each row's key. New keys get the next numbers."""
         arrays = {name: _whole(array) for name, array in keys.items()}
+        if self._is_only_key(arrays):
+            return np.zeros(1, np.int64)
         repeats = _repeats(*arrays.values()) if len(arrays) == 1 else None
         if repeats is None:
             return self._number(arrays)
         firsts, places = repeats
         return self._number({name: a.take(firsts) for name, a in arrays.items()}).take(places)
+
+    def _is_only_key(self, arrays: Keys) -> bool:
+        """Batch after batch may share one key, which is far quicker to compare than to hash."""
+        one_row = all(len(array) == 1 for array in arrays.values())
+        return self.count == 1 and one_row and bool(pa.table(arrays).equals(self.table()))
 
     def _number(self, arrays: Keys) -> Ints:
         first, second = self.fingerprints_of(arrays)

@@ -2,6 +2,7 @@ import collections
 import itertools
 import pickle
 from fractions import Fraction
+from unittest import mock
 
 import numpy as np
 import pyarrow as pa
@@ -90,6 +91,19 @@ def test_the_index_grows_and_ignores_width_and_encoding():
     assert index.table()["k"].to_pylist() == values.tolist()
     with pytest.raises(IncompatibleSketches, match="integer here and text there"):
         index.number({"k": pa.array(["1"])})
+
+
+def test_a_shared_key_is_compared_with_the_only_one_and_not_hashed_again():
+    index = KeyIndex()
+    index.number({"k": pa.array([1]), "j": pa.array(["a"])})
+    with mock.patch.object(index, "fingerprints_of", side_effect=AssertionError):
+        assert index.number({"k": pa.array([1]), "j": pa.array(["b", "a"])[1:]}).tolist() == [0]
+    with pytest.raises(IncompatibleSketches, match="integer here and float there"):
+        index.number({"k": pa.array([1.0]), "j": pa.array(["a"])})
+    with pytest.raises(IncompatibleSketches, match="the keys differ"):
+        index.number({"j": pa.array(["a"]), "k": pa.array([1])})
+    assert index.number({"k": pa.array([1], pa.int8()), "j": pa.array(["a"])}).tolist() == [0]
+    assert index.number({"k": pa.array([1]), "j": pa.array([None])}).tolist() == [1]
 
 
 @pytest.mark.parametrize("others", [[2**63], [-1, 2**63], [2**70], [-(2**70), 2**64 - 1]])
