@@ -12,6 +12,7 @@ from f0beam.sketches.kernels.jit import Words
 
 LEAST_ROWS = 1 << 12  # a shorter column is not worth a look
 _SLOTS = 1 << 15
+_MARKS = 1 << 16
 _FIRST_LOOK = 1 << 13  # rows, in which a short dictionary usually shows all its entries
 
 
@@ -28,15 +29,31 @@ def used_entries(column: pa.DictionaryArray) -> pa.Array:
     return column.dictionary.filter(used)
 
 
+def _each_once(integers: np.ndarray) -> np.ndarray | None:
+    """The distinct ones of some signed integers, or None unless they all lie near the first."""
+    lowest = np.uint64((int(integers[0]) - _MARKS // 2) % 2**64)
+    marks = np.zeros(_MARKS, np.uint8)
+    if integers.itemsize == 8:
+        near = repeats.mark_ints(np.require(integers, np.int64, ("C", "A")), lowest, marks)
+    else:
+        near = repeats.mark_ints32(np.require(integers, np.int32, ("C", "A")), lowest, marks)
+    if not near:
+        return None
+    places = np.flatnonzero(marks.view(bool)).astype(np.uint64)
+    return (places + lowest).astype(integers.dtype)
+
+
 class RecentValues:
     """The values of a fixed width that were last let through. Looking stops for good at the first
-    column in which most are new, unless the slots were still filling."""
+    column in which most are new, unless the slots were still filling. Columns of a narrow
+    range, such as codes and days, need no slots."""
 
-    __slots__ = ("_slots", "_type", "_useful")
+    __slots__ = ("_narrow", "_slots", "_type", "_useful")
 
     def __init__(self) -> None:
         self._slots: Words | None = None
         self._type: pa.DataType | None = None
+        self._narrow = True
         self._useful = True
 
     def news(self, column: pa.Array) -> pa.Array:
@@ -50,9 +67,13 @@ class RecentValues:
         if of.bit_width > 64 or column.null_count == len(column):
             return column
         values = column.drop_null() if column.null_count else column
-        dtype = np.dtype(f"u{of.bit_width // 8}")
+        dtype = np.dtype(f"i{of.bit_width // 8}")
         raw = np.frombuffer(values.buffers()[1], dtype, len(values), values.offset * dtype.itemsize)
-        kept = self._kept(np.require(raw, np.uint64, ("C", "A")), of).astype(dtype, copy=False)
+        kept = _each_once(raw) if self._narrow else None
+        self._narrow = kept is not None and len(kept) <= len(raw) // 2
+        if kept is None:
+            words = np.require(raw, np.int64, ("C", "A")).view(np.uint64)
+            kept = self._kept(words, of).astype(dtype)
         return pa.Array.from_buffers(of, len(kept), [None, pa.py_buffer(kept)])
 
     def _kept(self, words: Words, of: pa.DataType) -> Words:

@@ -2,10 +2,44 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import GOLDEN, bit_length
-from f0beam.sketches.kernels.jit import ONE, Const, Ints, Words, kernel
+from f0beam.sketches.kernels.bits import GOLDEN, bit_length, prefetch
+from f0beam.sketches.kernels.jit import (
+    ONE,
+    Bytes,
+    Const,
+    Ints,
+    Ints32,
+    Word,
+    Words,
+    helper,
+    kernel,
+    signed,
+)
 
 SLOT_BITS = 19
+_AHEAD = 512  # a wide batch has left the cache by the time that its columns are read
+
+
+@helper
+def _mark(values: Ints | Ints32, lowest: Word, marks: Bytes) -> bool:
+    for i in range(len(values)):
+        prefetch(values, i + _AHEAD)
+        place = np.uint64(signed(values[i])) - lowest
+        if place >= np.uint64(len(marks)):
+            return False
+        marks[place] = 1
+    return True
+
+
+@kernel
+def mark_ints(values: Const[Ints], lowest: Word, marks: Bytes) -> bool:
+    """Set `marks[value - lowest]`, modulo 2⁶⁴, for each value. False if one has no mark."""
+    return _mark(values, lowest, marks)
+
+
+@kernel
+def mark_ints32(values: Const[Ints32], lowest: Word, marks: Bytes) -> bool:
+    return _mark(values, lowest, marks)
 
 
 @kernel
@@ -13,7 +47,9 @@ def drop_repeats(values: Const[Words], recent: Words, out: Words) -> int:
     """Copy to `out` the values that are not among the `recent` ones, and count them. Each value has
     a pair of the slots, which are a power of two."""
     kept, shift = 0, np.uint64(66 - bit_length(np.uint64(len(recent))))
-    for value in values:
+    for i in range(len(values)):
+        prefetch(values, i + _AHEAD)
+        value = values[i]
         slot = value * GOLDEN >> shift << ONE
         if min(recent[slot] ^ value, recent[slot + ONE] ^ value):
             recent[slot + ONE] = recent[slot]

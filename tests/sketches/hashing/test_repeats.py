@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from f0beam.sketches.hashing.repeats import LEAST_ROWS, used_entries
+from f0beam.sketches.hashing.repeats import LEAST_ROWS, RecentValues, used_entries
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.state.array import SketchArray
 from f0beam.sketches.storage import codec
@@ -42,6 +42,24 @@ def test_equal_words_of_two_types_are_two_values():
     ones = np.ones(ROWS, np.int64)
     assert agree(pa.array(ones, pa.timestamp("s")), pa.array(ones, pa.timestamp("ms")))
     assert agree(pa.array(-ones, pa.int8()), pa.array(255 * ones, pa.uint8()))
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
+def test_a_narrow_range_at_either_end_or_the_middle_of_its_type(dtype):
+    ends = np.iinfo(dtype)
+    for middle in (ends.min, ends.max, (ends.min + ends.max) // 2):
+        steps = (np.arange(ROWS) % 40 - 20).astype(dtype)
+        assert agree(pa.array(np.array(middle, dtype) + steps)), middle
+
+
+@pytest.mark.parametrize("dtype", ["i4", "i8"])
+@pytest.mark.parametrize("far", [-32769, -32768, 32767, 32768, 65536, 2**31 - 8])
+def test_one_value_at_the_edge_of_a_narrow_range_or_beyond_it(dtype, far):
+    for row in (1, ROWS - 1):
+        numbers = np.full(ROWS, 7, dtype)
+        numbers[row] += far
+        assert agree(pa.array(numbers))
+        assert set(RecentValues().news(pa.array(numbers)).to_pylist()) == {7, 7 + far}
 
 
 def test_only_the_entries_that_a_row_has_count():
