@@ -7,8 +7,9 @@ looked up.
 import numpy as np
 import pyarrow as pa
 
+from f0beam.sketches.errors import F0Error
 from f0beam.sketches.kernels import repeats
-from f0beam.sketches.kernels.jit import Words
+from f0beam.sketches.kernels.jit import ZERO, Words
 
 LEAST_ROWS = 1 << 12  # a shorter column is not worth a look
 _SLOTS = 1 << 15
@@ -18,28 +19,34 @@ _FIRST_LOOK = 1 << 13  # rows, in which a short dictionary usually shows all its
 
 def used_entries(column: pa.DictionaryArray) -> pa.Array:
     """Those of its dictionary that some row has."""
-    indices = column.indices.drop_null() if column.indices.null_count else column.indices
-    places, used = indices.to_numpy(), np.zeros(len(column.dictionary), bool)
+    used = np.zeros(len(column.dictionary), bool)
     start, end = 0, _FIRST_LOOK
-    while start < len(places):
-        used[places[start:end]] = True
+    while start < len(column):
+        indices = column.indices[start:end]
+        places = indices.drop_null() if indices.null_count else indices
+        if not _mark(places.to_numpy(), ZERO, used):
+            raise F0Error("an Arrow array has indices outside its dictionary")
         if used.all():
             return column.dictionary
         start, end = end, 2 * end
     return column.dictionary.filter(used)
 
 
+def _mark(integers: np.ndarray, lowest: np.uint64, marks: np.ndarray) -> bool:
+    """Set the flag of each integer, counted from `lowest`. False if one lies outside the flags."""
+    flags = marks.view(np.uint8)
+    if integers.itemsize == 8:
+        return repeats.mark_ints(np.require(integers, np.int64, ("C", "A")), lowest, flags)
+    return repeats.mark_ints32(np.require(integers, np.int32, ("C", "A")), lowest, flags)
+
+
 def _each_once(integers: np.ndarray) -> np.ndarray | None:
     """The distinct ones of some signed integers, or None unless they all lie near the first."""
     lowest = np.uint64((int(integers[0]) - _MARKS // 2) % 2**64)
-    marks = np.zeros(_MARKS, np.uint8)
-    if integers.itemsize == 8:
-        near = repeats.mark_ints(np.require(integers, np.int64, ("C", "A")), lowest, marks)
-    else:
-        near = repeats.mark_ints32(np.require(integers, np.int32, ("C", "A")), lowest, marks)
-    if not near:
+    marks = np.zeros(_MARKS, bool)
+    if not _mark(integers, lowest, marks):
         return None
-    places = np.flatnonzero(marks.view(bool)).astype(np.uint64)
+    places = np.flatnonzero(marks).astype(np.uint64)
     return (places + lowest).astype(integers.dtype)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.repeats import LEAST_ROWS, RecentValues, used_entries
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.state.array import SketchArray
@@ -76,3 +77,21 @@ def test_an_entry_is_found_in_whichever_row_has_it(row):
     for entries in (["a", "rare"], ["a", "rare", "unused"]):
         column = pa.DictionaryArray.from_arrays(places, entries)
         assert used_entries(column).to_pylist() == ["a", "rare"]
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"])
+def test_indices_of_every_type_with_nulls_over_an_unused_entry(dtype):
+    last = min(np.iinfo(dtype).max, 40_000)
+    places = np.ones(50_000, dtype)
+    places[-2:] = 0, last
+    indices = pa.array(places, mask=places == 1)
+    column = pa.DictionaryArray.from_arrays(indices, np.arange(last + 1))
+    assert used_entries(column[3:]).to_pylist() == [0, last]
+
+
+@pytest.mark.parametrize("index", [-1, 2])
+def test_an_index_outside_the_dictionary_is_refused(index):
+    places = np.zeros(ROWS, np.int32)
+    places[-1] = index
+    with pytest.raises(F0Error, match="outside its dictionary"):
+        used_entries(pa.DictionaryArray.from_arrays(places, ["a", "b"], safe=False))
