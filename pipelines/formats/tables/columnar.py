@@ -52,9 +52,10 @@ def group_spans(sizes: Sequence[int], target: int) -> list[Span]:
     filled = np.flatnonzero(sizes)
     if not len(filled):
         return [Span(0, len(sizes))] if sizes else []
-    step = max(target // 16, 1)
+    total = sum(sizes)
+    step = max(min(target // 16, 2 * total), 1)  # a larger step could pass NumPy's 64 bits
     if len(filled) > _FEW_GROUPS:
-        step = max(min(target, sum(sizes) // 8), step)
+        step = max(min(target, total // 8), step)
     middles = (np.cumsum(sizes) - np.array(sizes) // 2)[filled]
     cuts = filled[1:][np.diff(middles // step) > 0].tolist()
     return list(map(Span, [0, *cuts], [*cuts, len(sizes)]))

@@ -57,6 +57,11 @@ def test_small_groups_are_joined_and_skipped_ones_still_have_a_span():
     assert group_spans([], 16_000) == []
 
 
+@pytest.mark.parametrize("groups", [1, 3, 100])
+def test_a_split_of_more_than_64_bits_holds_the_whole_file(groups):
+    assert group_spans([1] * groups, 10**30) == [Span(0, groups)]
+
+
 def batch_sizes(path, columns, large):
     wanted = tuple(Wanted(f"c{place}", place) for place in range(columns))
     batches = scan_of(path).batches(Span(0, None), Projection(wanted, large_batches=large), Log())
