@@ -7,11 +7,13 @@ and names in the environment.
 import contextlib
 import http.client
 import http.server
+import itertools
 import json
 import os
 import socket
 import struct
 import subprocess
+import tempfile
 import threading
 import time
 import urllib.error
@@ -21,10 +23,20 @@ AWS_KEYS = {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "dummy-secret
 AZURE_ACCOUNT, AZURE_KEY = "dummy", "ZHVtbXktc2VjcmV0"
 
 
+# A server binds its ports seconds after they are chosen. So they lie below those that the system
+# hands to other sockets, each of pytest's workers has its own, and none is chosen twice.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = itertools.count(20_000 + 100 * (_WORKER % 120))
+STARTS = 3
+SECONDS_TO_START = 100
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    while True:
+        port = next(_PORTS)
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 @contextlib.contextmanager
@@ -40,16 +52,28 @@ def moto(_):
 @contextlib.contextmanager
 def _running(command, port, path="/", environment=None):
     """Until it answers at this path, and then for as long as the block lasts."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, env=os.environ | (environment or {}), **quiet) as server:
-        try:
-            deadline = time.time() + 300
-            while not _answers(port, path):
-                assert server.poll() is None and time.time() < deadline, f"no {command[0]}"
-                time.sleep(0.2)
-            yield port
-        finally:
-            server.kill()
+    environment = os.environ | (environment or {})
+    with tempfile.TemporaryFile() as log:
+        for _ in range(STARTS):
+            with subprocess.Popen(command, env=environment, stdout=log, stderr=log) as server:
+                try:
+                    if _comes_up(server, port, path):
+                        yield port
+                        return
+                finally:
+                    server.kill()
+        log.seek(0)
+        said = log.read()[-4000:].decode(errors="replace")
+    raise RuntimeError(f"{command[0]} did not start. Its last words:\n{said}")
+
+
+def _comes_up(server, port, path):
+    deadline = time.time() + SECONDS_TO_START
+    while server.poll() is None and time.time() < deadline:
+        if _answers(port, path):
+            return True
+        time.sleep(0.2)
+    return False
 
 
 def _answers(port, path):
