@@ -115,7 +115,7 @@ def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) 
             arguments = _parse(name, words[1:])
             with importing:
                 command = importlib.import_module(f"{__package__}.commands.{COMMANDS[name].module}")
-            _call(command, arguments, COMMANDS[name].on_beam)
+            _call(command, arguments)
             sys.stdout.flush()
     except SystemExit as error:
         return int(error.code or 0)
@@ -131,17 +131,12 @@ def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) 
     return 0
 
 
-def _call(command: ModuleType, arguments: argparse.Namespace, on_beam: bool) -> None:
+def _call(command: ModuleType, arguments: argparse.Namespace) -> None:
     from f0beam.pipelines.calls.invocation import invoked
     from f0beam.pipelines.cli.terminal import Terminal
 
-    with contextlib.ExitStack() as stack:
-        if on_beam:
-            from f0beam.pipelines.jobs import signatures, state_sampler
-
-            stack.enter_context(signatures.remembered())
-            stack.enter_context(state_sampler.short_sleeps())
-        command.run(stack.enter_context(invoked(arguments, Terminal())))
+    with invoked(arguments, Terminal()) as call:
+        command.run(call)
 
 
 def _explain(error: Exception) -> int:

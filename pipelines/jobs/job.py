@@ -20,6 +20,7 @@ from f0beam.pipelines.io.source import Input
 from f0beam.pipelines.jobs.engine import Engine
 from f0beam.pipelines.jobs.graphs import Graph
 from f0beam.pipelines.jobs.hand_back import HandBack, bad_rows, handed_back
+from f0beam.pipelines.jobs.tuning import TUNED
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.state.keys import KeyIndex
 from f0beam.sketches.table import check_alike
@@ -80,7 +81,8 @@ def run(
         return reports.in_order(handed_back(folder, f"input{place}"))
 
     try:
-        engine.run(build, sum(given.tasks for given in inputs), folder.path, watch)
+        with TUNED:
+            engine.run(build, sum(given.tasks for given in inputs), folder.path, watch)
     except BadInput as error:
         if engine.embedded and error.line is not None:
             for place, given in enumerate(inputs):

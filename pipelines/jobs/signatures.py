@@ -1,4 +1,4 @@
-"""Spares the command about half of the time that Beam takes to build a job."""
+"""Spares a call about half of the time that Beam takes to build a job."""
 
 import contextlib
 import types
@@ -10,6 +10,7 @@ from apache_beam.transforms import core
 
 _LOOKUP = "get_function_args_defaults"
 Parameters = tuple[list[str], list[Any]]  # the names, and the defaults
+_KNOWN = weakref.WeakKeyDictionary[Any, Parameters]()  # by function, from one job to the next
 
 
 @contextlib.contextmanager
@@ -20,15 +21,14 @@ def remembered() -> Iterator[None]:
     if plain is None:
         yield
         return
-    known = weakref.WeakKeyDictionary[Any, Parameters]()
 
     def parameters(method: Any) -> Parameters:
         function = method.__func__ if isinstance(method, types.MethodType) else None
         if not isinstance(function, types.FunctionType):
             return plain(method)
-        if function not in known:
-            known[function] = plain(method)
-        names, defaults = known[function]
+        if function not in _KNOWN:
+            _KNOWN[function] = plain(method)
+        names, defaults = _KNOWN[function]
         return list(names), list(defaults)
 
     setattr(core, _LOOKUP, parameters)

@@ -1,4 +1,4 @@
-"""Spares the command an idle wait at the end of each of Beam's bundles."""
+"""Spares a call an idle wait at the end of each of Beam's bundles."""
 
 import contextlib
 from collections.abc import Iterator
