@@ -1,137 +1,37 @@
-"""The work of `f0 count`, which `f0beam.pipelines.count` shares, and the job of `f0 merge`."""
+"""The work of `f0 count`, which `f0beam.pipelines.count` shares."""
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
-import pyarrow as pa
-
+from f0beam.pipelines.calls.answering import Answer, count_input
 from f0beam.pipelines.calls.invocation import Invocation
-from f0beam.pipelines.calls.launcher import Launcher, check_series, nothing
-from f0beam.pipelines.calls.summaries import checked_summary, warn_of_doubt
-from f0beam.pipelines.formats.formulas.cnf import CnfScan
-from f0beam.pipelines.formats.stored import SKETCH
 from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.source import Input
-from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
-from f0beam.pipelines.results.tables import of_results
-from f0beam.sketches import F0Error, ModelCount, TooCostly
-from f0beam.sketches.fallback import for_sampling
-from f0beam.sketches.limits import PATIENCE
+from f0beam.sketches import F0Error
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
-from f0beam.sketches.state.keys import columns
-from f0beam.sketches.storage import codec
-from f0beam.sketches.table import SketchTable
-from f0beam.transforms import results
-
-
-@dataclass(frozen=True)
-class Answer:
-    """The results for an input. `only` is the answer with all its digits, if there is just one."""
-
-    table: pa.Table
-    only: ModelCount | None
-    given: Input
 
 
 def count_files(call: Invocation, check: Callable[[Input], object] = lambda _: None) -> Answer:
     """`check` may refuse the input, once it is bound and before any work."""
-    launcher = Launcher(call)
-    request = checked_request(launcher)
+    request = checked_request(call)
     call.check_outputs(call.arguments.files)
-    return call.learning(request, functools.partial(_count, launcher, check))
+    return call.learning(request, functools.partial(_count, call, check))
 
 
-def checked_request(launcher: Launcher) -> Request:
+def checked_request(call: Invocation) -> Request:
     """That of a count. It raises the faults that no file is needed to see."""
-    arguments = launcher.call.arguments
+    arguments = call.arguments
     series = arguments.fill or arguments.cumulative
-    if arguments.sketch == "sampling" and (launcher.merges or series or arguments.subtotals):
+    if arguments.sketch == "sampling" and (call.merges or series or arguments.subtotals):
         raise F0Error(NOT_MERGEABLE)
     if series and not arguments.window:
         raise F0Error("--fill and --cumulative need --window")
-    launcher.parameters()
-    request = launcher.call.request()
+    call.parameters()
+    request = call.request()
     sketch_file.check_keys(request.selection.by if arguments.save else ())
     return request
 
 
-def _count(launcher: Launcher, check: Callable[[Input], object], request: Request) -> Answer:
-    call, arguments = launcher.call, launcher.call.arguments
-    given = call.input(arguments.files, request)
-    plan = launcher.plan(given)
-    check(given)
-    needs_sketches = arguments.save or arguments.fill or arguments.cumulative or arguments.subtotals
-    apart = len(given.files) == 1 or "file" in request.selection.by
-    only_cnf = bool(given.scans) and all(isinstance(scan, CnfScan) for scan in given.scans)
-    if apart and only_cnf and not needs_sketches:
-        plan = replace(plan, sketch=arguments.sketch)
-        graph = functools.partial(
-            graphs.count_formulas, plan=plan, memory_limit=arguments.memory_limit
-        )
-        return answer(launcher, given, plan, graph)
-    instead = _for_sampling(given, plan)
-    if instead and not needs_sketches:
-        try:
-            return answer(launcher, given, replace(plan, budget=PATIENCE))
-        except TooCostly:
-            call.listener.note("hashing these sets would be slow: sampling them instead")
-            plan = instead
-    return answer(launcher, given, plan)
-
-
-def _for_sampling(given: Input, plan: graphs.Plan) -> graphs.Plan | None:
-    """The plan that may take over if hashing is refused."""
-    if plan.sketch != "auto" or plan.holds != "sets" or not given.universes:
-        return None
-    own = for_sampling(replace(plan.parameters, universe=given.universes[0]))
-    if own is None:
-        return None
-    return replace(plan, sketch="sampling", parameters=replace(own, universe=None))
-
-
-def answer(
-    launcher: Launcher,
-    given: Input,
-    plan: graphs.Plan,
-    solver: graphs.Graph | None = None,
-) -> Answer:
-    """Run the job of `count` or `merge`."""
-    call, arguments = launcher.call, launcher.call.arguments
-    series = graphs.Series(given.request, arguments.fill, arguments.cumulative)
-    if series:
-        check_series(given)
-    save = arguments.save and arguments.save.rstrip("/")  # it is one file, and never a folder
-    summary = checked_summary(call, given)
-    graph = solver or functools.partial(graphs.count, plan=plan, series=series, save=save)
-    graph = functools.partial(graph, summary=summary)
-    with launcher.running(graph, given, solving=solver is not None) as outcome:
-        if not outcome.results:
-            outcome.results = _of_nothing(call, given, plan, summary)
-        only, table = outcome.results[0].only, of_results(outcome.results, given.each_column)
-    assert table is not None
-    if plan.sketch == "sampling":  # it may have had only what hashing left of the call's delta
-        delta = pa.repeat(launcher.parameters().delta, len(table))
-        table = table.set_column(table.schema.get_field_index("delta"), "delta", delta)
-    warn_of_doubt(call, table)
-    return Answer(table, only, given)
-
-
-def _of_nothing(
-    call: Invocation, given: Input, plan: graphs.Plan, summary: graphs.Summary
-) -> list[results.ResultTable]:
-    table = nothing(given, plan)
-    if call.arguments.save:
-        _save_nothing(call, given, table)
-    return summary.of([table]) if summary else [results.of_table(table)]
-
-
-def _save_nothing(call: Invocation, given: Input, table: SketchTable) -> None:
-    """Stored sketches without a row do not tell what sketch to make, so theirs has none either."""
-    schema = pa.schema({**given.plan.output.keys, SKETCH: pa.large_binary()})
-    stored = pa.table({**columns(table.keys), SKETCH: codec.encode_all(table.sketches)})
-    asked = given.request.stored
-    unknown = asked is not None and asked.theta is None and given.schema.stored.model is None
-    contents = sketch_file.Contents(schema, [] if unknown else [stored], table.hints)
-    sketch_file.save(call.arguments.save, call.storage, contents)
+def _count(call: Invocation, check: Callable[[Input], object], request: Request) -> Answer:
+    return count_input(call, call.input(call.arguments.files, request), check)

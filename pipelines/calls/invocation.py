@@ -24,6 +24,7 @@ from f0beam.pipelines.sources.listing import Listing, copy_pipes, find
 from f0beam.pipelines.sources.remote import Storage, is_remote
 from f0beam.sketches.errors import F0Error, Timeout
 from f0beam.sketches.limits import Deadline, Expansion
+from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.windows import COHORT, END, START
 
 T = TypeVar("T")
@@ -68,6 +69,21 @@ class Invocation:
     def flag(self, name: str) -> Any:
         """Its value, or None where the command has no such flag."""
         return getattr(self.arguments, name, None)
+
+    def parameters(self, cnf: bool = False) -> Parameters:
+        flag, defaults = self.flag, (0.8, 0.2) if cnf else (0.05, 0.05)
+        epsilon, delta = (
+            d if flag(n) is None else flag(n)
+            for n, d in zip(("epsilon", "delta"), defaults, strict=True)
+        )
+        return Parameters(
+            epsilon, delta, flag("seed") or 0, None, flag("profile") or "tight", flag("family")
+        )
+
+    @property
+    def merges(self) -> bool:
+        """Whether the job's sketches are to be merged with others."""
+        return bool(self.flag("save") or self.flag("follow"))
 
     def listing(self, patterns: Sequence[str]) -> Listing:
         if (names := tuple(patterns)) not in self._listings:

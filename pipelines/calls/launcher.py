@@ -18,7 +18,6 @@ from f0beam.pipelines.jobs.graphs import Graph, Plan
 from f0beam.pipelines.jobs.hand_back import splits_read
 from f0beam.sketches import Bits, F0Error, Reals, Sketch
 from f0beam.sketches.limits import check_memory
-from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.rows import COLUMN
 from f0beam.sketches.sampling.sampler import NOT_MERGEABLE, shard_sampler
 from f0beam.sketches.series import NO_WINDOWS
@@ -42,32 +41,17 @@ class Launcher:
         self.reporter = Reporter(call)
         self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline.at)
 
-    def parameters(self, cnf: bool = False) -> Parameters:
-        flag, defaults = self.call.flag, (0.8, 0.2) if cnf else (0.05, 0.05)
-        epsilon, delta = (
-            d if flag(n) is None else flag(n)
-            for n, d in zip(("epsilon", "delta"), defaults, strict=True)
-        )
-        return Parameters(
-            epsilon, delta, flag("seed") or 0, None, flag("profile") or "tight", flag("family")
-        )
-
     def sketch(self, cnf: bool) -> str:
         sketch: str = self.call.flag("sketch") or "minimum"
         return "bucketing" if cnf and sketch == "auto" else sketch
 
-    @property
-    def merges(self) -> bool:
-        """Whether the job's sketches are to be merged with others."""
-        return bool(self.call.flag("save") or self.call.flag("follow"))
-
     def plan(self, given: Input) -> Plan:
         """Choose the sketch, and refuse at once what it cannot do."""
         cnf = given.holds == "formulas"
-        plan = Plan(given.holds, self.sketch(cnf), self.parameters(cnf), self._shards(given))
+        plan = Plan(given.holds, self.sketch(cnf), self.call.parameters(cnf), self._shards(given))
         if given.holds == "sketches":
             return plan
-        if self.merges:
+        if self.call.merges:
             _check_mergeable(plan, given)
         _check_universes(plan, given)
         return plan

@@ -52,7 +52,7 @@ class Updater:
     def __init__(self, call: Invocation) -> None:
         self.call = call
         self.launcher = Launcher(call)
-        self._request = checked_request(self.launcher)
+        self._request = checked_request(call)
         self.ledger = Ledger(self._settings(None))
         self.totals = self._new_totals()
         self.revision = 0
@@ -61,9 +61,10 @@ class Updater:
         self._counted: tuple[str, ...] = ()  # the columns of `--each-column` in the last job
 
     def _settings(self, surveyed: Surveyed | None) -> settings.Settings:
-        cnf, launcher = surveyed is not None and surveyed.cnf, self.launcher
+        cnf = surveyed is not None and surveyed.cnf
         flags, weights = vars(self.call.arguments), self._request.dialect.weights
-        return settings.settings_of(flags, weights, launcher.sketch(cnf), launcher.parameters(cnf))
+        sketch, parameters = self.launcher.sketch(cnf), self.call.parameters(cnf)
+        return settings.settings_of(flags, weights, sketch, parameters)
 
     def _new_totals(self, stored: Sequence[SketchTable] = ()) -> Totals:
         arguments = self.call.arguments
@@ -187,7 +188,8 @@ class Updater:
         checked_summary(self.call, given)
         plan = launcher.plan(given)
         if self.ledger.surveyed is not None and self.ledger.surveyed.cnf:
-            plan = replace(plan, sketch=launcher.sketch(True), parameters=launcher.parameters(True))
+            parameters = self.call.parameters(cnf=True)
+            plan = replace(plan, sketch=launcher.sketch(cnf=True), parameters=parameters)
         if self._store is None:
             return plan
         return replace(plan, sketch=Recipe.named(plan.sketch, plan.parameters).sketch)

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from f0beam.pipelines.calls.counting import answer
+from f0beam.pipelines.calls.answering import answer
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher
 from f0beam.pipelines.cli.terminal import present
