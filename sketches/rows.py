@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -99,6 +100,11 @@ class KeyedBatch:
         entries = names.dictionary if isinstance(names, pa.DictionaryArray) else names
         return f"{COLUMN} {entries[0]}" if len(entries) == 1 else ""
 
+    @property
+    def nbytes(self) -> int:
+        """About what a batch of plain elements holds. A slice holds its whole buffers."""
+        return sum(map(_bytes_in, [self.rows.values, *self.keys.values()]))
+
     def by_key(self) -> Iterator[tuple[Any, RowBatch]]:
         """A plain key for one key column, and a tuple for several."""
         index = KeyIndex()
@@ -125,6 +131,16 @@ class KeyedBatch:
         kept = sets_where(values, keep) if isinstance(values, SetRows) else take(values, rows)
         keys = {name: key.take(rows) for name, key in self.keys.items()}
         return KeyedBatch(keys, replace(self.rows, values=kept))
+
+
+def _bytes_in(values: pa.Array | Columns | Caseless | list[Any]) -> int:
+    if isinstance(values, Columns):
+        return sum(map(_bytes_in, values.columns))
+    if isinstance(values, Caseless):
+        return _bytes_in(values.text)
+    if isinstance(values, list):
+        return sum(map(sys.getsizeof, values))
+    return int(values.get_total_buffer_size())
 
 
 def sets_where(sets: SetRows, keep: np.ndarray) -> SetRows:

@@ -26,7 +26,7 @@ class BatchCoder(beam.coders.Coder):
         values = value.rows.values if isinstance(value, KeyedBatch) else None
         if not isinstance(values, pa.Array):
             return len(self.encode(value))
-        return int(sum(each.get_total_buffer_size() for each in (values, *value.keys.values())))
+        return int(value.nbytes)
 
     def is_deterministic(self) -> bool:
         return False

@@ -189,11 +189,15 @@ def count(
     on_a_cluster = any(flag.startswith("--runner") for flag in arguments.beam)
     with quietly(beam_too=not on_a_cluster):
         from f0beam.pipelines.calls.counting import count_files
-        from f0beam.pipelines.calls.incremental import update
         from f0beam.pipelines.calls.invocation import invoked
 
         with invoked(arguments, Listener()) as call:
-            table = call.deliver(update(call) if incremental else count_files(call).table)
+            if incremental:
+                from f0beam.pipelines.calls.incremental import update
+
+                table = call.deliver(update(call))
+            else:
+                table = call.deliver(count_files(call).table)
     return typed(table, BigNumber()).rename_columns(flat_names(table))
 
 

@@ -85,6 +85,12 @@ class Invocation:
         """Whether the job's sketches are to be merged with others."""
         return bool(self.flag("save") or self.flag("follow"))
 
+    @property
+    def workers(self) -> int:
+        """By default, one for each core that the process may use."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return int(self.flag("workers") or cores or 1)
+
     def listing(self, patterns: Sequence[str]) -> Listing:
         if (names := tuple(patterns)) not in self._listings:
             self._pipes |= copy_pipes([p for p in patterns if p not in self._pipes], self.folder)

@@ -39,7 +39,7 @@ class Launcher:
     def __init__(self, call: Invocation) -> None:
         self.call = call
         self.reporter = Reporter(call)
-        self.engine = Engine(call.arguments.beam, call.flag("workers"), call.deadline.at)
+        self.engine = Engine(call.arguments.beam, call.workers, call.deadline.at)
 
     def sketch(self, cnf: bool) -> str:
         sketch: str = self.call.flag("sketch") or "minimum"

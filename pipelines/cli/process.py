@@ -104,17 +104,12 @@ def _logging(verbose: bool) -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `f0` with these arguments, and return its exit status."""
-    return _main(list(sys.argv[1:] if argv is None else argv), contextlib.nullcontext())
-
-
-def _main(words: list[str], importing: contextlib.AbstractContextManager[None]) -> int:
-    """The command's module, and with it Beam, is imported inside `importing`."""
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
         with _logging(_is_verbose(words)):
             name = _top_parser().parse_args(words[:1]).command
             arguments = _parse(name, words[1:])
-            with importing:
-                command = importlib.import_module(f"{__package__}.commands.{COMMANDS[name].module}")
+            command = importlib.import_module(f"{__package__}.commands.{COMMANDS[name].module}")
             _call(command, arguments)
             sys.stdout.flush()
     except SystemExit as error:
@@ -177,7 +172,8 @@ def run() -> NoReturn:
         logging.getLogger().addHandler(logging.NullHandler())  # they log as the process ends, too
     if alone:
         startup.leave_out_pandas()
-    status = _main(sys.argv[1:], startup.without_connectors()) if alone else main()
+        startup.leave_out_connectors()
+    status = main()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     if status == 0 and not alone:

@@ -1,8 +1,6 @@
 """A quicker start for the process of `f0`, whose first second goes on importing libraries."""
 
-import contextlib
 import sys
-from collections.abc import Iterator
 from importlib.abc import MetaPathFinder
 
 # Beam imports each of these if it can, and does without it if not. Together they can take longer
@@ -28,16 +26,19 @@ class _Absent(MetaPathFinder):
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 
 
+class _AbsentForBeam(_Absent):
+    """The same, but only while Beam is being imported. It defines `Pipeline` after its I/O."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        beam = sys.modules.get("apache_beam")
+        if beam is not None and not hasattr(beam, "Pipeline"):
+            super().find_spec(name, path, target)
+
+
 def leave_out_pandas() -> None:
     """Beam and Arrow both import it if it is installed, and `f0` needs nothing of it."""
     sys.meta_path.insert(0, _Absent("pandas"))
 
 
-@contextlib.contextmanager
-def without_connectors() -> Iterator[None]:
-    absent = _Absent(*_CONNECTORS)
-    sys.meta_path.insert(0, absent)
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(absent)
+def leave_out_connectors() -> None:
+    sys.meta_path.insert(0, _AbsentForBeam(*_CONNECTORS))

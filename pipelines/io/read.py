@@ -12,7 +12,7 @@ import apache_beam as beam
 
 from f0beam.pipelines.formats.faults import Surprise
 from f0beam.pipelines.formats.formulas.probabilities import read_weights
-from f0beam.pipelines.io import findings, reports
+from f0beam.pipelines.io import findings, read_ahead, reports
 from f0beam.pipelines.io.source import Source, splits_of
 from f0beam.pipelines.io.split import Split
 from f0beam.pipelines.reading.request import OPTIONS, Request
@@ -66,7 +66,8 @@ def _seeds(pipeline: beam.Pipeline) -> beam.PTransform:
 
 def _splits(seed: bytes, source: Source, holds: str) -> Iterator[tuple[int, Split]]:
     if seed == _IMPULSE:
-        yield from ((split.number, split) for split in checked_splits(source, holds, "Read"))
+        splits = read_ahead.splits_for(source) or checked_splits(source, holds, "Read")
+        yield from ((split.number, split) for split in splits)
 
 
 def checked_splits(source: Source, asked: str, reader: str) -> list[Split]:
@@ -108,7 +109,7 @@ class _ReadFn(beam.DoFn):
                 raise
 
     def _read(self, split: Split) -> Iterator[KeyedBatch | reports.Report]:
-        for item in split.read():
+        for item in read_ahead.items_of(split):
             if failure := self._earlier_failure(split):
                 raise type(failure.error)(*failure.error.args)
             if isinstance(item, reports.SplitReport):

@@ -25,7 +25,8 @@ _MANY_FILES = 64
 @dataclass(frozen=True)
 class Source:
     """What a job's graph holds of its input. A worker lists the files and makes the `plan`, unless
-    whoever started the job has `chosen` some, or has made it."""
+    whoever started the job has `chosen` some, or has made it. If the launcher has begun to read,
+    `run` is that of its splits."""
 
     names: bytes  # compressed, since a shell may expand a glob into a great many
     request: Request
@@ -34,6 +35,7 @@ class Source:
     root: str = field(default_factory=os.getcwd)
     plan: ReadPlan | None = None
     chosen: Listing | None = None
+    run: str = ""
 
     @staticmethod
     def of(patterns: Sequence[str], request: Request) -> "Source":

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import logging
-import os
 import signal
 import threading
 import time
@@ -66,9 +65,8 @@ class Engine:
     """The embedded runner uses threads, since kernels and Arrow release the GIL. A job that is
     still running at `deadline`, a `time.time()`, is stopped."""
 
-    def __init__(self, flags: Sequence[str], workers: int | None, deadline: float | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.workers, self._flags, self.deadline = workers or cores or 1, list(flags), deadline
+    def __init__(self, flags: Sequence[str], workers: int, deadline: float | None) -> None:
+        self.workers, self._flags, self.deadline = workers, list(flags), deadline
         given = beam_options.PipelineOptions(self._flags)
         self._runner = given.view_as(beam_options.StandardOptions).runner or EMBEDDED
         self._runner = EMBEDDED if self._runner == "FnApiRunner" else self._runner

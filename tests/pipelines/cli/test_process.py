@@ -40,6 +40,25 @@ def test_help_imports_neither_beam_nor_numba_and_sketches_no_beam():
     assert python("import sys, f0beam.sketches; print('apache_beam' in sys.modules)") == "False\n"
 
 
+def test_a_count_is_bound_before_beam_is_imported(f0):
+    f0.file("a.csv", "user\nann\n")
+    code = "import sys; from f0beam.pipelines.cli import main; "
+    code += "print(main(['count', 'a.csv', '--column', 'usr']), 'apache_beam' in sys.modules)"
+    assert python(code) == "2 False\n"
+
+
+def test_beam_is_spared_its_connectors_and_they_can_be_imported_later():
+    code = """
+import sys
+from f0beam.pipelines.cli import startup
+startup.leave_out_connectors()
+import apache_beam
+print("apache_beam.io.hadoopfilesystem" in sys.modules)
+import apache_beam.io.hadoopfilesystem
+"""
+    assert python(code) == "False\n"
+
+
 def test_a_pipe_in_and_no_noise_out(f0):
     f0.count(f0.file("warm.txt", "a\n"))
     ran = run("count", "-", "--format", "lines", "--json", input="a\nb\na\n")
