@@ -21,6 +21,8 @@ from f0beam.pipelines.formats.tables.twins import twins
 
 MAGIC = b"PAR1"
 _BATCH_BYTES = 128 << 20
+# Most of a page passes a small buffer by, and so is copied once less. A store wants few requests.
+_LOCAL_BUFFER, _REMOTE_BUFFER = 64 << 10, 1 << 20
 _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
@@ -35,7 +37,8 @@ def footer(file: File) -> pq.FileMetaData:
 
 def open_table(file: File, stream: pa.NativeFile, **options: Any) -> pq.ParquetFile:
     """Streams the pages, and checks their checksums if they have any."""
-    layout = {"buffer_size": 1 << 20, "pre_buffer": False, "page_checksum_verification": True}
+    buffer = _LOCAL_BUFFER if isinstance(stream, pa.OSFile) else _REMOTE_BUFFER
+    layout = {"buffer_size": buffer, "pre_buffer": False, "page_checksum_verification": True}
     return pq.ParquetFile(stream, metadata=footer(file), **layout, **options)
 
 
