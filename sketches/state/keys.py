@@ -47,8 +47,10 @@ class KeyIndex:
 
     def _is_only_key(self, arrays: Keys) -> bool:
         """Batch after batch may share one key, which is far quicker to compare than to hash."""
-        one_row = all(len(array) == 1 for array in arrays.values())
-        return self.count == 1 and one_row and bool(pa.table(arrays).equals(self.table()))
+        if self.count != 1 or list(arrays) != list(self.kinds):
+            return False
+        only = self.table()
+        return all(array.equals(only[name].chunk(0)) for name, array in arrays.items())
 
     def _number(self, arrays: Keys) -> Ints:
         first, second = self.fingerprints_of(arrays)

@@ -11,7 +11,7 @@ from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
 _LARGE_BLOCK, _LARGEST_BLOCK = 4 << 20, 16 << 20
-_COLUMN_BYTES = 64 << 10  # of a large block, for each column that is read
+_COLUMN_BYTES = 512 << 10  # of a large block, for each column that is read
 
 
 class TextScan(Scan):

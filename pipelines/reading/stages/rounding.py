@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from f0beam.pipelines.columns.cells import Cells
 from f0beam.pipelines.formats.batch import Batch
+from f0beam.pipelines.formats.text.tokenisers.lines import has_pair
 
 # A spreadsheet shows a number of 12 digits or more like 1.23457E+17, and saves it as it is shown.
 _AS_SHOWN = r"^\d([.,]\d{1,9})?E\+(1[1-9]|[2-9]\d)$"
@@ -43,8 +44,7 @@ def _has_shown(column: pa.Array) -> bool:
     _, offsets, data = column.buffers()
     edges = np.frombuffer(offsets, np.int32, len(column) + 1, 4 * column.offset)
     text = np.frombuffer(data or b"", np.uint8)[edges[0] : edges[-1]]
-    pluses = text[1:] == ord("+")
-    if not pluses.any() or not (pluses & (text[:-1] == ord("E"))).any():
+    if not has_pair(text, ord("E"), ord("+")):
         return False
     candidates = column.filter(pc.match_substring(column, "E+"))
     return bool(pc.any(pc.match_substring_regex(candidates, _AS_SHOWN)).as_py())

@@ -113,16 +113,14 @@ class EachColumn:
     values: tuple[Values, ...]
 
     @functools.cached_property
-    def _names(self) -> pa.Array:
-        return pa.array([name for each in self.values for name in each.names], pa.string())
+    def _names(self) -> list[pa.Array]:
+        return [pa.array(each.names, pa.string()) for each in self.values]
 
     def __call__(self, batch: Batch, keys: Keys) -> Iterator[KeyedBatch]:
         rows = np.zeros(len(batch), np.int8)
-        for place, each in enumerate(self.values):
-            name = self._names[place : place + 1]
-            if keys:
-                name = pa.DictionaryArray.from_arrays(rows, name, safe=False)
-            yield KeyedBatch({COLUMN: name, **keys}, RowBatch(each.of(batch)))
+        for name, each in zip(self._names, self.values, strict=True):
+            key = pa.DictionaryArray.from_arrays(rows, name, safe=False) if keys else name
+            yield KeyedBatch({COLUMN: key, **keys}, RowBatch(each.of(batch)))
 
 
 def _sequence_names(column: SetColumn) -> frozenset[str]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 from reads import error, file, read
 
-from f0beam.pipelines.formats.text.tokenisers.lines import count_ends
+from f0beam.pipelines.formats.text.tokenisers.lines import count_ends, has_pair
 
 pytestmark = pytest.mark.usefixtures("folder")
 SAMPLES = {
@@ -84,3 +84,11 @@ def test_lines_longer_than_a_block():
 def test_the_ends_of_lines_are_counted_without_padding(size):
     data = (b"\nab\r\n\n\x8a" * size)[:size]
     assert count_ends(np.frombuffer(data, np.uint8)) == data.count(b"\n")
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 63, 64, 65, 66, 128, 129, 200])
+def test_a_pair_of_bytes_is_found_at_any_place(size):
+    for place in range(size + 1):
+        for middle in (b"E+", b"+E", b"E +"):
+            text = (b"x" * place + middle).ljust(size, b"y")[:size]
+            assert has_pair(np.frombuffer(text, np.uint8), *b"E+") == (b"E+" in text)

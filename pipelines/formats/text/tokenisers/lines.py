@@ -51,6 +51,19 @@ def count_ends(data: Const[Bytes]) -> int:
 
 
 @kernel
+def has_pair(data: Const[Bytes], first: int, second: int) -> bool:
+    """Whether these two bytes stand side by side. The data needs no padding."""
+    found, whole = ZERO, max(len(data) - 1, 0) // 64 * 64
+    for base in range(0, whole, 64):
+        firsts = match_bytes(data, base, np.uint8(first))
+        found |= firsts & match_bytes(data, base + 1, np.uint8(second))
+    for position in range(whole, len(data) - 1):
+        if data[position] == first and data[position + 1] == second:
+            return True
+    return found != ZERO
+
+
+@kernel
 def survey(data: Bytes, size: int) -> tuple[int, bool, bool, bool]:
     """(LFs, whether there is a CR, a NUL, a byte beyond ASCII)."""
     lines, returns, nuls, every = 0, ZERO, ZERO, np.uint8(0)
