@@ -20,6 +20,7 @@ from f0beam.sketches.rows import KeyedBatch
 
 MOST_BYTES = 192 << 20  # of batches that wait for the job
 _ITEM_BYTES = 64 << 10  # what any item counts for, since it holds more than its values
+_LAST_BATCH_SECONDS = 1  # a program that exits while a thread is inside Arrow may abort
 
 Item = KeyedBatch | Report
 
@@ -111,12 +112,15 @@ def reading_ahead(given: Input) -> Iterator[Input]:
     pa.array([0])  # Arrow now imports pandas, which it must not do while Beam does
     ahead = _Ahead(splits_of(given.plan, given.wanted))
     run = ahead.splits[0].run
-    _UNDER_WAY[run] = ahead
+    thread = threading.Thread(target=ahead.read, daemon=True)
+    thread.start()
     try:
-        threading.Thread(target=ahead.read, daemon=True).start()
+        _UNDER_WAY[run] = ahead
         yield replace(given, source=replace(given.source, run=run))
     finally:
-        _UNDER_WAY.pop(run).stop()
+        _UNDER_WAY.pop(run, None)
+        ahead.stop()
+        thread.join(_LAST_BATCH_SECONDS)
 
 
 def splits_for(source: Source) -> list[Split] | None:
