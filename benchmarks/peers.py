@@ -38,7 +38,7 @@ def decode_all(path: str) -> None:
     slim = [c.path_in_schema for c in chunks if c.total_uncompressed_size < 3 * first.num_rows]
 
     def read(group: int) -> int:
-        table = pq.ParquetFile(path, read_dictionary=slim, pre_buffer=False, buffer_size=1 << 20)
+        table = pq.ParquetFile(path, read_dictionary=slim, pre_buffer=False, buffer_size=1 << 16)
         return sum(map(len, table.iter_batches(1 << 17, [group], use_threads=False)))
 
     with ThreadPoolExecutor(CORES) as pool:
