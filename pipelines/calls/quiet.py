@@ -2,9 +2,9 @@
 
 import contextlib
 import logging
-import threading
 from collections.abc import Iterator
 
+from f0beam.pipelines.jobs.overlapping import SharedChanges
 from f0beam.sketches.errors import F0Error
 
 
@@ -12,33 +12,20 @@ def _is_not_ours(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], F0Error))
 
 
-class _Silence:
-    """Lasts as long as any call does, on any thread."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._calls = 0
-        self._propagated = True
-        self._handler = logging.NullHandler()
-
-    def __enter__(self) -> None:
-        beam = logging.getLogger("apache_beam")
-        with self._lock:
-            self._calls += 1
-            if self._calls == 1:
-                self._propagated, beam.propagate = beam.propagate, False
-                beam.addHandler(self._handler)
-
-    def __exit__(self, *_: object) -> None:
-        beam = logging.getLogger("apache_beam")
-        with self._lock:
-            self._calls -= 1
-            if not self._calls:
-                beam.propagate = self._propagated
-                beam.removeHandler(self._handler)
+@contextlib.contextmanager
+def _beam_silenced() -> Iterator[None]:
+    beam, handler = logging.getLogger("apache_beam"), logging.NullHandler()
+    propagated = beam.propagate
+    beam.propagate = False
+    beam.addHandler(handler)
+    try:
+        yield
+    finally:
+        beam.propagate = propagated
+        beam.removeHandler(handler)
 
 
-_SILENCE = _Silence()
+_SILENCE = SharedChanges(_beam_silenced)
 
 
 @contextlib.contextmanager
