@@ -77,31 +77,36 @@ def run(
         if engine.runs_one_branch:
             _ = ends | beam.Flatten() | "End" >> beam.Map(bool)
 
-    def told(place: int) -> list[reports.SplitReport]:
-        return reports.in_order(handed_back(folder, f"input{place}"))
-
     try:
         with TUNED:
             engine.run(build, sum(given.tasks for given in inputs), folder.path, watch)
     except BadInput as error:
         if engine.embedded and error.line is not None:
             for place, given in enumerate(inputs):
-                _read_rest(given, {report.number for report in told(place)})
+                _read_rest(given, {report.number for report in _reports(folder, place)})
         raise
     if sum(file.size for file in folder.entries().values()) > _LARGE:
         gc.collect()  # the embedded runner's shuffles lie in cycles, and the results need the room
-    outcome = Outcome(
-        list(handed_back(folder, "output0")), list(map(told, range(len(inputs)))), folder
-    )
-    for given, own in zip(inputs, outcome.reports, strict=True):
+    return _outcome(inputs, folder)
+
+
+def _reports(folder: Folder, place: int) -> list[SplitReport]:
+    return reports.in_order(handed_back(folder, f"input{place}"))
+
+
+def _outcome(inputs: Sequence[Input], folder: Folder) -> Outcome:
+    """What a job that has ended left in its folder. Raises unless it is all there, and alike."""
+    results = list(handed_back(folder, "output0"))
+    told = [_reports(folder, place) for place in range(len(inputs))]
+    for given, own in zip(inputs, told, strict=True):
         if given.wanted and (not own or len(own) < own[0].count):
             raise F0Error(
                 "the workers' results are not here: give a --temp_location that all share"
             )
-    if all(isinstance(result, ResultTable) for result in outcome.results):
-        outcome.results = _each_once(outcome.results)
-        check_alike([table.traits for table in outcome.results if table.traits])
-    return outcome
+    if all(isinstance(result, ResultTable) for result in results):
+        results = _each_once(results)
+        check_alike([table.traits for table in results if table.traits])
+    return Outcome(results, told, folder)
 
 
 def _read_rest(given: Input, done: set[int]) -> None:
