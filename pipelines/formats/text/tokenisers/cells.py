@@ -162,15 +162,22 @@ def likeness(size: int, first: int, last: int) -> int:
 
 
 @helper
+def _copy_unescaped(data: Bytes, first: int, last: int, text: Bytes, used: int) -> int:
+    """Append these bytes, with one quote for each pair of them, and return where they end."""
+    while first < last:
+        text[np.uint64(used)] = at(data, first)
+        first += 1 + (at(data, first) == QUOTE)
+        used += 1
+    return used
+
+
+@helper
 def _copy_cell(data: Bytes, first: int, last: int, quote: int, text: Bytes, used: int) -> int:
     """Append it without its quotes, and return where it ends. Up to 32 bytes more are written."""
     if first < last and at(data, first) == quote == QUOTE:
-        first += 1
-        while first < last - 1:
-            text[np.uint64(used)] = at(data, first)
-            first += 1 + (at(data, first) == QUOTE)
-            used += 1
-        return used
+        first, last = first + 1, max(last - 1, first + 1)
+        if last - first > 64 or match_bytes(data, first, np.uint8(QUOTE)) & low_bits(last - first):
+            return _copy_unescaped(data, first, last, text, used)
     done = 0
     while True:
         for i in range(0, 32, 8):

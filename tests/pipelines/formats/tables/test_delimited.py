@@ -210,3 +210,10 @@ def test_ids_that_a_spreadsheet_rounded(ids, warns):
     for call in ({"column": "id"}, {"column": "n", "by": "id"}):
         assert ("'id' has long numbers" in read(path, **call).warnings) == warns
     assert not read(path, column="id", type="float", skip_bad_rows=True).warnings
+
+
+def test_quoted_cells_of_any_length_with_a_quote_at_any_place():
+    texts = ["x" * size for size in range(1, 70)]
+    texts += ["x" * place + '"' + "y" * rest for place in range(70) for rest in (0, 1, 40)]
+    lines = "".join('"' + text.replace('"', '""') + '","1"\n' for text in texts)
+    assert scanned(file("a.csv", "id,n\n" + lines), "id").rows == [(text,) for text in texts]
