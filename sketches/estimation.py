@@ -17,7 +17,7 @@ from f0beam.sketches.hashing import polynomial
 from f0beam.sketches.hashing.affine import HashFamily
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, one_list, unlimited
 from f0beam.sketches.kernels import lists as kernels
-from f0beam.sketches.kernels import murmur, words
+from f0beam.sketches.kernels import murmur, polynomials, words
 from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
 from f0beam.sketches.kernels.lists import RANK_BITS
 from f0beam.sketches.limits import MAX_DEPTH, check_time
@@ -101,8 +101,8 @@ class EstimationAlgorithm(Algorithm):
         for own in np.split(pairs, np.flatnonzero(np.diff(pairs[:, 0])) + 1) if len(pairs) else ():
             depths = np.full(count, ONES)
             for x in own[:, 1]:
-                polynomial.evaluate(table, x, 64, polynomial.MODULUS, products, images)
-                polynomial.lower_depths(images, depths)
+                polynomials.evaluate(table, x, 64, polynomial.MODULUS, products, images)
+                polynomials.lower_depths(images, depths)
             values.add(np.full(count, int(own[0, 0])), register_codes(np.arange(count), depths))
 
     def add_sets(

@@ -1,14 +1,14 @@
-"""Points as rows of 64-bit cells, and sets as constraints on them (see `sampling.kernels`)."""
+"""Points as rows of 64-bit cells, and sets as constraints on them (see `kernels.sampling`)."""
 
 import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from f0beam.sketches.kernels import sampling as kernels
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Floats, Ints, Words2
 from f0beam.sketches.kernels.runs import offsets
-from f0beam.sketches.sampling import kernels
 from f0beam.sketches.sets.batch import SetBatch
 from f0beam.sketches.sets.box_batch import BoxBatch
 from f0beam.sketches.sets.boxes import RealBoxes

@@ -15,9 +15,9 @@ from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.affine import stream_keys
+from f0beam.sketches.kernels import sampling as kernels
 from f0beam.sketches.limits import MAX_SECONDS, MAX_SKETCH_BYTES, MAX_VALUES, check_time
 from f0beam.sketches.parameters import Parameters
-from f0beam.sketches.sampling import kernels
 from f0beam.sketches.sampling.layout import PointLayout
 from f0beam.sketches.sets.batch import Member, SetBatch, StructuredSet
 from f0beam.sketches.sets.boxes import RealBoxes

@@ -12,6 +12,7 @@ from truth import SKETCHES, dnf_points, filled, permutation, random_terms, state
 from f0beam.sketches import Bits, Bucketing, Dnf, Estimation, Minimum
 from f0beam.sketches.hashing import affine, polynomial
 from f0beam.sketches.hashing.elements import hash_column, murmur_seed
+from f0beam.sketches.kernels import polynomials
 from f0beam.sketches.sketch import array_of
 
 N = 10
@@ -148,7 +149,7 @@ def test_polynomials_are_s_wise_independent(independence):
     ).T.copy()
     values = np.empty((8, coefficients.shape[1]), np.uint64)
     for x in range(8):
-        polynomial.evaluate(
+        polynomials.evaluate(
             coefficients, np.uint64(x), 3, np.uint64(0b11), np.empty((8, 256), np.uint64), values[x]
         )
     assert_uniform(values.T.tolist(), 8, independence, 8**independence)
