@@ -114,7 +114,6 @@ def _pipeline(workers: int = 1) -> Any:
 
 def empty() -> None:
     import apache_beam as beam
-    import numba  # noqa: F401
     import pyarrow  # noqa: F401
 
     with _pipeline() as pipeline:

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        """They are imported on first use, so that `f0 --help` needs neither Beam nor Numba."""
+        """They are imported on first use, so that `f0 --help` needs neither Beam nor Arrow."""
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

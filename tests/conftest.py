@@ -3,6 +3,9 @@ import gc
 import io
 import json
 import os
+import pkgutil
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +14,10 @@ from hypothesis import HealthCheck, Phase, settings
 from tester.eager import eagerly
 
 from f0beam.pipelines.cli import main
+from f0beam.pipelines.formats.text import tokenisers
 from f0beam.pipelines.jobs import signatures
+from f0beam.sketches import kernels
+from f0beam.sketches.kernels import machine_code
 
 settings.register_profile(
     "seeded",
@@ -25,6 +31,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Should a test go wrong, a store's client must not go looking for credentials on the network.
 os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "NO_GCE_CHECK": "true"}
+
+
+def pytest_configure(config):
+    """Kernels that have changed since the install are compiled now, and not by each worker."""
+    if hasattr(config, "workerinput"):
+        return
+    modules = [
+        f"{package.__name__}.{module.name}"
+        for package in (kernels, tokenisers)
+        for module in pkgutil.iter_modules(package.__path__)
+    ]
+    compiler = [sys.executable, "-m", "f0beam.sketches.kernels.compiler"]
+    subprocess.check_output([*compiler, machine_code.BUILT, *modules])
 
 
 def pytest_collection_finish():

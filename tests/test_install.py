@@ -44,7 +44,7 @@ def sources(tmp_path_factory):
 def install(source, folder):
     """A new environment, which borrows this one's other packages, so that no network is needed."""
     venv.create(folder)
-    (folder / "large.csv").write_text("country\n" + "BR\nDE\nJP\nNO\n" * 100_000)  # worth compiling
+    (folder / "large.csv").write_text("country\n" + "BR\nDE\nJP\nNO\n" * 100_000)
     packages = next(folder.glob("lib/*/site-packages"))
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     python = folder / "bin" / "python"
@@ -66,6 +66,13 @@ def install(source, folder):
     return packages
 
 
+def install_for_another_processor(source, folder):
+    """Returns where the kernels' code was."""
+    built = install(source, folder) / "f0beam" / "sketches" / "kernels" / "built"
+    shutil.rmtree(built)
+    return built
+
+
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_each_source_installs_the_same_files(sources, tmp_path, kind):
     packages = install(sources[kind], tmp_path)
@@ -76,12 +83,14 @@ def test_each_source_installs_the_same_files(sources, tmp_path, kind):
     installed = packages / "f0beam"
     assert ours <= {path.relative_to(installed) for path in installed.rglob("*.py")}
     (tmp_path / "small.txt").write_text("a\nb\na\n")
-    printed = run(tmp_path / "bin" / "f0", "count", "small.txt", "--json", cwd=tmp_path)
-    assert json.loads(printed)["estimate"] == 2
+    command = [tmp_path / "bin" / "f0", "count", "small.txt", "--json"]
+    first = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert json.loads(first.stdout)["estimate"] == 2
+    assert first.stderr == b""  # it compiles nothing
 
 
 def test_it_runs_when_several_workers_compile_at_once(sources, tmp_path):
-    install(sources["wheel"], tmp_path)
+    install_for_another_processor(sources["wheel"], tmp_path)
     start = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     outputs = [
         job.communicate()
@@ -97,10 +106,8 @@ def test_it_runs_when_several_workers_compile_at_once(sources, tmp_path):
 
 @pytest.mark.parametrize("home", ["writable", "none"])
 def test_it_runs_from_a_read_only_install(sources, tmp_path, home):
-    packages = install(sources["wheel"], tmp_path)
-    for cache in list(packages.glob("f0beam/**/__pycache__")):  # a file in its place stops root too
-        shutil.rmtree(cache)
-        cache.touch()
+    built = install_for_another_processor(sources["wheel"], tmp_path)
+    built.touch()  # a file in its place stops root too
     cache = str(tmp_path / "cache") if home == "writable" else os.devnull
     environment = {**os.environ, "HOME": cache, "XDG_CACHE_HOME": cache}
     environment.pop("NUMBA_CACHE_DIR", None)
@@ -108,7 +115,7 @@ def test_it_runs_from_a_read_only_install(sources, tmp_path, home):
         json.loads(run(tmp_path / "bin" / "f0", *JOB, cwd=tmp_path, env=environment))["estimate"]
         == 4
     )
-    assert any(tmp_path.glob("cache/**/*.nbi")) == (home == "writable")
+    assert any(tmp_path.glob("cache/**/*.code")) == (home == "writable")
 
 
 POOL = """

@@ -161,7 +161,7 @@ def _keep_ctrl_c() -> None:
 def run() -> NoReturn:
     """The entry point of the process."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here multiplies matrices
-    gc.set_threshold(1_000_000)  # importing Beam and Numba makes many objects, and no garbage
+    gc.set_threshold(1_000_000)  # importing Beam makes many objects, and no garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.stdout.reconfigure(errors="backslashreplace", write_through=False)  # type: ignore[union-attr]
     _keep_ctrl_c()

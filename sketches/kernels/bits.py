@@ -1,89 +1,50 @@
 """Machine instructions that Numba lacks, and integers of several words (lowest word first)."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from f0beam.sketches.kernels.jit import ONE, ZERO, Ints, Word, Words2, helper, kernel
+from f0beam.sketches.kernels.jit import ONE, ZERO, Bytes, Ints, Word, Words, Words2, helper, kernel
 
-_I1, _I8, _I32, _I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
-
-def _counter(emit: Callable[[Any, Any], Any]) -> Any:
-    def typer(_: Any, word: Any) -> Any:
-        return types.int64(types.uint64), lambda c, builder, s, args: emit(builder, args[0])
-
-    return intrinsic(typer)
+# These are only declared here. Their code is in `compiler.instructions`.
 
 
-trailing_zeros = _counter(lambda builder, word: builder.cttz(word, _I1(0)))
-bit_length = _counter(lambda builder, word: builder.sub(_I64(64), builder.ctlz(word, _I1(0))))
-popcount = _counter(lambda builder, word: builder.ctpop(word))
+def trailing_zeros(word: Word) -> int:
+    """64 for a word of zeros."""
+    raise NotImplementedError
 
 
-def pointer(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> Any:
-    """The address of `array[position]` as a `to`, bounds-checked when Numba's checks are on."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    if config.BOUNDSCHECK:
-        items = context.get_abi_sizeof(to) // (signature.args[0].dtype.bitwidth // 8)
-        past = builder.icmp_signed(">", builder.add(args[1], _I64(items)), array.nitems)
-        with builder.if_then(builder.or_(past, builder.icmp_signed("<", args[1], _I64(0)))):
-            context.call_conv.return_user_exc(builder, IndexError, ("access out of bounds",))
-    return builder.bitcast(builder.gep(array.data, [args[1]]), to.as_pointer())
+def bit_length(word: Word) -> int:
+    raise NotImplementedError
 
 
-@intrinsic
-def load_word(_: Any, data: Any, position: Any) -> Any:
+def popcount(word: Word) -> int:
+    raise NotImplementedError
+
+
+def load_word(data: Bytes, position: int) -> Word:
     """The eight bytes from `data[position]`, little-endian."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(pointer(context, builder, signature, args, _I64), align=1)
-
-    return types.uint64(data, types.int64), emit
+    raise NotImplementedError
 
 
-@intrinsic
-def store_word(_: Any, data: Any, position: Any, word: Any) -> Any:
+def store_word(data: Bytes, position: int, word: Word) -> None:
     """Write eight bytes from `data[position]`, little-endian."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], pointer(context, builder, signature, args, _I64), align=1)
-
-    return types.void(data, types.int64, types.uint64), emit
+    raise NotImplementedError
 
 
-@intrinsic
-def prefetch(_: Any, data: Any, position: Any) -> Any:
+def prefetch(data: np.ndarray, position: int) -> None:
     """Ask for `data[position]` to be brought into the cache. Any position is harmless."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, args[0])
-        address = builder.bitcast(builder.gep(array.data, [args[1]]), _I8.as_pointer())
-        of = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, of, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
-
-    return types.void(data, types.int64), emit
+    raise NotImplementedError
 
 
-@intrinsic
-def match_bytes(_: Any, data: Any, position: Any, byte: Any) -> Any:
+def match_bytes(data: Bytes, position: int, byte: np.uint8) -> Word:
     """A word whose bit i says whether `data[position + i]` is `byte`."""
+    raise NotImplementedError
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(_I8, 64)
-        block = builder.load(pointer(context, builder, signature, args, vector), align=1)
-        first = builder.insert_element(vector(None), args[2], _I32(0))
-        wanted = builder.shuffle_vector(first, first, ir.VectorType(_I32, 64)(None))
-        return builder.bitcast(builder.icmp_unsigned("==", block, wanted), _I64)
 
-    return types.uint64(data, types.int64, types.uint8), emit
+def xor_four(data: Words, to: int, a: int, b: int) -> None:
+    """`data[to : to + 4] = data[a : a + 4] ^ data[b : b + 4]`."""
+    raise NotImplementedError
 
 
 @helper

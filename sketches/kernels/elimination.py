@@ -4,36 +4,19 @@ Rows lie in one flat array, `stride` words apart, which is a multiple of 4. The 
 table: every sum of the pivots of eight columns, so that one XOR clears all eight from a row.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
-from f0beam.sketches.kernels.bits import pointer, trailing_zeros
+from f0beam.sketches.kernels.bits import trailing_zeros, xor_four
 from f0beam.sketches.kernels.jit import ZERO, Words, Words2, helper, signed
 
 TABLE = 256
-_FOUR = ir.VectorType(ir.IntType(64), 4)
 _FEW_ROWS = 48  # for so few, making the table costs more than it saves
-
-
-@intrinsic
-def _xor_four(_: Any, data: Any, to: Any, a: Any, b: Any) -> Any:
-    """`data[to : to + 4] = data[a : a + 4] ^ data[b : b + 4]`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        to, a, b = (pointer(context, builder, signature, (args[0], at), _FOUR) for at in args[1:])
-        builder.store(builder.xor(builder.load(a, align=8), builder.load(b, align=8)), to, align=8)
-
-    return types.void(data, types.int64, types.int64, types.int64), emit
 
 
 @helper
 def _xor(rows: Words, stride: int, skip: int, to: int, a: int, b: int) -> None:
     for w in range(skip, stride, 4):
-        _xor_four(rows, to * stride + w, a * stride + w, b * stride + w)
+        xor_four(rows, to * stride + w, a * stride + w, b * stride + w)
 
 
 @helper

@@ -14,7 +14,6 @@ from f0beam.pipelines.formats.text.tokenisers.lines import PADDING, QUOTE
 
 NONE = 0  # as a delimiter or a quote: no text holds a NUL
 _ESCAPED = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"', re.DOTALL)
-_WORTH_A_KERNEL = 1 << 18  # a smaller block is not worth compiling the second kernel
 
 
 @dataclass(frozen=True)
@@ -91,12 +90,11 @@ class Splitter:
             cells.squeeze_spaces(data, size, self._quote)
         spans = np.empty((lines + 1, self._slots[-1] + 2), np.int64)
         faults = np.empty((lines, 3), np.int64)
-        if size > _WORTH_A_KERNEL:
-            ends = np.empty(cells.STRETCH + len(self._slots) + 80, np.int32)
-            layout = self._delimiter, self._quote, self._slots
-            # Rows that each end at a line's end, and are as many as the lines, are the lines.
-            if cells.split_plain_rows(data, size, *layout, spans, ends) == lines:
-                return Split(data, spans[:lines], faults[:0], size, backslashes)
+        ends = np.empty(cells.STRETCH + len(self._slots) + 80, np.int32)
+        layout = self._delimiter, self._quote, self._slots
+        # Rows that each end at a line's end, and are as many as the lines, are the lines.
+        if cells.split_plain_rows(data, size, *layout, spans, ends) == lines:
+            return Split(data, spans[:lines], faults[:0], size, backslashes)
         rules = self._delimiter, self._quote, self._least, self._slots
         rows, wrong, used = cells.split_rows(data, size, *rules, spans, faults)
         return Split(data, spans[:rows], faults[:wrong], used, backslashes)

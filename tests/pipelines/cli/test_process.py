@@ -158,19 +158,3 @@ def test_a_closed_pipe_is_no_error_to_print(f0):
         assert process.stdout.readline().startswith(b"k ")
         process.stdout.close()
         assert process.stderr.read() == b""
-
-
-def test_cached_kernels_load_in_a_process_that_compiles_nothing():
-    code = """
-import importlib, pkgutil
-from f0beam.sketches.kernels import jit
-kernels = set()
-for layer in map(importlib.import_module, ("f0beam.sketches", "f0beam.pipelines")):
-    for module in pkgutil.walk_packages(layer.__path__, layer.__name__ + "."):
-        found = vars(importlib.import_module(module.name)).values()
-        kernels |= {f for f in found if isinstance(f, jit.Kernel)}
-loaded = [kernel.compiled for kernel in kernels]
-print(len(loaded) > 25, sum(len(dispatcher.stats.cache_misses) for dispatcher in loaded))
-"""
-    python(code)
-    assert python(code) == "True 0\n"

@@ -1,94 +1,101 @@
-"""How kernels come to run: interpreted, compiled, or from a cache that may be damaged."""
+"""How kernels are called, and where their machine code comes from."""
 
-import json
 import os
+import pickle
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-import twins
 from truth import ROOT
 
-from f0beam.sketches.kernels import interpreter, murmur
+from f0beam.sketches.kernels import bits, lists, machine_code, murmur
+
+CALL = """
+import logging
+import numpy as np
+from f0beam.sketches.kernels import bits, machine_code
+logging.basicConfig(level=logging.INFO)
+machine_code.BUILT = machine_code.BUILT / "absent"
+out = np.zeros(1, np.int64)
+bits.bit_lengths(np.array([[5]], np.uint64), out)
+assert out[0] == 3
+"""
 
 
-def test_interpreted_kernels_do_what_compiled_ones_do(f0):
-    with twins.checking(1) as compared:
-        for name, content in (
-            ("a.txt", "é\nlonger than sixteen bytes\n"),
-            ("a.ip", "1.2.3.4/9\n::1-::f\n"),
-            ("a.bed", "c\t1\t9\n"),
-            ("a.dnf", "p dnf 5 1\n1 -2 0\n"),
-        ):
-            f0.rows(
-                "count",
-                f0.file(name, content),
-                "--by",
-                "file",
-                "--epsilon",
-                1,
-                "--save",
-                "s.parquet",
-                "--workers",
-                1,
-            )
-            f0.rows("merge", "s.parquet", "--workers", 1)
-    assert compared >= {
-        "hash_strings",
-        "split_rows",
-        "read_ipv4",
-        "read_ipv6",
-        "read_literals",
-        "parse",
-    }
+def compiles(cache):
+    """Whether a process without the package's own code compiles a kernel that it calls."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    ran = subprocess.run([sys.executable, "-c", CALL], env=environment, capture_output=True)
+    assert ran.returncode == 0, ran.stderr
+    return b"compiling" in ran.stderr
 
 
-def test_a_call_that_runs_out_of_time_is_undone():
-    values, out, run = (
-        np.arange(100_000, dtype=np.uint64),
-        np.zeros(100_000, np.uint64),
-        interpreter.Run(0),
-    )
-    with pytest.raises(TimeoutError):
-        run.call(murmur.hash_words.__wrapped__, (values, np.uint64(1), out))
-    assert out.any()
-    run.undo()
-    assert not out.any()
+def read_only(array):
+    array.flags.writeable = False
+    return array
 
 
-def test_a_first_run_on_a_tiny_file_compiles_nothing(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "f0beam.pipelines",
-        "count",
-        ROOT / "examples" / "blocklist_a.ip",
-        "--json",
-    ]
-    ran = subprocess.run(
-        command, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    )
-    assert ran.stderr == b"" and json.loads(ran.stdout.splitlines()[0])["exact"]
+@pytest.mark.parametrize(
+    "out",
+    [
+        np.zeros(4, np.int64),
+        np.zeros(4, ">u8"),
+        np.zeros((4, 1), np.uint64),
+        np.zeros(8, np.uint64)[::2],
+        np.zeros(33, np.uint8)[1:].view(np.uint64),
+        read_only(np.zeros(4, np.uint64)),
+        [0, 0, 0, 0],
+    ],
+)
+def test_an_array_of_another_type_or_layout_is_refused(out):
+    with pytest.raises(TypeError, match="a kernel takes"):
+        murmur.hash_words(read_only(np.arange(4, dtype=np.uint64)), np.uint64(1), out)
+
+
+def test_a_kernel_that_stops_at_an_index_raises():
+    with pytest.raises(IndexError, match="tally"):
+        lists.tally(np.array([2]), np.zeros(2, np.int64))
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert pickle.loads(pickle.dumps(bits.bit_lengths)) is bits.bit_lengths
+
+
+@pytest.mark.parametrize(
+    "lacking, level",
+    [("", "x86-64-v4"), ("avx512vl", "x86-64-v3"), ("bmi2", "x86-64-v2"), ("popcnt", "x86-64")],
+)
+def test_code_is_for_a_level_that_the_processor_has_in_full(monkeypatch, lacking, level):
+    class Features:
+        def get(self, name):
+            return name != lacking
+
+    monkeypatch.setattr(machine_code.platform, "machine", lambda: "x86_64")
+    monkeypatch.setattr(machine_code.binding, "get_host_cpu_features", Features)
+    assert machine_code.processor.__wrapped__() == level
+
+
+def test_a_first_run_compiles_nothing_and_imports_no_numba(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "f0beam.pipelines", "count"]
+    words = ROOT / "examples" / "blocklist_a.ip", "--save", tmp_path / "saved.parquet"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    ran = subprocess.run([*command, *words], capture_output=True, env=environment, check=True)
+    assert b"compiling" not in ran.stderr
+    assert b"apache_beam" in ran.stderr and b"numba" not in ran.stderr
 
 
 @pytest.mark.long
-def test_a_damaged_cache_is_rebuilt(tmp_path):
-    code = """
-from f0beam.sketches.kernels import bits
-kernel = bits.bit_lengths.compiled
-print(sum(kernel.stats.cache_hits.values()))"""
-
-    def hits():
-        return int(
-            subprocess.check_output(
-                [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-            )
-        )
-
-    assert hits() == 0
-    for ending in ("nbc", "nbi"):
-        (path,) = tmp_path.rglob(f"*.{ending}")
-        path.write_bytes(path.read_bytes()[:200])
-        assert hits() == 0
-    assert hits() == 1
+def test_missing_or_damaged_code_is_compiled_once(tmp_path):
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+    (path,) = tmp_path.rglob("*.code")
+    damaged = bytearray(path.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    path.write_bytes(damaged)
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+    shutil.rmtree(tmp_path / "f0beam")
+    (tmp_path / "f0beam").touch()  # now there is no place to write
+    assert compiles(tmp_path)
