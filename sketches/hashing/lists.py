@@ -8,13 +8,13 @@ import numpy as np
 
 from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import lists as kernels
-from f0beam.sketches.kernels import words
+from f0beam.sketches.kernels import word_lists, words
 from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
-from f0beam.sketches.kernels.runs import offsets, take_runs
+from f0beam.sketches.kernels.runs import offsets
 
-_LONG_RUN = 256  # values, which are worth a call from Python
 _SHORT_RUN = 8  # values of one list, which are worth keeping together
-_MOST_WAITING = 1 << 23  # hashes, which take 64 MiB as runs
+_IN_CACHE = 1 << 19  # hashes, which are grouped at a time
+_MOST_WAITING = 1 << 22  # hashes, which take 32 MiB as runs
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,8 +52,11 @@ class HashLists:
     def take(self, indices: Ints) -> "HashLists":
         if len(indices) == len(self) and np.array_equal(indices, np.arange(len(self))):
             return self
-        starts, items = take_runs(self.starts, indices)
-        return HashLists(starts, self.values.take(items, axis=0), self.limits[indices])
+        limits, indices = self.limits[indices], np.array(indices, np.int64)
+        starts = offsets(self.starts[indices + 1] - self.starts[indices])
+        values = np.empty((starts[-1], self.values.shape[1]), np.uint64)
+        kernels.gather_runs(self.starts, self.values, indices, values)
+        return HashLists(starts, values, limits)
 
     def part(self, first: int, last: int) -> "HashLists":
         """HashLists first to last − 1, without a copy of their values."""
@@ -91,6 +94,9 @@ def no_limits(count: int) -> Words2:
     return np.full((count, 1), ONES)
 
 
+_NO_LISTS = HashLists(np.zeros(1, np.int64), np.empty((0, 1), np.uint64), no_limits(0))
+
+
 def unlimited(limits: Words2) -> np.ndarray:
     return np.asarray((limits == ONES).all(axis=1))
 
@@ -116,11 +122,14 @@ class PendingValues:
     """HashLists under construction: values come in any order, with repeats, and are sorted in bulk.
 
     They wait until they are as many as those held, and are then merged with those. So the cost is
-    linear overall, and memory stays within a constant of the lists' own.
+    linear overall, and memory stays within a constant of the lists' own. Where the `trim` needs
+    only the `capacity` smallest values of a list, most of the others are dropped unsorted.
     """
 
     __slots__ = (
+        "_capacity",
         "_held",
+        "_loose",
         "_new_limit",
         "_parts",
         "_patience",
@@ -136,7 +145,12 @@ class PendingValues:
     )
 
     def __init__(
-        self, trim: Trim, limits: Words2, new_limit: int = int(ONES), patience: int = 4096
+        self,
+        trim: Trim,
+        limits: Words2,
+        new_limit: int = int(ONES),
+        patience: int = 4096,
+        capacity: int | None = None,
     ) -> None:
         self.limits = limits
         self.seen: Words | None = None  # recent hashes of the one list, so that repeats are dropped
@@ -147,10 +161,12 @@ class PendingValues:
             0,
         )  # what `lowest` allows, until so many more hashes have come
         self._trim, self._new_limit, self._patience = trim, new_limit, patience
+        self._capacity = capacity
         self._held: HashLists | None = None
         self._parts: list[tuple[Ints, Words2]] = []
         self._runs: list[_Runs] = []
         self._waiting = 0
+        self._loose = 0  # those of the waiting values that are in parts, and not in runs
 
     def hold(self, lists: HashLists) -> None:
         """Start from lists that are trimmed already."""
@@ -176,21 +192,37 @@ class PendingValues:
         """Add `values[i]` to list `ids[i]`. The arrays are kept, not copied."""
         if len(values):
             self._parts.append((ids, values))
+            self._loose += len(values)
             self._wait(len(values))
 
-    def add_copies(self, ids: Ints, values: Words2, capacity: int) -> None:
-        """As `add`, for arrays that the caller will reuse, and lists that keep `capacity` values.
+    def add_many(self, ids: Ints, hashes: Words) -> None:
+        """As `add`, for a stream of hashes to many lists that have a capacity.
 
-        Where each list gets several values, they are grouped now, while they are in the cache. They
-        then wait until the lists overflow well, since no sorting lowers a limit before that.
+        Once each list has several, they are grouped, while they are in the cache. They then wait
+        until the lists overflow well, since no sorting lowers a limit before that.
         """
+        assert self._capacity is not None
         count = len(self.limits)
-        if len(values) < _SHORT_RUN * count:
-            self.add(ids.copy(), values.copy())
+        self._parts.append((ids, hashes[:, None]))
+        self._loose += len(hashes)
+        self._waiting += len(hashes)
+        if self._loose >= max(_IN_CACHE, _SHORT_RUN * count):
+            starts, values = _group(count, 1, [], self._parts)
+            self._tighten(starts, values)
+            self._runs.append(_Runs(np.arange(count), starts, first_of(values, starts[-1])))
+            self._waiting -= len(values) - int(starts[-1])
+            self._parts, self._loose = [], 0
+        self._wait(0, min(3 * count * self._capacity, _MOST_WAITING))
+
+    def _tighten(self, starts: Ints, values: Words2) -> None:
+        """Lower the limits of the lists that these new values overflow, and drop those above."""
+        capacity = self._capacity
+        if capacity is None or values.shape[1] > 1 or 4 * len(values) <= capacity:
             return
-        starts, grouped = _group(count, values.shape[1], [], [(ids, values)])
-        self._runs.append(_Runs(np.arange(count), starts, grouped))
-        self._wait(len(values), min(3 * count * capacity, _MOST_WAITING))
+        held = self._held or _NO_LISTS
+        marks = np.empty(max(4 << capacity.bit_length(), 64), np.uint8)
+        lists = starts, values[:, 0], held.starts, held.values[:, 0]
+        word_lists.tighten(*lists, self.writable_limits(1)[:, 0], capacity, marks)
 
     def _wait(self, count: int, patience: int = 0) -> None:
         self._waiting += count
@@ -221,8 +253,10 @@ class PendingValues:
         width = max([self.limits.shape[1], *widths])
         limits = self.writable_limits(width)
         starts, values = _group(len(limits), width, runs, parts)
-        self._held, self._runs, self._parts, self._waiting = None, [], [], 0
+        self._runs, self._parts, self._waiting, self._loose = [], [], 0, 0
         del runs, parts
+        self._tighten(starts, values)
+        self._held = None
         _sort(starts, values, limits)
         if held is not None and len(held.values):
             values = _merged(held, starts, values, limits)
@@ -232,6 +266,11 @@ class PendingValues:
             kept = HashLists(kept.starts, kept.values.copy(), kept.limits)
         self._held, self.limits = kept, kept.limits
         return self._held
+
+
+def first_of(array: np.ndarray, count: int) -> np.ndarray:
+    """So many rows, which are copied if they would hold on to much more memory than their own."""
+    return array[:count].copy() if 4 * count < 3 * len(array) else array[:count]
 
 
 def _group(
@@ -259,21 +298,13 @@ def _group(
 
 def _sort(starts: Ints, values: Words2, limits: Words2) -> None:
     """Leave in each list, in place and ascending, its distinct values under its limit."""
-    _sort_long_runs(starts, values)
     longest = int((starts[1:] - starts[:-1]).max(initial=0))
     scratch = np.empty((longest, values.shape[1]), np.uint64)
-    kernels.sort_distinct(starts, values, limits, scratch, np.empty(2 * longest + 1, np.int64))
-
-
-def _sort_long_runs(starts: Ints, values: Words2) -> None:
-    """NumPy sorts words on vectors, several times as fast as the kernel, which does the rest."""
-    long = np.flatnonzero(np.diff(starts) >= _LONG_RUN)
-    if values.shape[1] > 1 or not len(long):
-        return
-    long = long[: kernels.keep_unsorted(starts, values, long)]
-    column = values[:, 0]
-    for first, last in zip(starts[long].tolist(), starts[long + 1].tolist(), strict=True):
-        column[first:last].sort()
+    if values.shape[1] == 1:
+        ends = np.empty(longest + longest // word_lists.PART, np.int32)
+        word_lists.sort_distinct(starts, values[:, 0], limits[:, 0], scratch[:, 0], ends)
+    else:
+        kernels.sort_distinct(starts, values, limits, scratch, np.empty(2 * longest + 1, np.int64))
 
 
 def _merged(held: HashLists, starts: Ints, values: Words2, limits: Words2) -> Words2:
@@ -282,7 +313,11 @@ def _merged(held: HashLists, starts: Ints, values: Words2, limits: Words2) -> Wo
     out = np.empty((len(held.values) + starts[-1], width), np.uint64)
     held_starts = np.full(len(starts), held.starts[-1])  # there may be new lists
     held_starts[: len(held.starts)] = held.starts
-    kernels.merge(held_starts, words.resize(held.values, width), starts, values, limits, out)
+    if width == 1:
+        new = starts, values[:, 0]
+        word_lists.merge(held_starts, held.values[:, 0], *new, limits[:, 0], out[:, 0])
+    else:
+        kernels.merge(held_starts, words.resize(held.values, width), starts, values, limits, out)
     return out
 
 

@@ -17,6 +17,7 @@ from f0beam.sketches.kernels.jit import (
     Bytes,
     Const,
     Ints,
+    Word,
     Words2,
     helper,
     kernel,
@@ -41,7 +42,7 @@ def tally(ids: Ints, sizes: Ints) -> None:
     for i in range(len(ids)):
         if not 0 <= ids[i] < len(sizes):
             raise IndexError("no such list")
-        sizes[ids[i]] += 1
+        sizes[np.uint64(ids[i])] += 1
 
 
 @helper
@@ -65,11 +66,22 @@ def scatter_runs(ids: Ints, starts: Ints, values: Words2, cursor: Ints, out: Wor
         cursor[ids[run]] += size
 
 
+@kernel
+def gather_runs(starts: Ints, values: Words2, indices: Ints, out: Words2) -> None:
+    """Write the runs with these indices end to end."""
+    to = 0
+    for index in indices:
+        size = starts[index + 1] - starts[index]
+        _copy_rows(out, to, values, starts[index], size)
+        to += size
+
+
 @helper
 def _scatter(ids: Ints, values: Words2, cursor: Ints, out: Words2, words: int) -> None:
     for i in range(len(ids)):
-        at = cursor[ids[i]]
-        cursor[ids[i]] = at + 1
+        index = np.uint64(ids[i])
+        at: Word = np.uint64(cursor[index])
+        cursor[index] += 1
         copy(out, at, values, i, words)
 
 
@@ -159,24 +171,8 @@ def sort_distinct(
     for index in range(len(limits)):
         first, last = starts[index], starts[index + 1]
         starts[index] = to
-        if words == 1:
-            to += _distinct(values, first, last, to, limits, index, scratch, counts, 1)
-        else:
-            to += _distinct(values, first, last, to, limits, index, scratch, counts, words)
+        to += _distinct(values, first, last, to, limits, index, scratch, counts, words)
     starts[len(limits)] = to
-
-
-@kernel
-def keep_unsorted(starts: Ints, values: Words2, ids: Ints) -> int:
-    """Leave, in place, the `ids` whose lists of single words do not ascend; return how many."""
-    kept = 0
-    for index in ids:
-        for i in range(starts[index] + 1, starts[index + 1]):
-            if values[i, 0] < values[i - 1, 0]:
-                ids[kept] = index
-                kept += 1
-                break
-    return kept
 
 
 @helper
@@ -218,10 +214,7 @@ def merge(
         olds = old[first : _end_under(old, first, old_starts[index + 1], limits, index)]
         news = new[starts[index] : starts[index + 1]]
         starts[index] = to
-        if words == 1:
-            to += _merge(olds, news, out[to:], 1)
-        else:
-            to += _merge(olds, news, out[to:], words)
+        to += _merge(olds, news, out[to:], words)
     starts[len(limits)] = to
 
 

@@ -129,6 +129,11 @@ class Algorithm(ABC):
         return self.sizes.threshold
 
     @property
+    def capacity(self) -> int | None:
+        """How many of a list's smallest values are all that `process_update` needs, if any are."""
+        return None
+
+    @property
     def may_be_short(self) -> bool:
         """Whether a list may have a limit and too few values, as from a foreign theta sketch."""
         return False

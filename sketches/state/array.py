@@ -267,4 +267,6 @@ class SketchArray:
 
 def _nothing(algorithm: Algorithm, size: int) -> PendingValues:
     limits = np.full((size * algorithm.list_count, 1), algorithm.new_limit, np.uint64)
-    return PendingValues(algorithm.process_update, limits, algorithm.new_limit)
+    return PendingValues(
+        algorithm.process_update, limits, algorithm.new_limit, capacity=algorithm.capacity
+    )

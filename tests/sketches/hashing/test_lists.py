@@ -8,7 +8,7 @@ import pytest
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, no_limits
 from f0beam.sketches.kernels import words
 
-KEPT = 300  # more than a long run
+KEPT = 300
 
 
 def smallest(lists):
@@ -57,3 +57,41 @@ def test_lists_that_are_shared_stay_as_they_were():
     assert as_ints(pending.settle().values) == [1, 2, 3, 5]
     assert (shared.starts.tolist(), as_ints(shared.values)) == ([0, 2, 3], [2, 8, 5])
     assert shared.limit(0) is None
+
+
+SPREADS = {
+    "even": lambda rng, size: rng.integers(0, 2**63, size, np.uint64),
+    "repeating": lambda rng, size: rng.integers(0, 400, size, np.uint64) << np.uint64(54),
+    "small": lambda rng, size: rng.integers(0, 900, size, np.uint64),
+    "skewed": lambda rng, size: (
+        rng.integers(0, 2**64 - 1, size, np.uint64) >> rng.integers(0, 50, size, np.uint64)
+    ),
+}
+
+
+@pytest.mark.parametrize("spread", SPREADS)
+@pytest.mark.parametrize("size", [1, 2, 5, 33, 3000, 70_000])
+def test_a_list_of_words_is_sorted_however_they_are_spread(spread, size):
+    values = SPREADS[spread](np.random.default_rng(size), size)
+    pending = PendingValues(lambda lists: lists, no_limits(1))
+    pending.add(np.zeros(size, np.int64), values[:, None].copy())
+    assert np.array_equal(pending.settle().values[:, 0], np.unique(values))
+
+
+@pytest.mark.parametrize("spread", SPREADS)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_value_that_counts_is_dropped_unsorted(spread, seed, monkeypatch):
+    monkeypatch.setattr("f0beam.sketches.hashing.lists._IN_CACHE", 5000)
+    rng, given = np.random.default_rng(seed), []
+    pending = PendingValues(smallest, no_limits(0), capacity=KEPT + 1)
+    for count in range(1, 25):
+        pending.grow(count)
+        size = rng.choice([10, 700, 20_000])
+        given.append(((rng.random(size) ** 3 * count).astype(np.int64), SPREADS[spread](rng, size)))
+        pending.add_many(*(part.copy() for part in given[-1]))
+    ids, values = map(np.concatenate, zip(*given, strict=True))
+    lists = pending.settle()
+    for index in range(len(lists)):
+        expected = np.unique(values[ids == index]).tolist()
+        assert lists.at(index)[:, 0].tolist() == expected[:KEPT]
+        assert lists.limit(index) == (expected[KEPT] if len(expected) > KEPT else None)
