@@ -37,6 +37,13 @@ def without_views(array: pa.Array) -> pa.Array:
         return pa.array(array.to_pylist(), _VIEWS[array.type])
 
 
+def text_buffers(texts: pa.StringArray) -> tuple[np.ndarray, np.ndarray]:
+    """Its bytes, and where among them each text starts and the last one ends."""
+    _, offsets, data = texts.buffers()
+    edges = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    return np.frombuffer(data or b"", np.uint8), edges
+
+
 def arrow_column(values: list[Any]) -> pa.Array:
     """Python's values of one kind. Arrow alone would turn integers beside floats into floats."""
     classes = {type(value) for value in values if value is not None}

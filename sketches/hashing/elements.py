@@ -145,7 +145,7 @@ def chunks(values: Any, whole_integers: bool = False) -> Iterator[Any]:
 def plain_integers(values: Any) -> Words | None:
     """The words of an int64 array without nulls, or None for anything else."""
     if isinstance(values, pa.Int64Array) and len(values) and not values.null_count:
-        values = _numbers(values)
+        values = numbers(values)
     plain = type(values) is np.ndarray and values.dtype == np.int64 and values.ndim == 1
     return (
         values.view(np.uint64)
@@ -187,7 +187,7 @@ def has_wide_integers(values: Any) -> bool:
     if isinstance(values, pa.RecordBatch | pa.DictionaryArray):
         return has_wide_integers(values.dictionary if isinstance(values, pa.Array) else values[0])
     if isinstance(values, pa.UInt64Array):
-        values = _numbers(values.drop_null())
+        values = numbers(values.drop_null())
     unsigned = isinstance(values, np.ndarray) and values.dtype == np.uint64
     return bool(unsigned and values.max(initial=0) >= 2**63)
 
@@ -337,14 +337,15 @@ def _arrow(array: pa.Array, seed: np.uint64, depth: int) -> Hashed:
 
 def _dictionary(array: pa.Array, valid: np.ndarray | None, seed: np.uint64, depth: int) -> Hashed:
     entries = hash_column(array.dictionary, seed, depth)
-    indices = _numbers(array.indices)
+    indices = numbers(array.indices)
     if valid is not None:
         indices = np.where(valid, indices, 0)
     used = None if entries.valid is None else entries.valid[indices]
     return Hashed(entries.hashes.take(indices), used, entries.kind)
 
 
-def _numbers(array: pa.Array) -> np.ndarray:
+def numbers(array: pa.Array) -> np.ndarray:
+    """Those of an array of a fixed width, without a copy. A null has any number."""
     of = array.type
     letter = "f" if pa.types.is_floating(of) else "u" if pa.types.is_unsigned_integer(of) else "i"
     return _buffer(array, f"{letter}{of.bit_width // 8}")
@@ -353,19 +354,19 @@ def _numbers(array: pa.Array) -> np.ndarray:
 def _arrow_values(array: pa.Array, seed: np.uint64) -> tuple[Words, str]:
     of, types = array.type, pa.types
     if types.is_integer(of):
-        return _integers(_numbers(array), seed), "integer"
+        return _integers(numbers(array), seed), "integer"
     if types.is_floating(of):
-        return _floats(_numbers(array), seed), "float"
+        return _floats(numbers(array), seed), "float"
     if types.is_boolean(of):
         return _integers(_booleans(array, 1), seed), "boolean"
     if types.is_date(of):
-        days = _numbers(array) // (86_400_000 if types.is_date64(of) else 1)
+        days = numbers(array) // (86_400_000 if types.is_date64(of) else 1)
         return _integers(days, seed), "date"
     if types.is_timestamp(of) or types.is_time(of) or types.is_duration(of):
         kind = (
             "timestamp" if types.is_timestamp(of) else "time" if types.is_time(of) else "duration"
         )
-        return _integers(_numbers(array), seed, _NANOSECONDS[of.unit]), kind
+        return _integers(numbers(array), seed, _NANOSECONDS[of.unit]), kind
     if types.is_decimal(of):
         return _arrow_decimals(array, seed), "decimal"
     kind = "text" if "string" in str(of) else "bytes"

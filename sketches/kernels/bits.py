@@ -32,6 +32,11 @@ def store_word(data: Bytes, position: int, word: Word) -> None:
     raise NotImplementedError
 
 
+def copy_block(out: Bytes, to: int, data: Bytes, position: int) -> None:
+    """Copy 64 bytes."""
+    raise NotImplementedError
+
+
 def prefetch(data: np.ndarray, position: int) -> None:
     """Ask for `data[position]` to be brought into the cache. Any position is harmless."""
     raise NotImplementedError
@@ -39,6 +44,11 @@ def prefetch(data: np.ndarray, position: int) -> None:
 
 def match_bytes(data: Bytes, position: int, byte: np.uint8) -> Word:
     """A word whose bit i says whether `data[position + i]` is `byte`."""
+    raise NotImplementedError
+
+
+def bytes_under(data: Bytes, position: int, byte: np.uint8) -> Word:
+    """As `match_bytes`, for those that are less than `byte`."""
     raise NotImplementedError
 
 
@@ -59,6 +69,17 @@ def mix(word: Word) -> Word:
 def draw(key: Word, index: int) -> Word:
     """Word `index` of the random stream named `key`. All of f0beam's randomness comes from here."""
     return mix(key + np.uint64(index + 1) * GOLDEN)
+
+
+@helper
+def load_short(data: Bytes, start: int) -> Word:
+    """`load_word`, with zeros past the end of the data."""
+    if start + 8 <= len(data):
+        return load_word(data, start)
+    word = ZERO
+    for i in range(min(len(data) - start, 7)):
+        word |= np.uint64(data[start + i]) << np.uint64(8 * i)
+    return word
 
 
 @helper

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import load_word, low_bits, trailing_zeros
+from f0beam.sketches.kernels.bits import load_short, load_word, low_bits, trailing_zeros
 from f0beam.sketches.kernels.jit import (
     ONE,
     ONES,
@@ -117,24 +117,13 @@ def hash_pairs(first: Words, second: Words, seed: Word, out: Words) -> None:
 
 
 @helper
-def _load_short(data: Const[Bytes], start: int) -> Word:
-    """`load_word`, with zeros past the end of the data."""
-    if start + 8 <= len(data):
-        return load_word(data, start)
-    word = ZERO
-    for i in range(min(len(data) - start, 7)):
-        word |= np.uint64(data[start + i]) << np.uint64(8 * i)
-    return word
-
-
-@helper
 def _gather(data: Const[Bytes], ends: Const[Ints32], back: int, lanes: Words2) -> None:
     """For each string, the two words that start `back` bytes before its tail of 0 to 15 bytes."""
     careful = signed(ends[-1]) + 16 > len(data)
     for i in range(len(ends) - 1):
         at = max(signed(ends[i + 1]) - signed(lanes[_SIZE, i] & np.uint64(15)) - back, 0)
         if careful:
-            lanes[_K1, i], lanes[_K2, i] = _load_short(data, at), _load_short(data, at + 8)
+            lanes[_K1, i], lanes[_K2, i] = load_short(data, at), load_short(data, at + 8)
         else:
             lanes[_K1, i], lanes[_K2, i] = load_word(data, at), load_word(data, at + 8)
 
@@ -206,9 +195,9 @@ def keep_below(hashes: Words, bound: Word, seen: Words, shift: int, lowest: bool
 @kernel
 def keep_below_each(hashes: Words, groups: Ints, bounds: Words) -> int:
     """Move the (hash, group) pairs under their group's bound to the front, and count them."""
-    kept = 0
+    kept = ZERO
     for i in range(len(hashes)):
         value, group = hashes[i], groups[i]
         hashes[kept], groups[kept] = value, group
-        kept += value < bounds[group]
-    return kept
+        kept += np.uint64(value < bounds[np.uint64(group)])
+    return signed(kept)

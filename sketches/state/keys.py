@@ -12,12 +12,12 @@ from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.arrays import WIDE_INTEGER, without_views
 from f0beam.sketches.kernels import keys as kernels
 from f0beam.sketches.kernels.jit import ONES, Ints, Words
+from f0beam.sketches.state.codes import row_codes
 
 Keys = Mapping[str, pa.Array]  # by the name of the key column
 _SEEDS = np.uint64(1), np.uint64(2)
 _NULL = np.uint64(1 << 63)  # no value has this hash
 _STEP = 1 << 15
-_MANY_ROWS = 1 << 12
 
 
 class KeyIndex:
@@ -39,11 +39,11 @@ class KeyIndex:
         arrays = {name: _whole(array) for name, array in keys.items()}
         if self._is_only_key(arrays):
             return np.zeros(1, np.int64)
-        repeats = _repeats(*arrays.values()) if len(arrays) == 1 else None
-        if repeats is None:
+        codes = row_codes(list(arrays.values()))
+        if codes is None:
             return self._number(arrays)
-        firsts, places = repeats
-        return self._number({name: a.take(firsts) for name, a in arrays.items()}).take(places)
+        firsts = codes.first_rows()
+        return codes.spread(firsts, self._number({n: a.take(firsts) for n, a in arrays.items()}))
 
     def _is_only_key(self, arrays: Keys) -> bool:
         """Batch after batch may share one key, which is far quicker to compare than to hash."""
@@ -111,23 +111,6 @@ class KeyIndex:
         if len(self._parts) > 1:
             self._parts = [concatenate(self._parts).combine_chunks()]
         return self._parts[0] if self._parts else pa.table({})
-
-
-def _repeats(array: pa.Array) -> tuple[Ints, Ints] | None:
-    """The row where each key first comes, and each row's place among those; or None. Small integers
-    and a dictionary's indices give that far quicker than a hash of each row."""
-    if isinstance(array, pa.DictionaryArray):
-        array = array.indices
-    if len(array) < _MANY_ROWS or array.null_count or not pa.types.is_integer(array.type):
-        return None
-    codes = array.to_numpy().astype(np.int64, copy=False)
-    lowest = int(codes.min())
-    span = int(codes.max()) - lowest + 1
-    if span > len(codes) // 4:
-        return None
-    firsts, places = np.empty(span, np.int64), np.empty(len(codes), np.int64)
-    count = kernels.number_codes(codes, lowest, np.full(span, -1), places, firsts)
-    return firsts[:count], places
 
 
 def common_key_kind(name: str, known: str, kind: str) -> str:

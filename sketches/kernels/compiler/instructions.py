@@ -22,26 +22,25 @@ class Call:
         self.builder, self.arguments = builder, arguments
         self._context, self._signature = context, signature
 
-    def _array(self) -> Any:
-        of = self._context.make_array(self._signature.args[0])
-        return of(self._context, self.builder, self.arguments[0])
+    def _array(self, place: int) -> Any:
+        of = self._context.make_array(self._signature.args[place])
+        return of(self._context, self.builder, self.arguments[place])
 
-    def address(self, position: Any, to: Any) -> Any:
-        """That of an item of the first argument, as a pointer to a `to`."""
-        return self.builder.bitcast(
-            self.builder.gep(self._array().data, [position]), to.as_pointer()
-        )
+    def address(self, position: Any, to: Any, array: int = 0) -> Any:
+        """That of an item of the argument with the number `array`, as a pointer to a `to`."""
+        item = self.builder.gep(self._array(array).data, [position])
+        return self.builder.bitcast(item, to.as_pointer())
 
-    def pointer(self, position: Any, to: Any) -> Any:
+    def pointer(self, position: Any, to: Any, array: int = 0) -> Any:
         """As `address`, for a load or a store, which is checked when Numba's checks are on."""
         if machine_code.checks_bounds():
-            self._check(position, to)
-        return self.address(position, to)
+            self._check(position, to, array)
+        return self.address(position, to, array)
 
-    def _check(self, position: Any, to: Any) -> None:
-        builder = self.builder
-        items = self._context.get_abi_sizeof(to) // (self._signature.args[0].dtype.bitwidth // 8)
-        past = builder.icmp_signed(">", builder.add(position, _I64(items)), self._array().nitems)
+    def _check(self, position: Any, to: Any, array: int) -> None:
+        builder, width = self.builder, self._signature.args[array].dtype.bitwidth // 8
+        end = builder.add(position, _I64(self._context.get_abi_sizeof(to) // width))
+        past = builder.icmp_signed(">", end, self._array(array).nitems)
         with builder.if_then(builder.or_(past, builder.icmp_signed("<", position, _I64(0)))):
             self._context.call_conv.return_user_exc(builder, IndexError, ())
 
@@ -90,6 +89,14 @@ def _store_word(call: Call) -> None:
     call.builder.store(word, call.pointer(position, _I64), align=1)
 
 
+@instruction(bits.copy_block, types.void, types.Array, types.int64, types.Array, types.int64)
+def _copy_block(call: Call) -> None:
+    vector = ir.VectorType(_I8, 64)
+    _, to, _, position = call.arguments
+    block = call.builder.load(call.pointer(position, vector, array=2), align=1)
+    call.builder.store(block, call.pointer(to, vector), align=1)
+
+
 @instruction(bits.prefetch, types.void, types.Array, types.int64)
 def _prefetch(call: Call) -> None:
     address = call.address(call.arguments[1], _I8)
@@ -98,14 +105,23 @@ def _prefetch(call: Call) -> None:
     call.builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
 
 
-@instruction(bits.match_bytes, types.uint64, types.Array, types.int64, types.uint8)
-def _match_bytes(call: Call) -> Any:
+def _compare_bytes(call: Call, sign: str) -> Any:
     builder, vector = call.builder, ir.VectorType(_I8, 64)
     _, position, byte = call.arguments
     block = builder.load(call.pointer(position, vector), align=1)
     first = builder.insert_element(vector(None), byte, _I32(0))
     wanted = builder.shuffle_vector(first, first, ir.VectorType(_I32, 64)(None))
-    return builder.bitcast(builder.icmp_unsigned("==", block, wanted), _I64)
+    return builder.bitcast(builder.icmp_unsigned(sign, block, wanted), _I64)
+
+
+@instruction(bits.match_bytes, types.uint64, types.Array, types.int64, types.uint8)
+def _match_bytes(call: Call) -> Any:
+    return _compare_bytes(call, "==")
+
+
+@instruction(bits.bytes_under, types.uint64, types.Array, types.int64, types.uint8)
+def _bytes_under(call: Call) -> Any:
+    return _compare_bytes(call, "<")
 
 
 @instruction(bits.xor_four, types.void, types.Array, types.int64, types.int64, types.int64)
