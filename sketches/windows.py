@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.kernels.jit import Ints, Ints2
@@ -82,7 +83,8 @@ def seconds_of(times: pa.Array) -> Ints:
     if not pa.types.is_timestamp(times.type):
         times = times.cast(pa.timestamp("s"))
     per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[times.type.unit]
-    return np.asarray(times.cast(pa.int64()).fill_null(0)) // per_second
+    ticks = times.cast(pa.int64())
+    return np.asarray(ticks.fill_null(0) if ticks.null_count else ticks) // per_second
 
 
 @dataclass(frozen=True)
@@ -161,13 +163,37 @@ class Windows:
     def assign(self, times: pa.Array) -> Iterator[tuple[np.ndarray | None, dict[str, pa.Array]]]:
         """For each window that a time can be in at once: which rows are (None if all), and the
         windows of all rows. A null time has a null window."""
-        null = times.is_null().to_numpy(zero_copy_only=False)
-        seconds = seconds_of(times)
-        last = self.last(seconds)
-        for back in range(self.overlap):
-            keys = self.keys(last - back, null)
-            inside = np.where(null, back == 0, seconds < seconds_of(keys[END])) if back else None
-            yield None if inside is None or inside.all() else inside, keys
+        numbers, places = self._last_by_entry(times)
+        yield None, self._coded_keys(numbers, places)
+        if self.overlap == 1:
+            return
+        seconds, entries = seconds_of(times), places.fill_null(0).to_numpy()
+        dated = times.is_valid().to_numpy(zero_copy_only=False)
+        for back in range(1, self.overlap):
+            inside = dated & (seconds < self.edges(numbers - back)[1][entries])
+            yield None if inside.all() else inside, self._coded_keys(numbers - back, places)
+
+    def _last_by_entry(self, times: pa.Array) -> tuple[Ints, pa.Array]:
+        """`last`, as a dictionary: some windows' numbers, and each row's place among them. Rows
+        mostly come in the order of time, so all of a batch are often in one window."""
+        extremes = pc.min_max(times)
+        ends = seconds_of(pa.array([extremes["min"], extremes["max"]], times.type))
+        first, final = self.last(ends).tolist()
+        null = times.is_null().to_numpy(zero_copy_only=False) if times.null_count else None
+        places: np.ndarray
+        if first == final:
+            numbers, places = np.array([first]), np.zeros(len(times), np.int32)
+        elif final - first < len(times):
+            numbers, places = np.arange(first, final + 1), self.last(seconds_of(times)) - first
+        else:
+            numbers, places = self.last(seconds_of(times)), np.arange(len(times))
+        return numbers, pa.array(places.astype(np.int32, copy=False), mask=null)
+
+    def _coded_keys(self, numbers: Ints, places: pa.Array) -> dict[str, pa.Array]:
+        return {
+            name: pa.DictionaryArray.from_arrays(places, edges, safe=False)
+            for name, edges in self.keys(numbers).items()
+        }
 
     def cover(self, starts: Ints, ends: Ints) -> np.ndarray:
         """Which of these stretches of time are each a union of whole windows."""

@@ -10,6 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from f0beam.sketches.hashing.arrays import text_buffers
+from f0beam.sketches.kernels.keys import code_runs, flags_of_codes
+
 Cells: TypeAlias = pa.Array | list[Any]
 Faults = dict[int, str]  # what is wrong, by row or by position
 T = TypeVar("T")
@@ -136,11 +139,30 @@ def has_few_entries(column: Cells) -> bool:
     return isinstance(column, pa.DictionaryArray) and len(column.dictionary) <= len(column)
 
 
+def by_runs(column: Cells) -> Cells:
+    """Text whose cells mostly repeat the one before, as times do, with an entry for each run."""
+    if (
+        isinstance(column, list)
+        or column.type != pa.string()
+        or column.null_count
+        or not len(column)
+    ):
+        return column
+    firsts, codes = np.empty(len(column) // 2, np.int64), np.empty(len(column), np.int32)
+    count = code_runs(*text_buffers(column), firsts, codes)
+    if count < 0:
+        return column
+    return pa.DictionaryArray.from_arrays(codes, column.take(firsts[:count]), safe=False)
+
+
 def by_entry(column: pa.DictionaryArray, flags: np.ndarray) -> np.ndarray:
     """Each row's flag, given one for each entry of the dictionary. That of a null is False."""
-    if not column.indices.null_count:
-        return np.asarray(flags.take(column.indices.to_numpy()))
-    return mask(pa.array(flags).take(column.indices))
+    if column.indices.null_count:
+        return mask(pa.array(flags).take(column.indices))
+    indices = np.require(column.indices.to_numpy(), np.int32, ("C", "A"))
+    found = np.empty(len(column), bool)
+    flags_of_codes(indices, np.require(flags, bool, "C").view(np.uint8), found.view(np.uint8))
+    return found
 
 
 def faults_by_entry(column: pa.DictionaryArray, faults: Faults) -> Faults:
@@ -188,12 +210,11 @@ def _ends_are_visible(texts: pa.StringArray) -> bool:
     """Whether every cell starts and ends with an ASCII character that is no blank."""
     if not len(texts):
         return True
-    _, offsets, data = texts.buffers()
-    edges = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    data, edges = text_buffers(texts)
     starts, ends = edges[:-1], edges[1:]
     if (starts == ends).any():
         return False
-    signed = np.frombuffer(data, np.int8)  # so a byte that is not ASCII is negative
+    signed = data.view(np.int8)  # so a byte that is not ASCII is negative
     return bool(min(signed.take(starts).min(), signed.take(ends - 1).min()) > ord(" "))
 
 

@@ -92,9 +92,9 @@ class Batch:
         """The rows whose flag is set."""
         if keep.all():
             return self
-        flags = pa.array(keep)
-        columns = {name: _where(column, keep, flags) for name, column in self.columns.items()}
-        return replace(self, columns=columns, positions=self.positions[keep])
+        rows = np.flatnonzero(keep)
+        columns = {name: _where(column, keep, rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, positions=self.positions.take(rows))
 
     def take(self, rows: np.ndarray) -> "Batch":
         """These rows, which may repeat. Every column must be `Cells` or sets."""
@@ -159,7 +159,7 @@ def _list_sizes(lists: pa.Array) -> np.ndarray:
     return np.asarray(pc.list_value_length(lists).fill_null(0), np.int64)
 
 
-def _where(column: Any, keep: np.ndarray, flags: pa.Array) -> Any:
+def _where(column: Any, keep: np.ndarray, rows: np.ndarray) -> Any:
     if isinstance(column, pa.Array):
-        return column.filter(flags)
+        return column.take(rows)
     return cells.kept(column, keep) if isinstance(column, list) else column.where(keep)

@@ -97,3 +97,20 @@ def test_a_window_that_would_be_cut_is_refused(stored, new):
     seconds = around(CHANGES[0][1], 24 * 9, 3600)
     with pytest.raises(F0Error, match="cannot be cut"):
         list(rolled(Windows.parse(*stored), Windows.parse(*new), seconds, len(stored) > 1))
+
+
+@pytest.mark.parametrize("spread", [1, 40_000, 10**9])
+@pytest.mark.parametrize("size", [(3600, 3600), (9000, 3600)])
+def test_times_near_together_or_far_apart_among_nulls(spread, size):
+    rng = np.random.default_rng(0)
+    ticks = rng.integers(-spread * 1000, 0, 300)
+    times = pa.array(ticks, pa.timestamp("ms", "UTC"), mask=np.arange(300) % 7 == 0)
+    found = []
+    for inside, keys in Windows(*size).assign(times):
+        starts = keys[START].dictionary_decode().cast(pa.int64()).to_pylist()
+        found += [(row, starts[row]) for row in range(300) if inside is None or inside[row]]
+    expected = {(row, None) for row in range(0, 300, 7)}
+    for row, second in enumerate((ticks // 1000).tolist()):
+        nearby = (second // 3600 * 3600 - back * 3600 for back in range(4))
+        expected |= {(row, start) for start in nearby if row % 7 and second < start + size[0]}
+    assert len(found) == len(expected) and set(found) == expected

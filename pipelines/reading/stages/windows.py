@@ -97,7 +97,7 @@ class RollUpWindows:
 
 
 def _instants(values: cells.Cells, name: str, faults: Faults, clock: Clock) -> pa.Array:
-    return cells.decoded(convert.convert(values, "timestamp", name, faults, clock))
+    return cells.decoded(convert.convert(cells.by_runs(values), "timestamp", name, faults, clock))
 
 
 def _inside(batch: KeyedBatch, inside: np.ndarray | None) -> Iterator[KeyedBatch]:

@@ -64,3 +64,10 @@ def test_a_span_is_cut_to_each_window_that_it_crosses():
         [86390, 86400],
         [86399, 86405],
     ]
+
+
+def test_each_row_of_a_run_of_equal_times_has_its_instant_or_its_doubt():
+    runs = {"1970-01-02": 3, "1970-01-03": 1, "1970-01-03 ": 2, "1970-01-0": 2, "1970-01-04": 4}
+    found = RowTimes("at", Clock())(batch(at=[at for at, n in runs.items() for _ in range(n)]))
+    assert values(found.columns[INSTANT]) == [day(2)] * 3 + [day(3)] * 3 + [None] * 2 + [day(4)] * 4
+    assert list(found.doubts["at"]) == [6, 7]
