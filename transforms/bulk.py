@@ -14,6 +14,7 @@ from f0beam.sketches.table import SketchTable, one_row_a_key
 from f0beam.transforms.accumulator import Accumulator
 from f0beam.transforms.base import Step, check_windows
 from f0beam.transforms.combiners import MergeCombineFn, recipe_of
+from f0beam.transforms.depot import Ticket, depot_of, leave
 from f0beam.transforms.gather import Gatherer
 from f0beam.transforms.grain import Mark, marked
 from f0beam.transforms.metrics import count_work
@@ -60,10 +61,12 @@ class PartialTables(Gatherer[_Gathered]):
 
 
 def _shard(
-    table: SketchTable, shards: int, ignoring: Sequence[str]
-) -> Iterator[tuple[int, SketchTable]]:
+    table: SketchTable, shards: int, ignoring: Sequence[str], depot: str | None
+) -> Iterator[tuple[int, SketchTable | Ticket]]:
     for number, shard in table.shards(shards, ignoring):
-        yield from ((number, part) for part in shard.split(ELEMENT_BYTES))
+        for part in shard.split(ELEMENT_BYTES):
+            is_copy = part is not table  # the input itself may go to other steps too
+            yield number, leave(depot, part) if depot and is_copy else part
 
 
 class _MergeFn(beam.DoFn):
@@ -74,7 +77,8 @@ class _MergeFn(beam.DoFn):
     def process(self, shard: tuple[int, Iterable[Any]], surveyed: Any = None) -> Iterator[Any]:
         fn = self._fn
         merged = fn.create_accumulator()
-        for table in shard[1]:
+        for item in shard[1]:
+            table = item.redeemed() if isinstance(item, Ticket) else item
             merged = fn.merge_accumulators([merged, Accumulator.holding(table)])
         tables = one_row_a_key(merged.settled(recipe_of(fn)), self._ignoring)
         attempt = uuid.uuid4().hex
@@ -115,7 +119,8 @@ class CombineTables(Step):
         tables = batches
         if batches.element_type is not SketchTable:
             tables = batches | "Add" >> PartialTables(self._fn).over(batches).with_output_types(Any)
-        shard = beam.FlatMap(_shard, self._shards, self._ignoring).with_input_types(Any, Any, Any)
+        shard = beam.FlatMap(_shard, self._shards, self._ignoring, depot_of(batches.pipeline))
+        shard = shard.with_input_types(Any, Any, Any, Any)
         shards = tables | "Shard" >> shard.with_output_types(tuple[int, Any]) | beam.GroupByKey()
         surveyed = []
         if self._survey is not None:
