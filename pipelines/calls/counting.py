@@ -2,13 +2,15 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.io import sketch_file
 from f0beam.pipelines.io.read_ahead import reading_ahead
 from f0beam.pipelines.io.source import Input
+from f0beam.pipelines.jobs.overlapping import SharedChanges
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.sources.remote import is_remote
 from f0beam.sketches import F0Error
@@ -16,6 +18,21 @@ from f0beam.sketches.sampling.sampler import NOT_MERGEABLE
 
 if TYPE_CHECKING:
     from f0beam.pipelines.calls.answering import Answer
+
+
+@contextlib.contextmanager
+def _short_turns() -> Iterator[None]:
+    """A thread that reads wants the GIL many times in each batch. By default it waits 5 ms each
+    time for one that imports, and so gets little done."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, 1e-4))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
+
+
+_SHORT_TURNS = SharedChanges(_short_turns)
 
 
 def count_files(call: Invocation, check: Callable[[Input], object] = lambda _: None) -> "Answer":
@@ -43,6 +60,7 @@ def _count(call: Invocation, check: Callable[[Input], object], request: Request)
     given = call.input(call.arguments.files, request)
     with contextlib.ExitStack() as stack:
         if _may_read_ahead(call, given):
+            stack.enter_context(_SHORT_TURNS)
             given = stack.enter_context(reading_ahead(given))
         from f0beam.pipelines.calls.answering import count_input  # and with it Beam, meanwhile
 

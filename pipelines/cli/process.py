@@ -172,6 +172,7 @@ def run() -> NoReturn:
         logging.getLogger().addHandler(logging.NullHandler())  # they log as the process ends, too
     if alone:
         startup.leave_out_pandas()
+        startup.leave_out_ipython()
         startup.leave_out_connectors()
     status = main()
     with contextlib.suppress(OSError):

@@ -40,5 +40,10 @@ def leave_out_pandas() -> None:
     sys.meta_path.insert(0, _Absent("pandas"))
 
 
+def leave_out_ipython() -> None:
+    """Beam imports it to ask whether it runs in a notebook."""
+    sys.meta_path.insert(0, _Absent("IPython"))
+
+
 def leave_out_connectors() -> None:
     sys.meta_path.insert(0, _AbsentForBeam(*_CONNECTORS))

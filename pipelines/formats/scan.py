@@ -76,7 +76,8 @@ class Projection:
     null_words: tuple[str, ...] = ()  # of `--null`, for a format in which quotes set them apart
     may_match: Callable[[Mapping[str, Bounds]], bool] | None = None
     batch_rows: int | None = None  # about so many, where a look at the first rows is enough
-    # Whether each batch has a high cost of its own: for a query, or for each of many columns.
+    # Each batch takes some Python, for which the workers wait on each other. So batches are large,
+    # unless their rows become sets, which take far more memory than cells.
     large_batches: bool = False
 
 

@@ -188,7 +188,8 @@ class Opener:
             return Opened(scan, None, tuple(scan.warnings))
         self.check_universe(scan)
         found = projection_of(scan, self.uses.read, self.request, self.uses, self.fractions)
-        large = bool(self.uses.derived) or self.request.selection.each_column
+        sets = scan.holds_sets or self.request.selection.ranges or self.request.stored
+        large = bool(self.uses.derived) or not sets
         projection = replace(found, may_match=self.may_match, large_batches=large)
         return Opened(scan, projection, (*scan.warnings, *self._warnings(scan, projection)))
 

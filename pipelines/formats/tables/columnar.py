@@ -14,7 +14,7 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Field, Log, Projection, Scan, Sought
 from f0beam.sketches.hashing.arrays import without_views
 
-_BATCH_ROWS, _LARGE_BATCH_ROWS = 1 << 17, 1 << 19
+_BATCH_ROWS, _LARGE_BATCH_ROWS = 1 << 17, 1 << 20
 _BATCH_CELLS = 1 << 23  # so that a batch of very many columns has fewer rows
 _FEW_GROUPS = 32
 _POSITIONS = np.arange(_LARGE_BATCH_ROWS)

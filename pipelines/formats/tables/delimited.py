@@ -22,7 +22,7 @@ from f0beam.pipelines.formats.tables.ruled import FOOTER
 from f0beam.pipelines.formats.tables.splitting import NONE, Gathered, Split, Splitter
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
-from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
+from f0beam.pipelines.formats.text.scan import LARGE_BLOCK, SMALL_BLOCK, TextScan
 from f0beam.pipelines.formats.text.tokenisers.lines import PADDING, QUOTE
 
 _LOOK_BACK = 2 << 20
@@ -61,6 +61,7 @@ class CsvScan(TextScan):
     value, except in a file that quotes every cell."""
 
     block_size = 1 << 20
+    large_block_size = LARGE_BLOCK
     from_spreadsheets = True
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:

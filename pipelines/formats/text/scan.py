@@ -10,14 +10,14 @@ from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
-_LARGE_BLOCK, _LARGEST_BLOCK = 4 << 20, 16 << 20
-_COLUMN_BYTES = 512 << 10  # of a large block, for each column that is read
+LARGE_BLOCK = 16 << 20  # for a scan that runs no Python for a row
 
 
 class TextScan(Scan):
     """Spans count bytes, and `blocks` gives the whole lines that start in one."""
 
     block_size: ClassVar = 4 << 20
+    large_block_size: ClassVar = 4 << 20
     textual = True
     typed = False
 
@@ -40,10 +40,7 @@ class TextScan(Scan):
         """The bytes of a block."""
         if projection.batch_rows:
             return SMALL_BLOCK
-        if not projection.large_batches:
-            return self.block_size
-        wide = min(_COLUMN_BYTES * len(projection.columns), _LARGEST_BLOCK)
-        return max(self.block_size, _LARGE_BLOCK, wide)
+        return self.large_block_size if projection.large_batches else self.block_size
 
     def blocks(self, span: Span, log: Log, size: int) -> Iterator[Block]:
         start = self.boundary(span.start) if span.start else 0

@@ -85,8 +85,8 @@ def test_a_batch_of_long_rows_has_fewer_of_them(monkeypatch):
 
 
 def test_large_batches_number_each_of_their_rows():
-    pq.write_table(pa.table({"c0": np.zeros(600_000, np.int8)}), "tall")
-    assert batch_sizes("tall", 1, large=True) == [2**19, 600_000 - 2**19]
+    pq.write_table(pa.table({"c0": np.zeros(1_200_000, np.int8)}), "tall")
+    assert batch_sizes("tall", 1, large=True) == [2**20, 1_200_000 - 2**20]
 
 
 def test_a_row_group_that_cannot_match_is_counted_and_not_read():
