@@ -12,7 +12,11 @@ from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
 
 LAYERS = ("sketches", "transforms", "pipelines")
-KERNEL_FOLDERS = (Path("sketches/kernels"), Path("pipelines/formats/text/tokenisers"))
+KERNEL_FOLDERS = (
+    Path("sketches/kernels"),
+    Path("pipelines/formats/text/tokenisers"),
+    Path("pipelines/formats/tables/kernels"),
+)
 BUILT = Path("sketches/kernels/built")
 
 

@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, Phase, settings
 from tester.eager import eagerly
 
 from f0beam.pipelines.cli import main
+from f0beam.pipelines.formats.tables import kernels as table_kernels
 from f0beam.pipelines.formats.text import tokenisers
 from f0beam.pipelines.jobs import signatures
 from f0beam.sketches import kernels
@@ -39,7 +40,7 @@ def pytest_configure(config):
         return
     modules = [
         f"{package.__name__}.{module.name}"
-        for package in (kernels, tokenisers)
+        for package in (kernels, tokenisers, table_kernels)
         for module in pkgutil.iter_modules(package.__path__)
     ]
     compiler = [sys.executable, "-m", "f0beam.sketches.kernels.compiler"]

@@ -37,6 +37,9 @@ class SketchParquet(parquet.ParquetScan):
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
         return []
 
+    def may_decode_pages(self, stream: pa.NativeFile, groups: list[int], rows: int) -> bool:
+        return False
+
     def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
         """Fewer where the cells are long, however few bytes they are stored in."""
         rows = projection.batch_rows or _BATCH_ROWS

@@ -9,10 +9,13 @@ import tempfile
 import traceback
 import warnings
 from pathlib import Path
+from unittest import mock
 
 from f0beam.pipelines import count
 from f0beam.pipelines.cli import main, process
+from f0beam.pipelines.formats.tables import parquet
 from f0beam.sketches import F0Warning
+from f0beam.sketches.state import codes
 from tester import calls, forms, oracle, updates
 from tester.scenario import OF_ADDRESSES, settled
 
@@ -26,9 +29,20 @@ def run_f0(words):
 
 def failure(scenario, with_files=False):
     """What is wrong, with the calls that show it; or None."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), _as_if_large(scenario):
         saves, last = calls.prepare(scenario)
         return finding(lambda: _check(scenario, saves, last), [*saves, last], with_files)
+
+
+@contextlib.contextmanager
+def _as_if_large(scenario):
+    """Half of the tables take the paths that only pay on large ones."""
+    with contextlib.ExitStack() as stack:
+        if len(scenario.rows) % 2:
+            stack.enter_context(mock.patch.object(parquet, "_LEAST_PAGED_ROWS", 1))
+            stack.enter_context(mock.patch.object(codes, "_MANY_ROWS", 1))
+            stack.enter_context(mock.patch.object(codes, "_ROWS_TO_A_CODE", 1))
+        yield
 
 
 def finding(check, commands, with_files):

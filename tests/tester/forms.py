@@ -290,7 +290,7 @@ def _array(scenario, format, name, rows):
 
 
 def _parquet(table, path, form):
-    codec = {"": "none", "gz": "gzip"}.get(form.compression, "zstd")
+    codec = {"": "none", "gz": "gzip", "bz2": "snappy"}.get(form.compression, "zstd")
     pq.write_table(table, path, row_group_size=form.group_rows, compression=codec)
 
 

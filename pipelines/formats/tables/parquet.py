@@ -17,12 +17,14 @@ from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.scan import Bounds, Log, Projection
 from f0beam.pipelines.formats.tables import far_times, joined
 from f0beam.pipelines.formats.tables.columnar import ColumnarScan, group_spans, rows_in_batch
+from f0beam.pipelines.formats.tables.parquet_groups import PagedGroups
 from f0beam.pipelines.formats.tables.twins import twins
 
 MAGIC = b"PAR1"
-_BATCH_BYTES = 128 << 20
+_BATCH_BYTES, _COLUMN_BYTES = 128 << 20, 12 << 20
 # Most of a page passes a small buffer by, and so is copied once less. A store wants few requests.
 _LOCAL_BUFFER, _REMOTE_BUFFER = 64 << 10, 1 << 20
+_LEAST_PAGED_ROWS = 1 << 15
 _UNITS = {"milliseconds": "ms", "microseconds": "us", "nanoseconds": "ns"}
 
 
@@ -170,13 +172,27 @@ class ParquetScan(ColumnarScan):
         }
         rows = self.batch_rows(stream, groups, projection)
         table = open_table(self.file, stream, **options)
-        yield from table.iter_batches(rows, groups, names, use_threads=False)
+        if not self.may_decode_pages(stream, groups, rows):
+            yield from table.iter_batches(rows, groups, names, use_threads=False)
+            return
+        by_pages = PagedGroups(table, stream, names)
+        for group in groups:
+            yield from by_pages.batches(group, rows)
+
+    def may_decode_pages(self, stream: pa.NativeFile, groups: list[int], rows: int) -> bool:
+        """It pays on large batches, and none can reach beyond its row group. A store's bytes are
+        fetched only once, so Arrow could not take over from a first try."""
+        large = min(rows, self._rows_in(groups) // len(groups)) >= _LEAST_PAGED_ROWS
+        return large and isinstance(stream, pa.OSFile)
 
     def batch_rows(self, stream: pa.NativeFile, groups: list[int], projection: Projection) -> int:
         """Fewer where the rows are long."""
         metadata, leaves = footer(self.file), self._leaves(projection).values()
-        size = sum(_bytes_in(metadata.row_group(group), leaves) for group in groups)
-        fitting = _BATCH_BYTES * self._rows_in(groups) // max(size, 1)
+        described, rows = list(map(metadata.row_group, groups)), self._rows_in(groups)
+        sizes = [sum(_bytes_in(group, [leaf]) for group in described) for leaf in leaves]
+        fitting = min(
+            _BATCH_BYTES * rows // max(sum(sizes), 1), _COLUMN_BYTES * rows // max([1, *sizes])
+        )
         return max(min(rows_in_batch(projection), fitting), 1)
 
     def repetitive(self, groups: list[int], projection: Projection) -> list[str]:
