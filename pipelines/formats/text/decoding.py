@@ -5,9 +5,8 @@ import contextlib
 import io
 import lzma
 import re
-import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +14,10 @@ import pyarrow as pa
 from f0beam.pipelines.formats.faults import BadInput, Unreadable
 from f0beam.pipelines.formats.file import File, Span
 from f0beam.pipelines.formats.text.blocks import Block, Stream, cut_blocks
+from f0beam.pipelines.formats.text.decompressing import Gunzip, on_its_own_thread
 
 ENCODING_ADVICE = "name the file's code page, such as --encoding cp1252"
+_WORTH_A_THREAD = 1 << 20  # bytes of a block
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -30,38 +31,6 @@ _MARKS = (  # UTF-32's starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-
-
-class _Gunzip(io.RawIOBase):
-    """Members one after another, as gzip reads them: zeros after one are padding."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._member, self._input = stream, zlib.decompressobj(31), b""
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while True:
-            more = self._input or self._stream.read(1 << 17)
-            if self._member.eof:
-                if not more:
-                    return 0
-                if not (more := more.lstrip(b"\0")):
-                    self._input = b""
-                    continue
-                self._member = zlib.decompressobj(31)
-            try:
-                data = self._member.decompress(more, len(buffer))
-            except zlib.error as error:
-                raise OSError(error) from None
-            member = self._member
-            self._input = member.unused_data if member.eof else member.unconsumed_tail
-            if data:
-                buffer[: len(data)] = data
-                return len(data)
-            if not more and not member.eof:
-                raise EOFError("the compressed data is cut short")
 
 
 class _Transcoder:
@@ -118,7 +87,7 @@ class Text:
     def _raw(self) -> Iterator[Any]:
         with self.file.open(sequential=bool(self._compression)) as stream:
             if self._compression == "gzip":
-                yield io.BufferedReader(_Gunzip(stream))
+                yield io.BufferedReader(Gunzip(stream))
                 return
             if self._compression != "xz":
                 yield (
@@ -154,8 +123,12 @@ class Text:
 
     def blocks(self, span: Span, size: int) -> Iterator[Block]:
         """The lines of a span whose ends are starts of lines."""
-        with self.stream(span) as (source, left):
-            yield from cut_blocks(source, left, min(size, max(8 * self.file.size, 4096)))
+        with contextlib.ExitStack() as stack:
+            source, left = stack.enter_context(self.stream(span))
+            capacity = min(size, max(min(left + 1, 8 * self.file.size), 4096))
+            if self._compression and capacity >= _WORTH_A_THREAD:
+                source = stack.enter_context(on_its_own_thread(source, capacity))
+            yield from cut_blocks(source, left, capacity)
 
     @contextlib.contextmanager
     def stream(self, span: Span) -> Iterator[tuple[Stream, int]]:

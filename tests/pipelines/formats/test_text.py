@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import threading
 
 import numpy as np
 import pyarrow as pa
@@ -92,3 +93,14 @@ def test_a_pair_of_bytes_is_found_at_any_place(size):
         for middle in (b"E+", b"+E", b"E +"):
             text = (b"x" * place + middle).ljust(size, b"y")[:size]
             assert has_pair(np.frombuffer(text, np.uint8), *b"E+") == (b"E+" in text)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress])
+def test_a_large_file_is_decompressed_on_a_thread_that_ends_with_it(pack):
+    numbers = np.random.default_rng(0).integers(0, 10**9, 150_000)
+    text = "".join(f"{n}\n" for n in numbers.tolist()).encode()
+    threads = set(threading.enumerate())
+    packed = pack(text, 1)
+    assert read(file("a.txt.z", packed), format="lines").sketch == read(file("a.txt", text)).sketch
+    assert "cannot be read, or is damaged" in error(file("b.txt.z", packed[:-99]), format="lines")
+    assert set(threading.enumerate()) <= threads
