@@ -46,6 +46,7 @@ class JsonArrayScan(JsonScan):
     """Each record becomes a line, and is read as JSON Lines are. Spans count bytes."""
 
     bare = True
+    large_block_size = JsonScan.block_size
     arrays = 1  # that a file has, if it can be cut
 
     def _reader(self, stream: Stream, left: int, size: int) -> Documents:

@@ -1,11 +1,12 @@
 """Blocks of JSON records into columns.
 
-Arrow parses a block if it can; Python says what is wrong with one that it cannot. Both give the
-same columns.
+The tokeniser picks out single values, and Arrow parses lists and objects. Python says what is wrong
+with a block that neither can read. All three give the same columns.
 """
 
+import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,10 +21,13 @@ from f0beam.pipelines.formats.batch import Batch
 from f0beam.pipelines.formats.faults import FRACTIONS, BadInput, Surprise
 from f0beam.pipelines.formats.file import File
 from f0beam.pipelines.formats.tables import json_shapes
+from f0beam.pipelines.formats.tables.json_picking import Picker
 from f0beam.pipelines.formats.tables.json_records import ARROW, TOO_LONG, WORDS, Path, parse_all
 from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import ENCODING_ADVICE
 from f0beam.sketches.errors import F0Error
+
+_PART = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,35 @@ class JsonColumns:
     file: File
     fields: Mapping[str, JsonField]
     bare: bool = False
+
+    def batches(self, block: Block) -> Iterator[Batch]:
+        """One odd line leaves only a part of the block to a slower reader."""
+        if (batch := self.by_tokeniser(block)) is not None:
+            yield batch
+            return
+        for part in block.parts(_PART):
+            batches = (read(part) for read in (self.by_tokeniser, self.by_arrow, self.by_python))
+            yield next(batch for batch in batches if batch is not None)
+
+    @functools.cached_property
+    def _picker(self) -> Picker | None:
+        fields = self.fields.values()
+        classes = {field.path: field.cls for field in fields}
+        single = all(
+            field.cls in ARROW and not field.lists and field.shape is None for field in fields
+        )
+        agreed = all(classes[field.path] is field.cls for field in fields)
+        return Picker.of(classes) if single and agreed else None
+
+    def by_tokeniser(self, block: Block) -> Batch | None:
+        picked = self._picker.pick(block) if self._picker else None
+        if picked is None:
+            return None
+        columns = {name: picked.columns[field.path] for name, field in self.fields.items()}
+        floats = [name for name, field in self.fields.items() if field.cls is float]
+        if any(_may_be_rounded(columns[name], 0) for name in floats):
+            return None
+        return Batch(self.file, columns, picked.starts, block)
 
     def by_arrow(self, block: Block) -> Batch | None:
         """None unless the block is plain enough for Arrow to read it as Python would."""

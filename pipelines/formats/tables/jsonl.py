@@ -26,7 +26,7 @@ from f0beam.pipelines.formats.tables.json_records import (
     members,
     parse_all,
 )
-from f0beam.pipelines.formats.text.scan import SMALL_BLOCK, TextScan
+from f0beam.pipelines.formats.text.scan import LARGE_BLOCK, SMALL_BLOCK, TextScan
 from f0beam.sketches.errors import F0Error
 
 _SNIFFED_LINES = 1000
@@ -44,6 +44,7 @@ class JsonScan(TextScan):
     every field that they have anywhere in the file."""
 
     typed = True
+    large_block_size = LARGE_BLOCK
     bare = False  # whether a record may be a single value
 
     def __init__(self, file: File, dialect: Dialect, sought: Sought) -> None:
@@ -147,8 +148,7 @@ class JsonScan(TextScan):
     def batches(self, span: Span, projection: Projection, log: Log) -> Iterator[Batch]:
         columns = self.columns_for(projection)
         for block in self.blocks(span, log, self.size_for(projection)):
-            batch = columns.by_arrow(block)
-            yield columns.by_python(block) if batch is None else batch
+            yield from columns.batches(block)
 
     def fractions(self, projection: Projection) -> Iterator[tuple[int, set[str]]]:
         fields = self.columns_for(projection).fields
@@ -159,10 +159,12 @@ class JsonScan(TextScan):
         keys = "|".join(re.escape(field.path[-1]) for field in whole.values())
         member = r"[\[\d,\s.-]*" if any(field.lists for field in whole.values()) else "-?"
         sign = rf'"({keys})"\s*:\s*{member}\d+(\.\d*[1-9]|[\d.]*[eE]-)'
+        integers = JsonColumns(self.file, whole, self.bare)
         try:
             for block in self.blocks(Span(0, None), Log(), self.block_size):
                 found: set[str] = set()
-                if pc.match_substring_regex(pa.array([block.bytes()]), sign)[0].as_py():
+                odd = integers.by_tokeniser(block) is None
+                if odd and pc.match_substring_regex(pa.array([block.bytes()]), sign)[0].as_py():
                     for _, line in block.lines():
                         found.update(self._fractional(line, whole))
                 yield block.size, found

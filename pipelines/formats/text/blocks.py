@@ -56,6 +56,16 @@ class Block:
     def starts(self) -> np.ndarray:
         return np.concatenate([[0], self.ends[:-1] + 1])
 
+    def parts(self, size: int) -> Iterator["Block"]:
+        """The same lines, in blocks of about so many bytes."""
+        first = start = 0
+        while first < self.count:
+            last = min(int(np.searchsorted(self.ends, start + size)) + 1, self.count)
+            end = int(self.ends[last - 1]) + 1
+            data, used = self.data[start:], end - start
+            yield Block(data, used, self.line + first, last - first, self.ascii, False, used)
+            first, start = last, end
+
     def bytes(self) -> builtins.bytes:
         return self.data[: self.size].tobytes()
 

@@ -31,6 +31,10 @@ class Records(Block):
         index = int(np.searchsorted(self.origins[:, 0], position))
         return int(self.origins[index, 1]) + 1, self.text(position, int(self.ends[index]))
 
+    def parts(self, size: int) -> Iterator["Records"]:
+        """It stays whole, with its `origins`."""
+        yield self
+
 
 class Documents:
     """Reads `left` bytes of a stream, about `capacity` at a time."""
