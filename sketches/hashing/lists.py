@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from f0beam.sketches.hashing.buffers import HashBuffers, marks_for
 from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import lists as kernels
 from f0beam.sketches.kernels import word_lists, words
 from f0beam.sketches.kernels.jit import ONES, Ints, Words, Words2
 from f0beam.sketches.kernels.runs import offsets
 
-_SHORT_RUN = 8  # values of one list, which are worth keeping together
-_IN_CACHE = 1 << 19  # hashes, which are grouped at a time
-_MOST_WAITING = 1 << 22  # hashes, which take 32 MiB as runs
+_FEW_HASHES = 1 << 10  # in one call, which are not worth buffers
+_MOST_BUFFERS = 1 << 19  # with more lists, most have too few values to be worth a buffer
+_MOST_BUFFERED = 1 << 24  # hashes, which take 128 MiB
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,9 +128,9 @@ class PendingValues:
     """
 
     __slots__ = (
+        "_buffers",
         "_capacity",
         "_held",
-        "_loose",
         "_new_limit",
         "_parts",
         "_patience",
@@ -163,10 +164,10 @@ class PendingValues:
         self._trim, self._new_limit, self._patience = trim, new_limit, patience
         self._capacity = capacity
         self._held: HashLists | None = None
+        self._buffers: HashBuffers | None = None
         self._parts: list[tuple[Ints, Words2]] = []
         self._runs: list[_Runs] = []
         self._waiting = 0
-        self._loose = 0  # those of the waiting values that are in parts, and not in runs
 
     def hold(self, lists: HashLists) -> None:
         """Start from lists that are trimmed already."""
@@ -174,8 +175,9 @@ class PendingValues:
 
     @property
     def count(self) -> int:
-        """The values that are held or waiting."""
-        return self._waiting + (len(self._held.values) if self._held else 0)
+        """The values that are held or waiting, or that buffers have room for."""
+        buffered = self._buffers.room if self._buffers else 0
+        return self._waiting + buffered + (len(self._held.values) if self._held else 0)
 
     def grow(self, count: int) -> None:
         if count > len(self.limits):
@@ -192,27 +194,19 @@ class PendingValues:
         """Add `values[i]` to list `ids[i]`. The arrays are kept, not copied."""
         if len(values):
             self._parts.append((ids, values))
-            self._loose += len(values)
             self._wait(len(values))
 
     def add_many(self, ids: Ints, hashes: Words) -> None:
-        """As `add`, for a stream of hashes to many lists that have a capacity.
-
-        Once each list has several, they are grouped, while they are in the cache. They then wait
-        until the lists overflow well, since no sorting lowers a limit before that.
-        """
+        """As `add`, for arrays that the caller will reuse, and lists that have a capacity."""
         assert self._capacity is not None
-        count = len(self.limits)
-        self._parts.append((ids, hashes[:, None]))
-        self._loose += len(hashes)
-        self._waiting += len(hashes)
-        if self._loose >= max(_IN_CACHE, _SHORT_RUN * count):
-            starts, values = _group(count, 1, [], self._parts)
-            self._tighten(starts, values)
-            self._runs.append(_Runs(np.arange(count), starts, first_of(values, starts[-1])))
-            self._waiting -= len(values) - int(starts[-1])
-            self._parts, self._loose = [], 0
-        self._wait(0, min(3 * count * self._capacity, _MOST_WAITING))
+        few = self._buffers is None and len(hashes) < _FEW_HASHES
+        if few or len(self.limits) > _MOST_BUFFERS:
+            self.add(ids.copy(), hashes[:, None].copy())
+            return
+        self._buffers = self._buffers or HashBuffers(self._capacity)
+        self._buffers.add(ids, hashes, self.writable_limits(1)[:, 0])
+        if self._buffers.room > max(len((self._held or _NO_LISTS).values), _MOST_BUFFERED):
+            self.settle()
 
     def _tighten(self, starts: Ints, values: Words2) -> None:
         """Lower the limits of the lists that these new values overflow, and drop those above."""
@@ -220,14 +214,13 @@ class PendingValues:
         if capacity is None or values.shape[1] > 1 or 4 * len(values) <= capacity:
             return
         held = self._held or _NO_LISTS
-        marks = np.empty(max(4 << capacity.bit_length(), 64), np.uint8)
         lists = starts, values[:, 0], held.starts, held.values[:, 0]
-        word_lists.tighten(*lists, self.writable_limits(1)[:, 0], capacity, marks)
+        word_lists.tighten(*lists, self.writable_limits(1)[:, 0], capacity, marks_for(capacity))
 
-    def _wait(self, count: int, patience: int = 0) -> None:
+    def _wait(self, count: int) -> None:
         self._waiting += count
         held = len(self._held.values) if self._held else 0
-        if self._waiting > max(held, len(self.limits), self._patience, patience):
+        if self._waiting > max(held, len(self.limits), self._patience):
             self.settle()
 
     def add_ints(self, index: int, values: Sequence[int], limit: int | None) -> None:
@@ -245,18 +238,27 @@ class PendingValues:
             self._runs.append(_Runs(ids.copy(), lists.starts, lists.values))
             self._wait(len(lists.values))
 
-    def settle(self) -> HashLists:
-        held, runs, parts = self._held, self._runs, self._parts
-        if held is not None and not self._waiting and self.limits is held.limits:
-            return held
+    def _take_waiting(self) -> tuple[Ints, Words2]:
+        """In one run for each list, which nothing else refers to."""
+        runs, parts, buffers = self._runs, self._parts, self._buffers
+        self._runs, self._parts, self._buffers, self._waiting = [], [], None, 0
+        if buffers is not None:
+            starts, hashes = buffers.runs(self.writable_limits(1)[:, 0])
+            if not runs and not parts and len(starts) == len(self.limits) + 1:
+                return starts, hashes[:, None]
+            runs.append(_Runs(np.arange(len(starts) - 1), starts, hashes[:, None]))
         widths = [run.values.shape[1] for run in runs] + [values.shape[1] for _, values in parts]
         width = max([self.limits.shape[1], *widths])
-        limits = self.writable_limits(width)
-        starts, values = _group(len(limits), width, runs, parts)
-        self._runs, self._parts, self._waiting, self._loose = [], [], 0, 0
-        del runs, parts
+        return _group(len(self.writable_limits(width)), width, runs, parts)
+
+    def settle(self) -> HashLists:
+        held = self._held
+        idle = not self._waiting and self._buffers is None
+        if held is not None and idle and self.limits is held.limits:
+            return held
+        starts, values = self._take_waiting()
         self._tighten(starts, values)
-        self._held = None
+        limits, self._held = self.writable_limits(values.shape[1]), None
         _sort(starts, values, limits)
         if held is not None and len(held.values):
             values = _merged(held, starts, values, limits)
@@ -266,11 +268,6 @@ class PendingValues:
             kept = HashLists(kept.starts, kept.values.copy(), kept.limits)
         self._held, self.limits = kept, kept.limits
         return self._held
-
-
-def first_of(array: np.ndarray, count: int) -> np.ndarray:
-    """So many rows, which are copied if they would hold on to much more memory than their own."""
-    return array[:count].copy() if 4 * count < 3 * len(array) else array[:count]
 
 
 def _group(

@@ -28,6 +28,14 @@ _32 = np.uint64(32)
 
 
 @helper
+def append(values: Words, out: Words) -> int:
+    """Copy them, and count them. `out` may start before them."""
+    for i in range(len(values)):
+        out[i] = values[i]
+    return len(values)
+
+
+@helper
 def _keep_under(values: Words, limit: Word, out: Words) -> int:
     """Copy the values under the limit, and count them. `out` may start at or before them."""
     kept = ZERO
@@ -39,7 +47,7 @@ def _keep_under(values: Words, limit: Word, out: Words) -> int:
 
 
 @helper
-def count_under(ascending: Words, limit: Word) -> int:
+def _count_under(ascending: Words, limit: Word) -> int:
     low, high = 0, len(ascending)
     while low < high:
         middle = (low + high) >> 1
@@ -82,6 +90,19 @@ def _enough_under(new: Words, old: Words, capacity: int, marks: Bytes) -> Word:
     return ONES
 
 
+@helper
+def tightened(new: Words, old: Words, limit: Words, capacity: int, marks: Bytes) -> int:
+    """`tighten` for one list, whose limit is `limit[0]`. Returns how many values are left."""
+    size = len(new) if _highest(new) < limit[0] else _keep_under(new, limit[0], new)
+    while 4 * size > capacity and 4 * (size + len(old)) > 5 * capacity:
+        new, old = new[:size], old[: _count_under(old, limit[0])]
+        limit[0] = min(limit[0], _enough_under(new, old, capacity, marks))
+        size = _keep_under(new, limit[0], new)
+        if 2 * size > len(new):
+            break
+    return size
+
+
 @kernel
 def tighten(
     starts: Ints,
@@ -100,17 +121,13 @@ def tighten(
     """
     to = 0
     for index in range(len(limits)):
-        size = _keep_under(values[starts[index] : starts[index + 1]], limits[index], values[to:])
-        starts[index] = to
-        held = old[:0]
+        new, held = values[starts[index] : starts[index + 1]], old[:0]
         if index + 1 < len(old_starts):
             held = old[old_starts[index] : old_starts[index + 1]]
-        while 4 * size > capacity and 4 * (size + len(held)) > 5 * capacity:
-            new, held = values[to : to + size], held[: count_under(held, limits[index])]
-            limits[index] = min(limits[index], _enough_under(new, held, capacity, marks))
-            size = _keep_under(new, limits[index], new)
-            if 2 * size > len(new):
-                break
+        size = tightened(new, held, limits[index:], capacity, marks)
+        if to < starts[index]:
+            append(new[:size], values[to:])
+        starts[index] = to
         to += size
     starts[len(limits)] = to
 
@@ -163,7 +180,7 @@ def _insertion_sort(values: Words, gap: int) -> None:
 
 
 @helper
-def _sort(values: Words, out: Words, ends: Ints32) -> None:
+def sort(values: Words, out: Words, ends: Ints32) -> None:
     """Into `out`, which is as long. Dealing them into as many parts nearly sorts them. Shell's
     method finishes, with first gaps as wide as the fullest part needs."""
     fullest = _deal(values, out, ends[: len(values)])
@@ -188,12 +205,12 @@ def _sort_long(values: Words, scratch: Words, ends: Ints32) -> None:
     for part in range(len(parts)):
         last = signed(parts[part])
         if last > first:
-            _sort(scratch[first:last], values[first:last], ends)
+            sort(scratch[first:last], values[first:last], ends)
         first = last
 
 
 @helper
-def _keep_distinct(ascending: Words, out: Words) -> int:
+def keep_distinct(ascending: Words, out: Words) -> int:
     """As `_keep_under`, for the first of each run of equal values."""
     kept, before = ZERO, ONES
     for i in range(len(ascending)):
@@ -226,17 +243,10 @@ def sort_distinct(starts: Ints, values: Words, limits: Words, scratch: Words, en
             if len(own) > IN_CACHE:
                 _sort_long(own, scratch, ends)
             else:
-                _sort(own, scratch[: len(own)], ends)
+                sort(own, scratch[: len(own)], ends)
                 own = scratch[: len(own)]
-        to += _keep_distinct(own, values[to:])
+        to += keep_distinct(own, values[to:])
     starts[len(limits)] = to
-
-
-@helper
-def _append(values: Words, out: Words) -> int:
-    for i in range(len(values)):
-        out[i] = values[i]
-    return len(values)
 
 
 @helper
@@ -246,8 +256,8 @@ def _merge_evenly(old: Words, new: Words, out: Words) -> int:
         a, b = old[i], new[j]
         out[size] = min(a, b)
         i, j, size = i + np.uint64(a <= b), j + np.uint64(b <= a), size + ONE
-    used = signed(size) + _append(old[signed(i) :], out[signed(size) :])
-    return used + _append(new[signed(j) :], out[used:])
+    used = signed(size) + append(old[signed(i) :], out[signed(size) :])
+    return used + append(new[signed(j) :], out[used:])
 
 
 @helper
@@ -261,7 +271,7 @@ def _merge_few(old: Words, new: Words, out: Words) -> int:
         if i == np.uint64(len(old)) or old[i] != new[j]:
             out[size] = new[j]
             size += ONE
-    return signed(size) + _append(old[signed(i) :], out[signed(size) :])
+    return signed(size) + append(old[signed(i) :], out[signed(size) :])
 
 
 @kernel
@@ -273,7 +283,7 @@ def merge(
     for index in range(len(limits)):
         olds = old[old_starts[index] : old_starts[index + 1]]
         if len(olds) and olds[-1] >= limits[index]:
-            olds = olds[: count_under(olds, limits[index])]
+            olds = olds[: _count_under(olds, limits[index])]
         news = new[starts[index] : starts[index + 1]]
         starts[index] = to
         if 8 * len(news) < len(olds):

@@ -11,7 +11,7 @@ import numpy as np
 
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate, within
-from f0beam.sketches.hashing.lists import HashLists, PendingValues, first_of
+from f0beam.sketches.hashing.lists import HashLists, PendingValues
 from f0beam.sketches.hashing.recent import RecentPairs
 from f0beam.sketches.kernels import murmur
 from f0beam.sketches.kernels.jit import ONES, Ints, Words
@@ -92,7 +92,7 @@ class SmallestValues(Algorithm):
             kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0])
             values.recent = values.recent or RecentPairs()
             kept = values.recent.keep_news(hashes[:kept], groups[:kept], len(values.limits))
-            values.add_many(first_of(groups, kept), first_of(hashes, kept))
+            values.add_many(groups[:kept], hashes[:kept])
             return
         step = max(4096, 2 * self.sizes.threshold)
         while len(hashes):

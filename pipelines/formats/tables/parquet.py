@@ -86,7 +86,7 @@ class ParquetScan(ColumnarScan):
             group = metadata.row_group(number)
             data = _bytes_in(group, leaves.values())
             sizes.append(data + 4 * group.num_rows if needed else 0)
-        return group_spans(sizes, 2 * size)
+        return group_spans(sizes, size)
 
     def lines_before(self, span: Span) -> int:
         return self._rows_in(range(span.start))

@@ -81,7 +81,7 @@ def test_a_list_of_words_is_sorted_however_they_are_spread(spread, size):
 @pytest.mark.parametrize("spread", SPREADS)
 @pytest.mark.parametrize("seed", range(3))
 def test_no_value_that_counts_is_dropped_unsorted(spread, seed, monkeypatch):
-    monkeypatch.setattr("f0beam.sketches.hashing.lists._IN_CACHE", 5000)
+    monkeypatch.setattr("f0beam.sketches.hashing.lists._MOST_BUFFERED", 2000 * 10**seed)
     rng, given = np.random.default_rng(seed), []
     pending = PendingValues(smallest, no_limits(0), capacity=KEPT + 1)
     for count in range(1, 25):

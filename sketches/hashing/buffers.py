@@ -1,0 +1,58 @@
+"""Where the hashes of many keys wait to be sorted, each key's in a buffer that keeps its size."""
+
+import numpy as np
+
+from f0beam.sketches.kernels import buffers as kernels
+from f0beam.sketches.kernels.buffers import SIZE, UNUSED
+from f0beam.sketches.kernels.jit import Bytes, Ints, Words
+from f0beam.sketches.kernels.runs import offsets
+
+
+def marks_for(capacity: int) -> Bytes:
+    """The scratch with which kernels lower the limit of a list."""
+    return np.empty(max(4 << capacity.bit_length(), 64), np.uint8)
+
+
+class HashBuffers:
+    """For lists that need only their `capacity` smallest values. The work on a hash does not depend
+    on how many the other lists hold, as that of a merge with them would."""
+
+    __slots__ = ("_arena", "_buffers", "_capacity", "_free")
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._buffers = np.zeros((0, 3), np.int64)
+        self._arena = np.empty(0, np.uint64)
+        self._free = np.full(64, -1)
+        self._free[UNUSED] = 0
+
+    @property
+    def room(self) -> int:
+        """For how many hashes memory has been taken."""
+        return int(self._free[UNUSED]) + self._buffers.size
+
+    def add(self, ids: Ints, hashes: Words, limits: Words) -> None:
+        """Add `hashes[i]` to list `ids[i]`. The `limits` of full lists are lowered."""
+        if len(limits) > len(self._buffers):
+            new = np.zeros((len(limits) - len(self._buffers), 3), np.int64)
+            self._buffers = np.concatenate([self._buffers, new])
+        most = 2 * self._capacity
+        scratch = marks_for(self._capacity), np.empty(most, np.uint64), np.empty(most, np.int32)
+        while True:
+            state = self._capacity, self._buffers, self._arena, self._free
+            taken = kernels.add(hashes, ids, limits, *state, *scratch)
+            ids, hashes = ids[taken:], hashes[taken:]
+            if not len(hashes):
+                return
+            used = self._arena[: self._free[UNUSED]]
+            self._arena = np.empty(8 * (len(used) + len(hashes)) + most, np.uint64)
+            self._arena[: len(used)] = used
+
+    def runs(self, limits: Words) -> tuple[Ints, Words]:
+        """Where each list's values start, and all of them. The `limits` are lowered once more."""
+        capacity = self._capacity
+        kernels.tighten(self._buffers, self._arena, limits, capacity, marks_for(capacity))
+        starts = offsets(self._buffers[:, SIZE])
+        values = np.empty(starts[-1], np.uint64)
+        kernels.gather(self._buffers, self._arena, values)
+        return starts, values
