@@ -10,6 +10,7 @@ from benchmarks import (
     counting,
     dnf,
     elements,
+    everyday,
     formulas,
     frames,
     keys,
@@ -27,7 +28,8 @@ from benchmarks.peers import CORES
 PARTS = {
     part.__name__: part
     for part in (
-        memory.memory, memory.merging, frames.frames, elements.files, elements.startup,
+        everyday.everyday, memory.memory, memory.merging, frames.frames,
+        elements.files, elements.startup,
         keys.beam, keys.keys, keys.series, logs.logs, streams.incremental, streams.follow,
         questions.filters, questions.columns,
         sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
@@ -36,7 +38,7 @@ PARTS = {
 }  # fmt: skip
 PACKAGES = (
     *("apache-beam", "numba", "numpy", "pyarrow", "pandas", "polars"),
-    *("duckdb", "datasketches", "pyapproxmc", "pyganak"),
+    *("duckdb", "chdb", "datasketches", "pyapproxmc", "pyganak"),
 )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -137,6 +138,43 @@ def csv(folder: Path, rows: int) -> Path:
         }
 
     return _write(folder / f"visits{rows}.csv", rows, columns)
+
+
+def _events(first: int, size: int, rows: int) -> pa.Table:
+    """Some of a month's rows, which are in order of time. A user has ten on average, in up to eight
+    sessions and one country. One row in twenty is a purchase, and a few pages get most visits."""
+    rng = np.random.default_rng(first)
+    user = rng.integers(0, max(rows // 10, 1), size)
+    microseconds = 10**6 * (1_767_225_600 + np.arange(first, first + size) * 30 * 86_400 // rows)
+    country = np.minimum(user % 197, user % 199)
+    codes = pa.array([chr(65 + number // 14) + chr(65 + number % 14) for number in range(197)])
+    event = rng.choice(3, size, p=[0.8, 0.15, 0.05])
+    return pa.table(
+        {
+            "time": pa.array(microseconds, pa.timestamp("us")),
+            "user": user,
+            "session": _words("s-", (8 * user + rng.integers(0, 8, size)) * 2_147_483_647),
+            "country": codes.take(country),
+            "event": pa.array(["view", "click", "buy"]).take(event),
+            "page": _words("/item/", (100_000 * rng.power(1 / 3, size)).astype(np.int64)),
+        }
+    )
+
+
+def events(folder: Path, rows: int, ending: str) -> Path:
+    """Parquet's ending starts with its codec, as in `zstd.parquet`. DuckDB writes the texts."""
+    path = folder / f"events{rows}.{ending}"
+    if path.exists():
+        return path
+    draft = folder / f"draft.{ending}"
+    if ending.endswith(".parquet"):
+        schema, codec = _events(0, 1, rows).schema, ending.removesuffix(".parquet")
+        with pq.ParquetWriter(draft, schema, compression=codec) as writer:
+            for first in range(0, rows, _CHUNK):
+                writer.write_table(_events(first, min(_CHUNK, rows - first), rows))
+    else:
+        duckdb.execute(f"copy (from '{events(folder, rows, 'zstd.parquet')}') to '{draft}'")
+    return draft.rename(path)
 
 
 def cidr(folder: Path, rows: int) -> Path:

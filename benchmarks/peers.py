@@ -16,6 +16,18 @@ def duckdb(path: str, column: str) -> None:
     print(connection.sql(f"select approx_count_distinct({column}) from {source}").fetchall())
 
 
+def duckdb_query(query: str) -> None:
+    import duckdb
+
+    print(len(duckdb.connect(config={"threads": CORES}).sql(query).fetchall()))
+
+
+def clickhouse_query(query: str) -> None:
+    import chdb
+
+    print(len(chdb.query(query, "CSV").bytes()))
+
+
 def decode(path: str, column: str) -> None:
     import pyarrow.parquet as pq
 
