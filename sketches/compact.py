@@ -66,7 +66,7 @@ class CompactEstimation(Algorithm):
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
     ) -> None:
         if groups is not None:
-            values.add(groups, hashes[:, None].copy())
+            values.add(groups.copy(), hashes[:, None].copy())
             return
         if values.limits[0, 0] == ONES:
             first, hashes = (

@@ -207,7 +207,7 @@ class OneHashEstimation(EstimationAlgorithm):
             hashes = self._news(values, hashes)
             groups = np.zeros(len(hashes), np.int64)
         register = (hashes << np.uint64(RANK_BITS + 1)) >> np.uint64(1)
-        values.add(groups, (register | hashes >> np.uint64(_INDEX_BITS))[:, None])
+        values.add(groups.copy(), (register | hashes >> np.uint64(_INDEX_BITS))[:, None])
 
     def _news(self, values: PendingValues, hashes: Words) -> Words:
         """The hashes that may change the one sketch."""

@@ -7,6 +7,8 @@ from f0beam.sketches.kernels.buffers import SIZE, UNUSED
 from f0beam.sketches.kernels.jit import Bytes, Ints, Words
 from f0beam.sketches.kernels.runs import offsets
 
+_LARGE_ARENA = 1 << 25  # hashes
+
 
 def marks_for(capacity: int) -> Bytes:
     """The scratch with which kernels lower the limit of a list."""
@@ -44,9 +46,15 @@ class HashBuffers:
             ids, hashes = ids[taken:], hashes[taken:]
             if not len(hashes):
                 return
-            used = self._arena[: self._free[UNUSED]]
-            self._arena = np.empty(8 * (len(used) + len(hashes)) + most, np.uint64)
-            self._arena[: len(used)] = used
+            self._enlarge(len(hashes) + most)
+
+    def _enlarge(self, more: int) -> None:
+        """Pages that are never touched cost nothing, and a copy touches many. So an arena that
+        has once been too small becomes large."""
+        used = self._arena[: self._free[UNUSED]]
+        size = max(8 * (len(used) + more), _LARGE_ARENA if len(used) else 0)
+        self._arena = np.empty(size, np.uint64)
+        self._arena[: len(used)] = used
 
     def runs(self, limits: Words) -> tuple[Ints, Words]:
         """Where each list's values start, and all of them. The `limits` are lowered once more."""

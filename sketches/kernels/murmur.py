@@ -193,11 +193,12 @@ def keep_below(hashes: Words, bound: Word, seen: Words, shift: int, lowest: bool
 
 
 @kernel
-def keep_below_each(hashes: Words, groups: Ints, bounds: Words) -> int:
-    """Move the (hash, group) pairs under their group's bound to the front, and count them."""
+def keep_below_each(hashes: Words, groups: Const[Ints], bounds: Words, owners: Ints) -> int:
+    """Move the hashes that are under their group's bound to the front, write their groups to
+    `owners`, and count them."""
     kept = ZERO
     for i in range(len(hashes)):
         value, group = hashes[i], groups[i]
-        hashes[kept], groups[kept] = value, group
+        hashes[kept], owners[kept] = value, group
         kept += np.uint64(value < bounds[np.uint64(group)])
     return signed(kept)

@@ -85,7 +85,7 @@ class Algorithm(ABC):
     def add_hashes(
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
     ) -> None:
-        """Offer elements by their Murmur hashes. Both arrays may be overwritten."""
+        """Offer elements by their Murmur hashes. The hashes may be overwritten."""
 
     @abstractmethod
     def add_sets(

@@ -145,12 +145,12 @@ class SketchArray:
         if groups is not None:
             if len(groups) < rows:
                 raise F0Error("there are more values than keys")
-            groups = groups[:rows].copy() if valid is None else groups[:rows][valid]
+            groups = np.require(groups[:rows] if valid is None else groups[:rows][valid], None, "C")
         if valid is not None:
             hashes = hashes[valid]
             self.nulls += rows - len(hashes)
         if self.algorithm.family in ("toeplitz", "xor"):  # to the paper's hashes, a 64-bit point
-            owner = np.zeros(len(hashes), np.int64) if groups is None else groups
+            owner = np.zeros(len(hashes), np.int64) if groups is None else groups.copy()
             self.add_sets([Intervals(owner, hashes[:, None], hashes[:, None])])
         else:
             self.algorithm.add_hashes(self.values, hashes, groups, self.budget)

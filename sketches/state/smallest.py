@@ -89,10 +89,11 @@ class SmallestValues(Algorithm):
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
     ) -> None:
         if groups is not None:
-            kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0])
+            owners = np.empty(len(hashes), np.int64)
+            kept = murmur.keep_below_each(hashes, groups, values.limits[:, 0], owners)
             values.recent = values.recent or RecentPairs()
-            kept = values.recent.keep_news(hashes[:kept], groups[:kept], len(values.limits))
-            values.add_many(groups[:kept], hashes[:kept])
+            kept = values.recent.keep_news(hashes[:kept], owners[:kept], len(values.limits))
+            values.add_many(owners[:kept], hashes[:kept])
             return
         step = max(4096, 2 * self.sizes.threshold)
         while len(hashes):
