@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from f0beam.sketches.hashing.arrays import text_buffers
-from f0beam.sketches.kernels.keys import code_runs, flags_of_codes
+from f0beam.sketches.kernels.keys import code_runs, flagged_rows, flags_of_codes
 
 Cells: TypeAlias = pa.Array | list[Any]
 Faults = dict[int, str]  # what is wrong, by row or by position
@@ -163,6 +163,13 @@ def by_entry(column: pa.DictionaryArray, flags: np.ndarray) -> np.ndarray:
     found = np.empty(len(column), bool)
     flags_of_codes(indices, np.require(flags, bool, "C").view(np.uint8), found.view(np.uint8))
     return found
+
+
+def rows_where(flags: np.ndarray) -> np.ndarray:
+    """The numbers of the rows whose flag is set."""
+    rows = np.empty(np.count_nonzero(flags), np.int64)
+    flagged_rows(np.require(flags, bool, "C").view(np.uint8), rows)
+    return rows
 
 
 def faults_by_entry(column: pa.DictionaryArray, faults: Faults) -> Faults:

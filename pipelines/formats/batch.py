@@ -92,7 +92,7 @@ class Batch:
         """The rows whose flag is set."""
         if keep.all():
             return self
-        rows = np.flatnonzero(keep)
+        rows = cells.rows_where(keep)
         columns = {name: _where(column, keep, rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, positions=self.positions.take(rows))
 

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import GOLDEN, load_short, low_bits, prefetch
+from f0beam.sketches.kernels.bits import (
+    GOLDEN,
+    load_short,
+    low_bits,
+    match_bytes,
+    prefetch,
+    trailing_zeros,
+)
 from f0beam.sketches.kernels.jit import (
     ONE,
     ONES,
@@ -62,12 +69,36 @@ def look_up(codes: Const[Ints32], entries: Ints, out: Ints) -> None:
 
 @kernel
 def flags_of_codes(codes: Const[Ints32], flags: Const[Bytes], out: Bytes) -> None:
-    """`out[i] = flags[codes[i]]`."""
+    """`out[i] = flags[codes[i]]`. A few flags fit in a word, and then the loop runs on vectors."""
+    highest = np.uint32(0)
     for i in range(len(codes)):
-        code = np.uint64(signed(codes[i]))
-        if code >= np.uint64(len(flags)):
-            raise IndexError("no such entry")
-        out[i] = flags[code]
+        highest = max(highest, np.uint32(codes[i]))
+    if len(codes) and highest >= len(flags):
+        raise IndexError("no such entry")
+    if highest >= 32:
+        for i in range(len(codes)):
+            out[i] = flags[np.uint64(codes[i])]
+        return
+    word = np.uint32(0)
+    for code in range(min(len(flags), 32)):
+        word = np.uint32(word | flags[code] << code)
+    for i in range(len(codes)):
+        out[i] = np.uint32(word >> np.uint32(codes[i] & 31)) & 1
+
+
+@kernel
+def flagged_rows(flags: Const[Bytes], out: Ints) -> None:
+    """The places of the flags that are set. NumPy's `flatnonzero` takes a branch for each flag."""
+    count, whole = 0, len(flags) - len(flags) % 64
+    for base in range(0, whole, 64):
+        left = ~match_bytes(flags, base, np.uint8(0))
+        while left:
+            out[np.uint64(count)] = base + trailing_zeros(left)
+            left, count = left & (left - ONE), count + 1
+    for row in range(whole, len(flags)):
+        if flags[row]:
+            out[count] = row
+            count += 1
 
 
 @kernel

@@ -171,7 +171,7 @@ class CsvScan(TextScan):
         """Its lines stay, so that those below keep their numbers."""
         above = min(self._skip - block.line, block.count)
         if above > 0:
-            header = block.data[: block.ends[above - 1]]
+            header = block.data[: block.end_of(above - 1)]
             header[header != ord("\n")] = ord("\t" if self._delimiter == ord(" ") else " ")
 
     def _cut_inside_quotes(self) -> Surprise:

@@ -13,6 +13,7 @@ from f0beam.pipelines.formats.text.tokenisers import lines as scanner
 from f0beam.sketches.kernels.jit import Bytes
 
 MAX_LINE = 64 << 20
+_NEAR = 1 << 16  # bytes
 
 
 class Stream(Protocol):
@@ -37,6 +38,11 @@ class Block:
     @functools.cached_property
     def ends(self) -> np.ndarray:
         return np.flatnonzero(self.data[: self.size] == scanner.NEWLINE)
+
+    def end_of(self, index: int) -> int:
+        """As `ends[index]`, without a search of the whole block for one of its first lines."""
+        near = np.flatnonzero(self.data[: min(self.size, _NEAR)] == scanner.NEWLINE)
+        return int(near[index] if index < len(near) else self.ends[index])
 
     def describe(self, position: int) -> tuple[int, str]:
         """The number in its span of the line that starts here, and its text."""

@@ -16,6 +16,7 @@ from f0beam.sketches.kernels.bits import (
     low_bits,
     match_bytes,
     popcount,
+    prefetch,
     store_word,
     trailing_zeros,
 )
@@ -222,6 +223,7 @@ def gather(
             text, slot = texts[starts[column] :], np.uint64(1 + 2 * column)
             used = signed(offsets[column, top])
             for row in range(top, min(top + _TILE, len(spans))):
+                prefetch(data, spans[np.uint64(min(row + _TILE, len(spans) - 1)), slot])
                 first, last = spans[np.uint64(row), slot], spans[np.uint64(row), slot + ONE]
                 while first < last and is_blank(at(data, first)):
                     first += 1

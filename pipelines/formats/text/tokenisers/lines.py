@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import low_bits, match_bytes, popcount
+from f0beam.sketches.kernels.bits import bytes_under, low_bits, match_bytes, popcount
 from f0beam.sketches.kernels.jit import ZERO, Bytes, Const, helper, kernel, signed
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE = 9, 10, 13, 32, 34
@@ -66,15 +66,14 @@ def has_pair(data: Const[Bytes], first: int, second: int) -> bool:
 @kernel
 def survey(data: Bytes, size: int) -> tuple[int, bool, bool, bool]:
     """(LFs, whether there is a CR, a NUL, a byte beyond ASCII)."""
-    lines, returns, nuls, every = 0, ZERO, ZERO, np.uint8(0)
+    lines, returns, nuls, beyond = 0, ZERO, ZERO, ZERO
     for base in range(0, size, 64):
         live = low_bits(size - base)
         lines += popcount(match_bytes(data, base, np.uint8(NEWLINE)) & live)
         returns |= match_bytes(data, base, np.uint8(RETURN)) & live
         nuls |= match_bytes(data, base, np.uint8(0)) & live
-    for i in range(size):
-        every = max(every, data[np.uint64(i)])
-    return lines, returns != ZERO, nuls != ZERO, bool(every > 127)
+        beyond |= ~bytes_under(data, base, np.uint8(128)) & live
+    return lines, returns != ZERO, nuls != ZERO, beyond != ZERO
 
 
 @kernel
