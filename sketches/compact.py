@@ -77,16 +77,16 @@ class CompactEstimation(Algorithm):
         if values.limits[0, 0] == ONES:
             news = unseen(values, hashes, ONES, self.list_threshold)
         else:
-            if values.lowest is None:
-                values.lowest = np.zeros(self.sizes.threshold, np.uint64)
+            if values.registers is None:
+                values.registers = np.zeros(self.sizes.threshold, np.uint64)
             values.credit -= len(hashes)
-            news = hashes[: kernels.keep_new(hashes, self.bound(values), values.lowest)].copy()
+            news = hashes[: kernels.keep_new(hashes, self.bound(values), values.registers)].copy()
         values.add(np.zeros(len(news), np.int64), news[:, None])
 
     def bound(self, values: PendingValues) -> np.uint64:
         """The levels that every register has seen can take nothing new."""
-        if values.lowest is not None and values.credit <= 0:
-            everywhere = int(np.bitwise_and.reduce(values.lowest))
+        if values.registers is not None and values.credit <= 0:
+            everywhere = int(np.bitwise_and.reduce(values.registers))
             values.bound = np.uint64(1 << 64 - (everywhere ^ everywhere + 1).bit_length())
             values.credit = self.sizes.threshold // 2
         return values.bound

@@ -5,6 +5,7 @@ paper's most trailing zeros, counted from the other end. The state is one list o
 register's number above a rank of `RANK_BITS` bits.
 """
 
+import functools
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
@@ -31,6 +32,7 @@ from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.smallest import unseen
 
 _INDEX_BITS = 63 - RANK_BITS  # the low bits of an element's hash, which choose its register
+_UNFILLED = RANK_BITS + 1  # as a depth
 _RANK = np.uint64((1 << RANK_BITS) - 1)
 _FOLDED = 1 << 63  # the limit of a list of elements that has become registers
 _PADDING = 12  # output bits of the paper's XOR hashes beyond n, so that dense sets have a level
@@ -204,24 +206,35 @@ class OneHashEstimation(EstimationAlgorithm):
                 self.add_hashes(values, hashes[:first], None, budget)
                 values.settle()
                 hashes = hashes[first:]
-            hashes = self._news(values, hashes)
+            folded = values.limits[0, 0] != ONES
+            if folded and (len(hashes) >= 512 or values.registers is not None):
+                self._lower_depths(values, hashes)
+                return
+            hashes = unseen(values, hashes, ONES, self.list_threshold)
             groups = np.zeros(len(hashes), np.int64)
         register = (hashes << np.uint64(RANK_BITS + 1)) >> np.uint64(1)
         values.add(groups.copy(), (register | hashes >> np.uint64(_INDEX_BITS))[:, None])
 
-    def _news(self, values: PendingValues, hashes: Words) -> Words:
-        """The hashes that may change the one sketch."""
-        if values.limits[0, 0] == ONES or (len(hashes) < 512 and values.lowest is None):
-            return unseen(values, hashes, ONES, self.list_threshold)
-        if values.lowest is None:
-            values.lowest = np.full(self.searches, ONES)
-        shift, values.credit = self._shift - RANK_BITS, values.credit - len(hashes)
-        return hashes[: murmur.keep_below(hashes, self.bound(values), values.lowest, shift, True)]
+    def _lower_depths(self, values: PendingValues, hashes: Words) -> None:
+        """The one sketch's registers are a byte each, until its list is wanted."""
+        if values.registers is None:
+            values.registers = np.full(self.searches, _UNFILLED, np.uint8)
+        values.credit -= len(hashes)
+        murmur.lower_depths(hashes, self.bound(values), _INDEX_BITS, values.registers)
+        values.late = functools.partial(self._codes_of_bytes, values.registers)
+
+    def _codes_of_bytes(self, depths: np.ndarray) -> Words2:
+        filled = np.flatnonzero(depths != _UNFILLED)
+        return self._codes(filled, depths[filled])
+
+    def _codes(self, filled: Ints, depths: np.ndarray) -> Words2:
+        ranks = words.masks(np.arange(RANK_BITS + 1), 1)[:, 0][depths]
+        return register_codes(filled, ranks, self._shift)
 
     def bound(self, values: PendingValues) -> np.uint64:
         """Only a hash of fewer bits can lower a register's depth."""
-        if values.lowest is not None and values.credit <= 0:
-            values.bound = np.uint64(1 << int(values.lowest.max()).bit_length() - 1)
+        if values.registers is not None and values.credit <= 0:
+            values.bound = np.uint64(1 << int(values.registers.max()) + _INDEX_BITS - 1)
             values.credit = self.searches // 2
         return values.bound
 
@@ -245,8 +258,7 @@ class OneHashEstimation(EstimationAlgorithm):
 
     def unpack(self, stored: Iterable[bytes]) -> HashLists:
         filled, depths = self._stored(stored, RANK_BITS, range(1, self.searches + 1))
-        ranks = words.masks(np.arange(RANK_BITS + 1), 1)[:, 0][depths]
-        return one_list(register_codes(filled, ranks, self._shift), _FOLDED)
+        return one_list(self._codes(filled, depths), _FOLDED)
 
 
 def register_codes(numbers: np.ndarray, ranks: np.ndarray, shift: int = RANK_BITS) -> Words2:

@@ -139,9 +139,10 @@ class PendingValues:
         "_waiting",
         "bound",
         "credit",
+        "late",
         "limits",
-        "lowest",
         "recent",
+        "registers",
         "seen",
     )
 
@@ -156,11 +157,11 @@ class PendingValues:
         self.limits = limits
         self.seen: Words | None = None  # recent hashes of the one list, so that repeats are dropped
         self.recent: RecentPairs | None = None  # the same, for many lists
-        self.lowest: Words | None = None  # for the one list's registers: the lowest hash of each
-        self.bound, self.credit = (
-            ONES,
-            0,
-        )  # what `lowest` allows, until so many more hashes have come
+        # The one list's registers as a plain array, and the bound that they set on a hash, which is
+        # worked out anew after `credit` more have come.
+        self.registers: np.ndarray | None = None
+        self.bound, self.credit = ONES, 0
+        self.late: Callable[[], Words2] | None = None  # gives the one list more, when it is settled
         self._trim, self._new_limit, self._patience = trim, new_limit, patience
         self._capacity = capacity
         self._held: HashLists | None = None
@@ -252,6 +253,9 @@ class PendingValues:
         return _group(len(self.writable_limits(width)), width, runs, parts)
 
     def settle(self) -> HashLists:
+        if self.late is not None:
+            values, self.late = self.late(), None
+            self.add(np.zeros(len(values), np.int64), values)
         held = self._held
         idle = not self._waiting and self._buffers is None
         if held is not None and idle and self.limits is held.limits:

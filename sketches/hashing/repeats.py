@@ -12,7 +12,7 @@ from f0beam.sketches.kernels import repeats
 from f0beam.sketches.kernels.jit import ZERO, Words
 
 LEAST_ROWS = 1 << 12  # a shorter column is not worth a look
-_SLOTS = 1 << 15
+_FEW_SLOTS, _MANY_SLOTS = 1 << 15, 1 << 18
 _MARKS = 1 << 16
 _FIRST_LOOK = 1 << 13  # rows, in which a short dictionary usually shows all its entries
 
@@ -51,27 +51,33 @@ def _each_once(integers: np.ndarray) -> np.ndarray | None:
 
 
 class RecentValues:
-    """The values of a fixed width that were last let through. Looking stops for good at the first
-    column in which most are new, unless the slots were still filling. Columns of a narrow
-    range, such as codes and days, need no slots."""
+    """The values of a fixed width that were last let through. Looking stops for good once the slots
+    are full and many values are still new. Columns of a narrow range, such as codes and days, need
+    no slots. Only a `roomy` one may take many."""
 
-    __slots__ = ("_narrow", "_slots", "_type", "_useful")
+    __slots__ = ("_entered", "_narrow", "_slots", "_type", "_useful", "roomy")
 
     def __init__(self) -> None:
         self._slots: Words | None = None
+        self._entered = 0  # the values that these slots have been given
         self._type: pa.DataType | None = None
         self._narrow = True
         self._useful = True
+        self.roomy = False
+
+    def suits(self, of: pa.DataType) -> bool:
+        """Whether a look at a column of this type is still likely to pay."""
+        fixed = pa.types.is_primitive(of) and not pa.types.is_null(of) and of.bit_width <= 64
+        return fixed and self._useful
 
     def news(self, column: pa.Array) -> pa.Array:
-        """Its values, without its nulls and without most of those that have come before."""
+        """The values of a column that `suits`, without its nulls and without most of those that
+        have come before."""
         of = column.type
         if pa.types.is_boolean(of):
             flags = [True] * bool(column.true_count) + [False] * bool(column.false_count)
             return pa.array(flags, of)
-        if not self._useful or not pa.types.is_primitive(of) or pa.types.is_null(of):
-            return column
-        if of.bit_width > 64 or column.null_count == len(column):
+        if column.null_count == len(column):
             return column
         values = column.drop_null() if column.null_count else column
         dtype = np.dtype(f"i{of.bit_width // 8}")
@@ -87,10 +93,22 @@ class RecentValues:
         """The slots start full of the first value. So that one is always kept, and the sketch then
         sees the kind of every column too."""
         if self._slots is None or of != self._type:
-            self._slots, self._type = np.full(_SLOTS, words[0]), of
+            self._slots, self._type, self._entered = _slots_of(words[0], _FEW_SLOTS), of, 0
         out = np.empty(len(words) + 1, np.uint64)
         out[0] = words[0]
         count = 1 + repeats.drop_repeats(words, self._slots, out[1:])
-        if count > max(len(words) // 2, _SLOTS // 2):
-            self._useful, self._slots = False, None
+        self._entered += count
+        if 4 * self._entered > 3 * len(self._slots) and 16 * count > len(words):
+            some_repeat = 8 * count < 7 * len(words)
+            if self.roomy and some_repeat and len(self._slots) < _MANY_SLOTS:
+                self._slots, self._entered = _slots_of(words[0], _MANY_SLOTS), 0
+            else:
+                self._slots, self._useful = None, False
         return out[:count]
+
+
+def _slots_of(word: np.uint64, count: int) -> Words:
+    """They start where a line of the cache does."""
+    slots = np.full(count + repeats.LINE, word)
+    first = -slots.ctypes.data // slots.itemsize % repeats.LINE
+    return slots[first : first + count]

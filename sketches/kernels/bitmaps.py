@@ -6,7 +6,7 @@ register. A register's code is a set top bit, its number, and its bitmap.
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import bit_length, low_bits, trailing_zeros
+from f0beam.sketches.kernels.bits import bit_length, low_bits, mask_below, trailing_zeros
 from f0beam.sketches.kernels.jit import (
     ONE,
     ZERO,
@@ -41,8 +41,12 @@ def _register(value: Word, count: int) -> tuple[int, Word]:
 def keep_new(hashes: Words, bound: Word, bitmaps: Words) -> int:
     """Set each hash's bit, and move those whose bit was clear to the front; return how many."""
     kept = 0
-    for value in hashes:
-        if value < bound:
+    for base in range(0, len(hashes), 64):
+        block = hashes[base : base + 64]
+        wanted = mask_below(block, bound)
+        while wanted:
+            value = block[np.uint64(trailing_zeros(wanted))]
+            wanted &= wanted - ONE
             register, bit = _register(value, len(bitmaps))
             if not bitmaps[register] & bit:
                 bitmaps[register] |= bit

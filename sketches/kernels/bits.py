@@ -52,6 +52,11 @@ def bytes_under(data: Bytes, position: int, byte: np.uint8) -> Word:
     raise NotImplementedError
 
 
+def has_word(words: Words, position: int, word: Word) -> bool:
+    """Whether it is one of the eight from `words[position]`."""
+    raise NotImplementedError
+
+
 def xor_four(data: Words, to: int, a: int, b: int) -> None:
     """`data[to : to + 4] = data[a : a + 4] ^ data[b : b + 4]`."""
     raise NotImplementedError
@@ -86,6 +91,15 @@ def load_short(data: Bytes, start: int) -> Word:
 def low_bits(count: int) -> Word:
     """A mask of the lowest `count` bits, for any count."""
     return ~ZERO if count >= 64 else (ONE << np.uint64(max(count, 0))) - ONE
+
+
+@helper
+def mask_below(block: Words, bound: Word) -> Word:
+    """A mask of those of up to 64 words that are under `bound`."""
+    mask = ZERO
+    for i in range(len(block)):
+        mask |= np.uint64(block[i] < bound) << np.uint64(i)
+    return mask
 
 
 @helper

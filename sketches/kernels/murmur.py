@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import load_short, load_word, low_bits, trailing_zeros
+from f0beam.sketches.kernels.bits import (
+    bit_length,
+    load_short,
+    load_word,
+    low_bits,
+    mask_below,
+    trailing_zeros,
+)
 from f0beam.sketches.kernels.jit import (
     ONE,
     ONES,
@@ -91,17 +98,8 @@ def hash_words_below(values: Const[Words], seed: Word, bound: Word, out: Words) 
 
 
 @helper
-def _below(block: Words, bound: Word) -> Word:
-    """A mask of those of up to 64 hashes that are under `bound`."""
-    mask = ZERO
-    for i in range(len(block)):
-        mask |= np.uint64(block[i] < bound) << np.uint64(i)
-    return mask
-
-
-@helper
 def _move_below(block: Words, bound: Word, out: Words, kept: int) -> int:
-    wanted = _below(block, bound)
+    wanted = mask_below(block, bound)
     while wanted:
         out[kept] = block[trailing_zeros(wanted)]
         wanted, kept = wanted & (wanted - ONE), kept + 1
@@ -171,25 +169,38 @@ def hash_strings(
 
 
 @kernel
-def keep_below(hashes: Words, bound: Word, seen: Words, shift: int, lowest: bool) -> int:
-    """Move the hashes under `bound` to the front, and count them.
-
-    `seen` (a power of two long) has a slot for each hash, chosen by its bits from `shift` up.
-    A hash equal to its slot's is dropped too; with `lowest`, so is a hash above it.
-    """
+def keep_below(hashes: Words, bound: Word, seen: Words) -> int:
+    """Move the hashes under `bound` to the front, and count them. Those that have been `seen` are
+    dropped too. That is a power of two long, and has a slot for each hash."""
     kept = 0
     mask = np.uint64(len(seen) - 1)
     for base in range(0, len(hashes), 64):
         block = hashes[base : base + 64]
-        wanted = _below(block, bound)
+        wanted = mask_below(block, bound)
         while wanted:
-            value = block[trailing_zeros(wanted)]
+            value = block[np.uint64(trailing_zeros(wanted))]
             wanted &= wanted - ONE
-            slot = (value >> np.uint64(shift)) & mask
-            if value < seen[slot] or (value != seen[slot] and not lowest):
-                seen[slot] = hashes[kept] = value
+            if value != seen[value & mask]:
+                seen[value & mask] = hashes[kept] = value
                 kept += 1
     return kept
+
+
+@kernel
+def lower_depths(hashes: Words, bound: Word, index_bits: int, depths: Bytes) -> None:
+    """Lower the depth of each hash's register to the bit length of what is above its `index_bits`.
+    The highest of those choose among the registers, which are a power of two. A hash that is not
+    under `bound` is known to lower none."""
+    mask = np.uint64(len(depths) - 1)
+    shift = np.uint64(index_bits - bit_length(mask))
+    for base in range(0, len(hashes), 64):
+        block = hashes[base : base + 64]
+        wanted = mask_below(block, bound)
+        while wanted:
+            value = block[np.uint64(trailing_zeros(wanted))]
+            wanted &= wanted - ONE
+            register = value >> shift & mask
+            depths[register] = min(depths[register], bit_length(value >> np.uint64(index_bits)))
 
 
 @kernel

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from f0beam.sketches.kernels.bits import GOLDEN, bit_length, prefetch
+from f0beam.sketches.kernels.bits import GOLDEN, bit_length, has_word, prefetch
 from f0beam.sketches.kernels.jit import (
-    ONE,
     Bytes,
     Const,
     Ints,
@@ -16,7 +15,8 @@ from f0beam.sketches.kernels.jit import (
     signed,
 )
 
-SLOT_BITS = 19
+LINE = 8  # slots, which fill a line of the cache
+_BLOCK = 16
 _AHEAD = 512  # a wide batch has left the cache by the time that its columns are read
 
 
@@ -42,19 +42,38 @@ def mark_ints32(values: Const[Ints32], lowest: Word, marks: Bytes) -> bool:
     return _mark(values, lowest, marks)
 
 
+@helper
+def _line(value: Word, shift: Word) -> int:
+    return LINE * signed(value * GOLDEN >> shift)
+
+
+@helper
+def _all_recent(values: Const[Words], base: int, recent: Words, shift: Word) -> bool:
+    for i in range(_BLOCK):
+        prefetch(recent, _line(values[np.uint64(base + 2 * _BLOCK + i)], shift))
+        value = values[np.uint64(base + i)]
+        if not has_word(recent, _line(value, shift), value):
+            return False
+    return True
+
+
 @kernel
 def drop_repeats(values: Const[Words], recent: Words, out: Words) -> int:
-    """Copy to `out` the values that are not among the `recent` ones, and count them. Each value has
-    a pair of the slots, which are a power of two."""
-    kept, shift = 0, np.uint64(66 - bit_length(np.uint64(len(recent))))
-    for i in range(len(values)):
-        prefetch(values, i + _AHEAD)
-        value = values[i]
-        slot = value * GOLDEN >> shift << ONE
-        if min(recent[slot] ^ value, recent[slot + ONE] ^ value):
-            recent[slot + ONE] = recent[slot]
-            recent[slot] = out[kept] = value
-            kept += 1
+    """Copy to `out` the values that are not among the `recent` ones, and count them. Those are a
+    power of two, and a value may be anywhere in its `LINE` of them."""
+    kept, shift = 0, np.uint64(65 - bit_length(np.uint64(len(recent) // LINE)))
+    for base in range(0, len(values), _BLOCK):
+        prefetch(values, base + _AHEAD)
+        prefetch(values, base + _AHEAD + _BLOCK // 2)
+        if base + 3 * _BLOCK <= len(values) and _all_recent(values, base, recent, shift):
+            continue
+        for value in values[base : base + _BLOCK]:
+            line = _line(value, shift)
+            if not has_word(recent, line, value):
+                for slot in range(line + LINE - 1, line, -1):
+                    recent[np.uint64(slot)] = recent[np.uint64(slot - 1)]
+                recent[line] = out[kept] = value
+                kept += 1
     return kept
 
 

@@ -12,7 +12,7 @@ from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.hashing import elements
 from f0beam.sketches.hashing.lists import HashLists, PendingValues, unlimited
 from f0beam.sketches.hashing.repeats import LEAST_ROWS, RecentValues, used_entries
-from f0beam.sketches.kernels import murmur, repeats, screen
+from f0beam.sketches.kernels import murmur, screen
 from f0beam.sketches.kernels.jit import Ints, Words
 from f0beam.sketches.limits import MAX_SECONDS
 from f0beam.sketches.sets.batch import SetBatch, StructuredSet, between, join, renumbered
@@ -24,8 +24,9 @@ from f0beam.sketches.state.algorithm import Algorithm
 FIRST = np.zeros(1, np.int64)  # as `groups`: the one sketch of an array of one
 _FEW_SETS = 64  # a sketch with fewer sets keeps them as they are: that is smaller than their values
 _CHUNK_VALUES = 1 << 21
-_KEPT, _LONGEST_STEP = 1 << 13, 1 << 22  # a step over integers aims to keep this many hashes
-_WORTH_A_CACHE = 1 << 20  # integers in one call
+_KEPT, _LONGEST_STEP = 1 << 15, 1 << 22  # a step over integers aims to keep this many hashes
+_LONG_COLUMN = 1 << 19  # rows, beside which a large cache of repeats is small
+_IDLE_BOUND = 1 << 60  # over it, so many hashes pass that to filter them twice does not pay
 _WIDE_BOUND = 1 << 59  # under it, so few hashes are kept that repeats cost nothing more
 
 
@@ -73,11 +74,12 @@ class SketchArray:
         `groups` or `defer`, sets may wait to be searched together."""
         universe, start = self.algorithm.universe, 0
         fused = groups is None and self.algorithm.family == "ideal"
-        if fused and universe is None and isinstance(values, pa.Array):
-            values = self._without_repeats(values)
-        if isinstance(values, SetBatch | StructuredSet):
+        parts: Any
+        if fused and universe is None and not isinstance(values, SetBatch | StructuredSet):
+            parts = self._sifted(values)
+        elif isinstance(values, SetBatch | StructuredSet):
             whole = isinstance(values, SetBatch) or groups is not None
-            parts: Any = [values if whole else [values]]
+            parts = [values if whole else [values]]
         else:
             parts = elements.chunks(values, whole_integers=fused)
         for part in parts:
@@ -97,42 +99,53 @@ class SketchArray:
             self.add_sets(owned, defer or groups is not None)
             start += len(part.columns[0] if isinstance(part, elements.Columns) else part)
 
-    def _without_repeats(self, column: pa.Array) -> pa.Array:
-        """A column with the same union, for the one sketch. Once that has a low limit, to look for
-        repeats costs more than to hash them."""
-        if len(column) < LEAST_ROWS:
-            return column
-        if isinstance(column, pa.DictionaryArray):
-            if column.dictionary.null_count or len(column.dictionary) > len(column):
-                return column
-            self.nulls += column.null_count
-            return used_entries(column)
-        if self.algorithm.bound(self.values) <= _WIDE_BOUND:
-            return column
-        self.recent = self.recent or RecentValues()
-        news = self.recent.news(column)
-        self.nulls += column.null_count - news.null_count
-        return news
+    def _sifted(self, values: Any) -> Iterator[Any]:
+        """As `elements.chunks`, with fewer repeats."""
+        for column in [values] if isinstance(values, pa.Array) else elements.chunks(values, True):
+            if isinstance(column, np.ndarray) and elements.plain_integers(column) is not None:
+                buffers = [None, pa.py_buffer(column)]
+                column = pa.Array.from_buffers(pa.int64(), len(column), buffers)
+            if isinstance(column, pa.Array):
+                for piece in self._without_repeats(column):
+                    yield from elements.chunks(piece, True)
+            else:
+                yield column
+
+    def _without_repeats(self, column: pa.Array) -> Iterator[pa.Array]:
+        """Columns with the same union, for the one sketch, which must take each before the next.
+        Once it has a low limit, to look for repeats costs more than to hash them."""
+        if len(column) >= LEAST_ROWS and isinstance(column, pa.DictionaryArray):
+            if not column.dictionary.null_count and len(column.dictionary) <= len(column):
+                self.nulls += column.null_count
+                column = used_entries(column)
+            yield column
+            return
+        step = elements.CHUNK
+        while len(column) >= LEAST_ROWS and self.algorithm.bound(self.values) > _WIDE_BOUND:
+            self.recent = self.recent or RecentValues()
+            if not self.recent.suits(column.type):
+                break
+            self.recent.roomy |= len(column) >= _LONG_COLUMN
+            piece, column, step = column[:step], column[step:], min(2 * step, _LONGEST_STEP)
+            news = self.recent.news(piece)
+            self.nulls += piece.null_count - news.null_count
+            yield news
+        yield column
 
     def _add_integers(self, integers: Words) -> None:
-        """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept.
-        While many are, and values repeat, the repeats are turned away first."""
+        """Hash and filter in one pass. Steps grow as the bound falls and fewer hashes are kept."""
         seed = elements.murmur_seed(self.algorithm.parameters.seed)
         self.kind = elements.common_kind(self.kind, "integer" if len(integers) else "")
-        step, recent, repeating = elements.CHUNK, None, len(integers) >= _WORTH_A_CACHE
+        step = elements.CHUNK
         while len(integers):
             part, integers = integers[:step], integers[step:]
             hashes, bound = np.empty(len(part), np.uint64), self.algorithm.bound(self.values)
-            if repeating and bound > _WIDE_BOUND:
-                if recent is None:  # it starts full of one value, which is let through by hand
-                    recent, news = np.full(1 << repeats.SLOT_BITS, part[0]), part
-                    repeats.drop_repeats(part, recent, hashes)
-                else:
-                    news = hashes[: repeats.drop_repeats(part, recent, hashes)].copy()
-                    repeating = len(news) < 0.95 * len(part)
-                part = news
-            kernels = screen if screen.pays(seed, bound) else murmur
-            kept = kernels.hash_words_below(part, seed, bound, hashes)
+            if bound > _IDLE_BOUND:
+                murmur.hash_words(part, seed, hashes)
+                kept = len(part)
+            else:
+                kernels = screen if screen.pays(seed, bound) else murmur
+                kept = kernels.hash_words_below(part, seed, bound, hashes)
             self.algorithm.add_hashes(self.values, hashes[:kept], None, self.budget)
             step = min(max(step * _KEPT // (kept + 1), elements.CHUNK), 2 * step, _LONGEST_STEP)
 

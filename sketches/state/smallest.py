@@ -138,4 +138,4 @@ def unseen(values: PendingValues, hashes: Words, bound: np.uint64, held: int) ->
         return hashes[hashes < bound]
     if values.seen is None:
         values.seen = np.full(1 << min(held.bit_length() + 3, 20), ONES)
-    return hashes[: murmur.keep_below(hashes, bound, values.seen, 0, False)].copy()
+    return hashes[: murmur.keep_below(hashes, bound, values.seen)].copy()

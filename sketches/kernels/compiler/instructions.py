@@ -105,23 +105,30 @@ def _prefetch(call: Call) -> None:
     call.builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
 
 
-def _compare_bytes(call: Call, sign: str) -> Any:
-    builder, vector = call.builder, ir.VectorType(_I8, 64)
-    _, position, byte = call.arguments
+def _compare(call: Call, sign: str) -> Any:
+    """A bit for each item in 64 bytes of an array."""
+    _, position, item = call.arguments
+    builder, count = call.builder, 512 // item.type.width
+    vector = ir.VectorType(item.type, count)
     block = builder.load(call.pointer(position, vector), align=1)
-    first = builder.insert_element(vector(None), byte, _I32(0))
-    wanted = builder.shuffle_vector(first, first, ir.VectorType(_I32, 64)(None))
-    return builder.bitcast(builder.icmp_unsigned(sign, block, wanted), _I64)
+    first = builder.insert_element(vector(None), item, _I32(0))
+    wanted = builder.shuffle_vector(first, first, ir.VectorType(_I32, count)(None))
+    return builder.bitcast(builder.icmp_unsigned(sign, block, wanted), ir.IntType(count))
 
 
 @instruction(bits.match_bytes, types.uint64, types.Array, types.int64, types.uint8)
 def _match_bytes(call: Call) -> Any:
-    return _compare_bytes(call, "==")
+    return _compare(call, "==")
 
 
 @instruction(bits.bytes_under, types.uint64, types.Array, types.int64, types.uint8)
 def _bytes_under(call: Call) -> Any:
-    return _compare_bytes(call, "<")
+    return _compare(call, "<")
+
+
+@instruction(bits.has_word, types.boolean, types.Array, types.int64, types.uint64)
+def _has_word(call: Call) -> Any:
+    return call.builder.icmp_unsigned("!=", _compare(call, "=="), _I8(0))
 
 
 @instruction(bits.xor_four, types.void, types.Array, types.int64, types.int64, types.int64)

@@ -1,5 +1,7 @@
 """Turning repeats away before they are hashed changes no sketch."""
 
+import pickle
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.hashing.repeats import LEAST_ROWS, RecentValues, used_entries
 from f0beam.sketches.parameters import Parameters
-from f0beam.sketches.state.array import SketchArray
+from f0beam.sketches.state.array import FIRST, SketchArray
 from f0beam.sketches.storage import codec
 from f0beam.sketches.table import Recipe
 
@@ -95,3 +97,35 @@ def test_an_index_outside_the_dictionary_is_refused(index):
     places[-1] = index
     with pytest.raises(F0Error, match="outside its dictionary"):
         used_entries(pa.DictionaryArray.from_arrays(places, ["a", "b"], safe=False))
+
+
+@pytest.mark.parametrize("name", ["minimum", "bucketing", "estimation"])
+@pytest.mark.parametrize("distinct", [5000, 40_000, 150_000, 400_000])
+def test_a_long_column_whose_slots_suffice_grow_or_are_given_up(name, distinct):
+    """Its last rows are new. Rows that come with their groups are all hashed."""
+    rng = np.random.default_rng(distinct)
+    numbers = rng.integers(-(2**63), 2**63, distinct)[rng.integers(0, distinct, 700_001)]
+    numbers[-50:] = np.arange(50)
+    algorithm = Recipe.named(name, Parameters(0.005, 0.05, 0)).algorithm
+    plain = SketchArray(algorithm)
+    plain.update(numbers, np.zeros(len(numbers), np.int64))
+    for column in (numbers, pa.array(numbers), pa.chunked_array([numbers[:9], numbers[9:]])):
+        sifted = SketchArray(algorithm)
+        sifted.update(column)
+        assert next(codec.encode(sifted)) == next(codec.encode(plain))
+
+
+def test_registers_that_wait_as_bytes_are_in_every_view_of_the_sketch():
+    algorithm = Recipe.named("estimation", Parameters(0.05, 0.05, 0)).algorithm
+    waiting, plain = SketchArray(algorithm), SketchArray(algorithm)
+    views = (
+        lambda array: array,
+        lambda array: pickle.loads(pickle.dumps(array)),
+        lambda array: array.take(FIRST),
+    )
+    for step, view in enumerate(views * 2):
+        for size in (50_000, 1):
+            numbers = np.arange(size) + 10**6 * step + size
+            waiting.update(numbers)
+            plain.update(numbers, np.zeros(size, np.int64))
+        assert next(codec.encode(view(waiting))) == next(codec.encode(plain))
