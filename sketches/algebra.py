@@ -14,7 +14,7 @@ from f0beam.sketches.estimate import Estimate, Number, real
 from f0beam.sketches.exact.size import exact_size
 from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.sketch import Sketch, array_of
-from f0beam.sketches.state.overlap import Overlap, Part, check_overlaps
+from f0beam.sketches.state.overlap import Overlap, Part, Side, check_overlaps
 from f0beam.sketches.table import SketchTable
 
 
@@ -59,6 +59,10 @@ class Operand:
             raise TooCostly("real-valued boxes cannot be hashed, and these are too many to sweep")
         return next(self.table.finished(sketches=True, exact=False))
 
+    @functools.cached_property
+    def side(self) -> Side:
+        return Side(self.sketch.sketches)
+
 
 class Regions:
     """The sizes of the parts of some unions: exact where their sets are kept and that is cheap."""
@@ -92,7 +96,7 @@ class Regions:
 
     @functools.cached_property
     def _overlap(self) -> Overlap:
-        return Overlap([operand.sketch.sketches for operand in self._operands])
+        return Overlap([operand.side for operand in self._operands])
 
     def exact(self, part: Part) -> Fraction | None:
         if self._sizes is None:

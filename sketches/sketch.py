@@ -19,7 +19,7 @@ from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.state import members
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
-from f0beam.sketches.state.overlap import Overlap, check_overlaps
+from f0beam.sketches.state.overlap import Overlap, Side, check_overlaps
 from f0beam.sketches.storage import codec
 
 _BUFFER = 8192
@@ -366,7 +366,7 @@ class Expression:
         return f"<Expression of {len(self._operands)} sketches: {self.estimate()!r}>"
 
     def estimate(self) -> Estimate:
-        return Overlap([operand._array for operand in self._operands]).estimate(self._part)
+        return Overlap([Side(operand._array) for operand in self._operands]).estimate(self._part)
 
     def _part(self, *operands: np.ndarray) -> np.ndarray:
         stack: list[np.ndarray] = []

@@ -37,27 +37,44 @@ def check_overlaps(algorithm: Algorithm) -> None:
         )
 
 
-class Overlap:
-    """The operands, each an array of one sketch, at their common epsilon. `union` is their
-    merge."""
+class Side:
+    """An operand: an array of one sketch, which no longer changes. It may be in many overlaps, so
+    what they ask of it is worked out once."""
 
-    def __init__(self, operands: Sequence[SketchArray]) -> None:
-        self.algorithm, kind = operands[0].algorithm, ""
+    def __init__(self, array: SketchArray) -> None:
+        check_overlaps(array.algorithm)
+        self.array = array
+
+    @functools.cached_property
+    def exact_count(self) -> int:
+        """-1 unless the sketch holds its union whole."""
+        return int(self.array.exact_counts()[0])
+
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        return self.array.estimate(0)
+
+
+class Overlap:
+    """Some operands, at their common epsilon. `union` is their merge."""
+
+    def __init__(self, operands: Sequence[Side]) -> None:
+        self.algorithm, kind = operands[0].array.algorithm, ""
         for operand in operands:
-            check_overlaps(operand.algorithm)
-            self.algorithm = self.algorithm.common(operand.algorithm)
-            kind = common_kind(kind, operand.kind)
+            self.algorithm = self.algorithm.common(operand.array.algorithm)
+            kind = common_kind(kind, operand.array.kind)
         self._operands = operands
-        lists = [self._coarsened(operand) for operand in operands]
+        lists = [self._coarsened(operand.array) for operand in operands]
         self._inside: dict[Part, list[np.ndarray]] = {}  # the depths of each part's values
-        self._sizes = [int(operand.exact_counts()[0]) for operand in operands]
+        self._found: dict[tuple[Part, float | None], Estimate] = {}
+        self._sizes = [operand.exact_count for operand in operands]
         self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
 
     @functools.cached_property
     def union(self) -> SketchArray:
         union = SketchArray(self.algorithm)
         for operand in self._operands:
-            union.merge(operand, FIRST)
+            union.merge(operand.array, FIRST)
         return union
 
     @property
@@ -73,6 +90,11 @@ class Overlap:
 
     def estimate(self, part: Part, delta: float | None = None) -> Estimate:
         """No bound is above the union's, nor above an operand that holds the part and is exact."""
+        if (part, delta) not in self._found:
+            self._found[part, delta] = self._estimate(part, delta)
+        return self._found[part, delta]
+
+    def _estimate(self, part: Part, delta: float | None) -> Estimate:
         if self._repetitions[0][2] is None:
             return self._by_cells(part, 0)
         found = self._by_cells(part, self._spare * (delta or self.algorithm.parameters.delta))
@@ -94,8 +116,8 @@ class Overlap:
         """Minimum's estimate never falls in a merge, so the union's lower bound is at least this.
         Most parts lie far below it, and need no merge."""
         alike = self.algorithm.limit_kind == SMALLEST and not self.algorithm.may_be_short
-        own = [each for each in self._operands if alike and each.algorithm == self.algorithm]
-        found = (each.estimate(0) for each in own)
+        own = [each for each in self._operands if each.array.algorithm == self.algorithm]
+        found = [each.estimate for each in own if alike]
         return max((each.lower for each in found if not each.exact), default=0)
 
     @property
@@ -132,16 +154,18 @@ class Overlap:
                 return algorithm.counted(len(inside), among=len(depths))
             chance = _chance(tail, *algorithm.sizes, len(members), delta)
             level, cell = family.cell(repetition, limit)
-            count = int((inside < cell.bit_length()).sum())
+            count = int(np.count_nonzero(inside < cell.bit_length()))
             lower, upper = tails.mean_bounds(tail, count, chance)
             size = Fraction(len(inside) << width, limit) if family.bijective else count << level
             most = Fraction(upper) * (1 << level) if chance else Fraction(1 << width)
             triples.append((Fraction(size), Fraction(lower) * (1 << level), most))
             seen = max(seen, len(inside))
         size, low, high = (sorted(each)[len(each) // 2] for each in zip(*triples, strict=True))
-        slack = Fraction(math.exp(algorithm.universe.rounding)) if algorithm.universe else 1
-        low, high = min(low, size) / slack, max(high, size) * slack
-        return Estimate.between(size * scale, low * scale, high * scale, parameters, seen)
+        low, high = min(low, size), max(high, size)
+        if algorithm.universe:
+            slack = Fraction(math.exp(algorithm.universe.rounding))
+            size, low, high = size * scale, low * scale / slack, high * scale * slack
+        return Estimate.between(size, low, high, parameters, seen)
 
     def needs_epsilon(self, part: Part) -> float | None:
         """A part is resolved once its upper bound is at most twice its lower. For one that is not,
@@ -184,14 +208,15 @@ def _tabulate(
     limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]
     size = max(each.limits.shape[1] for each in lists)
     parts = [words.resize(each.at(repetition), size) for each in lists]
-    values, operand = np.concatenate(parts), np.repeat(range(len(parts)), list(map(len, parts)))
     if limits:
-        under = words.less(values, words.from_ints([min(limits)], size))
-        values, operand = values[under], operand[under]
+        lowest = words.from_ints([min(limits)], size)
+        parts = [part[: np.count_nonzero(words.less(part, lowest))] for part in parts]
+    values = np.concatenate(parts)
+    operand = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     order = np.argsort(values[:, 0], kind="stable") if size == 1 else np.lexsort(values.T)
-    values, new = values[order], np.ones(len(values), bool)
-    new[1:] = (values[1:] != values[:-1]).any(axis=1)
-    distinct: Words2 = values[new]
+    values, new = values.take(order, axis=0), np.ones(len(values), bool)
+    new[1:] = words.less(values[:-1], values[1:])
+    distinct: Words2 = values.compress(new, axis=0)
     members = np.zeros((len(parts), len(distinct)), bool)
     members[operand[order], np.cumsum(new) - 1] = True
     return words.bit_length(distinct), members, min(limits, default=None)
