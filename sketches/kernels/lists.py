@@ -1,4 +1,4 @@
-"""Many sorted lists of hash values at once: grouping, sorting, merging, trimming and parsing."""
+"""Many sorted lists of hash values at once: grouping, sorting, merging, trimming and storing."""
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from f0beam.sketches.kernels.bits import (
     less,
     load_word,
     low_bits,
+    store_word,
     window,
 )
 from f0beam.sketches.kernels.jit import (
+    ONES,
     ZERO,
     Bytes,
     Const,
@@ -255,6 +257,45 @@ def fold_registers(starts: Ints, codes: Words2, chosen: Bytes, shift: int, how: 
             codes[to, 0] = code
             to += 1
     starts[len(chosen)] = to
+
+
+@helper
+def _store(rows: Words2, row: int, width: int, out: Bytes, at: int) -> None:
+    for w in range((width + 7) // 8):
+        store_word(out, at + 8 * w, rows[row, w])
+
+
+@kernel
+def write(
+    header: Const[Bytes],
+    widths: Ints,
+    starts: Const[Ints],
+    values: Const[Words2],
+    limits: Const[Words2],
+    places: Ints,
+    out: Bytes,
+) -> None:
+    """Write sketch i from `out[places[i]]`: the header, `widths[i]` and, unless that is 0, its
+    lists. Up to seven bytes more are written, where its checksum is to go."""
+    count = len(limits) // len(widths)
+    for sketch in range(len(widths)):
+        at, width = places[sketch], widths[sketch]
+        for i in range(len(header)):
+            out[at + i] = header[i]
+        store_word(out, at + len(header), np.uint64(width))
+        at += len(header) + 2
+        for index in range(sketch * count, (sketch + 1) * count if width else 0):
+            bounded = False
+            for w in range(limits.shape[1]):
+                bounded |= limits[index, w] != ONES
+            store_word(out, at, np.uint64(2 * (starts[index + 1] - starts[index]) + bounded))
+            at += 4
+            for row in range(starts[index], starts[index + 1]):
+                _store(values, row, width, out, at)
+                at += width
+            if bounded:
+                _store(limits, index, width, out, at)
+                at += width
 
 
 @helper

@@ -14,7 +14,8 @@ from f0beam.sketches.errors import CorruptSketch
 from f0beam.sketches.hashing.lists import HashLists, unlimited
 from f0beam.sketches.kernels import lists as kernels
 from f0beam.sketches.kernels import words
-from f0beam.sketches.kernels.jit import ONES, Ints
+from f0beam.sketches.kernels.jit import ONES, Bytes, Ints
+from f0beam.sketches.kernels.runs import offsets
 from f0beam.sketches.limits import MAX_DEPTH
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.seal import MAGIC, checksum, is_sealed
@@ -76,41 +77,48 @@ def _header(algorithm: Algorithm, kind: str) -> bytes:
 
 def encode(array: SketchArray) -> Iterator[bytes]:
     """The bytes of each sketch."""
-    lists, algorithm = array.lists(), array.algorithm
-    header, count = _header(algorithm, array.kind), algorithm.list_count
-    starts, bounded = lists.starts.tolist(), ~unlimited(lists.limits)
-    heads = (2 * lists.sizes + bounded).astype("<u4").tobytes()
-    widths = _widths(algorithm, lists, bounded)
-    values, limits = lists.values.view(np.uint8), lists.limits.view(np.uint8)
-    for group, width in enumerate(widths):
-        parts = [header, width.to_bytes(2, "little")]
-        for index in range(group * count, (group + 1) * count) if width else ():
-            parts += (
-                heads[4 * index : 4 * index + 4],
-                values[starts[index] : starts[index + 1], :width].tobytes(),
-            )
-            if heads[4 * index] & 1:
-                parts.append(limits[index, :width].tobytes())
-        if not width:
-            parts.append(algorithm.pack(lists.at(group)))
-        body = b"".join(parts)
-        yield body + checksum(body)
+    places, data = _encoded(array)
+    return (data[start:end].tobytes() for start, end in itertools.pairwise(places.tolist()))
 
 
 def encode_all(array: SketchArray) -> pa.Array:
-    return pa.array(encode(array), pa.large_binary(), size=array.size)
+    buffers = [None, *map(pa.py_buffer, _encoded(array))]
+    return pa.Array.from_buffers(pa.large_binary(), array.size, buffers)
 
 
-def _widths(algorithm: Algorithm, lists: HashLists, bounded: np.ndarray) -> list[int]:
+def _encoded(array: SketchArray) -> tuple[Ints, Bytes]:
+    """Where each sketch starts, and all of them end to end."""
+    lists, algorithm = array.lists(), array.algorithm
+    header, count = _header(algorithm, array.kind), algorithm.list_count
+    bounded = ~unlimited(lists.limits)
+    widths = _widths(algorithm, lists, bounded)
+    bodies = 4 * count + widths * (lists.sizes + bounded).reshape(-1, count).sum(axis=1)
+    folded = np.flatnonzero(widths == 0).tolist()
+    packed = {group: algorithm.pack(lists.at(group)) for group in folded}
+    for group, registers in packed.items():
+        bodies[group] = len(registers)
+    places = offsets(len(header) + 2 + bodies + 8)
+    data = np.empty(places[-1], np.uint8)
+    if len(widths):
+        held = lists.starts, lists.values, lists.limits
+        kernels.write(np.frombuffer(header, np.uint8), widths, *held, places, data)
+    view = data.data
+    for group, registers in packed.items():
+        view[places[group] + len(header) + 2 : places[group + 1] - 8] = registers
+    for start, end in itertools.pairwise(places.tolist()):
+        view[end - 8 : end] = checksum(view[start : end - 8])
+    return places, data
+
+
+def _widths(algorithm: Algorithm, lists: HashLists, bounded: np.ndarray) -> Ints:
     """The bytes of each sketch's values: 8 for elements, 0 for registers, else the fewest."""
     if algorithm.universe is None or algorithm.limit_kind == kernels.REGISTERS:
-        return np.where(
-            bounded[:: algorithm.list_count] & (algorithm.limit_kind == kernels.REGISTERS), 0, 8
-        ).tolist()
+        folded = bounded[:: algorithm.list_count] & (algorithm.limit_kind == kernels.REGISTERS)
+        return np.where(folded, 0, 8)
     bits = np.where(bounded, words.bit_length(lists.limits), 1)
     whole = np.flatnonzero(~bounded & (lists.sizes > 0))
     bits[whole] = words.bit_length(lists.values[lists.starts[whole + 1] - 1])
-    return ((np.maximum(bits, 1).reshape(-1, algorithm.list_count).max(axis=1) + 7) // 8).tolist()
+    return (np.maximum(bits, 1).reshape(-1, algorithm.list_count).max(axis=1) + 7) // 8
 
 
 def version_of(data: bytes) -> int:
