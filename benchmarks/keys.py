@@ -45,11 +45,11 @@ def keys(setting: Setting) -> None:
     by_key = "--column=value", "--by=key", "--output", output
     ran = process([*F0, "count", inputs.parquet(setting.folder, 5 * keys, keys), *by_key])
     _peak(f"`f0 count --by` on {keys:,} keys of 5 values", ran)
-    keys = setting.size(11_600_000)  # of which 10 million are drawn
+    keys = setting.size(10_070_000)  # of which 10 million are drawn
     ran = process(
-        [*F0, "count", inputs.parquet(setting.folder, 2 * keys, keys), *by_key, "--save", saved]
+        [*F0, "count", inputs.parquet(setting.folder, 5 * keys, keys), *by_key, "--save", saved]
     )
-    _peak(f"the same on {pq.read_metadata(saved).num_rows:,} keys of 2 values, with `--save`", ran)
+    _peak(f"the same on {pq.read_metadata(saved).num_rows:,} keys of 5 values, with `--save`", ran)
     keys = setting.size(100_000)
     for members in (10, 1000):
         lo = np.random.default_rng(0).integers(0, 2**31, 3 * keys)
@@ -67,12 +67,12 @@ def keys(setting: Setting) -> None:
             "--save",
             saved,
         ]
-        keyed = process([*words, "--by=key", "--output", output])
+        plain, keyed = setting.processes(words, [*words, "--by=key", "--output", output])
         work = (
             f"{keys:,} keys of three ranges of {members:,}, saved in "
             f"{saved.stat().st_size >> 20:,} MB"
         )
-        versus(work, keyed.seconds, "no key", process(words).seconds)
+        versus(work, keyed.seconds, "no key", plain.seconds)
 
 
 def _saved(path: Path, source: Path, *words: object) -> Path:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from benchmarks import inputs
 from benchmarks.harness import Setting, figure, heading, row, versus
 from f0beam.sketches import Bits, Box, Bucketing, Dnf, Estimation, Minimum, Sketch, merge_bytes
+from f0beam.sketches.seal import checksum
 
 _SKETCHES: dict[str, Callable[[float], Sketch]] = {
     "Minimum": Minimum,
@@ -90,15 +91,17 @@ def merging(setting: Setting) -> None:
             merged.update(read(data))
         merged.get_result().get_estimate()
 
-    minimum, compact, theta, cpc = setting.medians(
+    minimum, compact, theta, cpc, checksums = setting.medians(
         *(
             lambda name=name: merge_bytes(stored[name]).estimate()
             for name in ("minimum", "compact")
         ),
         *(functools.partial(union, name) for name in ("theta", "cpc")),
+        lambda: list(map(checksum, stored["minimum"])),
     )
     work = f"merging {len(stored['theta']):,} stored"
     versus(f"{work} Minimum sketches", minimum, "DataSketches' theta union", theta)
+    versus("only their checksums", checksums, "the same", theta)
     versus(f"{work} compact sketches", compact, "DataSketches' CPC union", cpc)
     _adding(setting)
 
