@@ -7,7 +7,8 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.typehints import typehints
 
-from f0beam.sketches.rows import KeyedBatch
+from f0beam.sketches.hashing.elements import Columns
+from f0beam.sketches.rows import KeyedBatch, SetRows
 
 
 class BatchCoder(beam.coders.Coder):
@@ -22,11 +23,14 @@ class BatchCoder(beam.coders.Coder):
         return pickle.loads(encoded)
 
     def estimate_size(self, value: Any) -> int:
-        """A batch of plain values is taken to be as large as its buffers."""
+        """A batch of plain values or of sets is taken to be as large as its buffers."""
         values = value.rows.values if isinstance(value, KeyedBatch) else None
-        if not isinstance(values, pa.Array):
-            return len(self.encode(value))
-        return int(value.nbytes)
+        if isinstance(values, SetRows):
+            return sum(batch.nbytes for batch in values)
+        columns = values.columns if isinstance(values, Columns) else [values]
+        if all(isinstance(column, pa.Array) for column in columns):
+            return int(value.nbytes)
+        return len(self.encode(value))
 
     def is_deterministic(self) -> bool:
         return False

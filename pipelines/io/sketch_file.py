@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -50,7 +51,9 @@ def write(stream: IO[bytes], contents: Contents) -> None:
         for table in contents.tables:
             step = max(1, len(table) * GROUP_BYTES // max(table.nbytes, 1))
             for first in range(0, len(table), step):
-                rows = table.take(pa.array(range(first, min(first + step, len(table)))))
+                rows = table.slice(first, step)
+                if table.nbytes >= 1 << 31:  # a slice keeps offsets that are too large to cast
+                    rows = table.take(np.arange(first, first + len(rows)))
                 writer.write_table(rows.cast(schema))
 
 

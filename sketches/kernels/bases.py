@@ -23,6 +23,7 @@ from f0beam.sketches.kernels.jit import (
     Floats,
     Ints,
     Ints2,
+    Word,
     Words,
     Words2,
     Words3,
@@ -40,6 +41,8 @@ from f0beam.sketches.kernels.spaces import (
     TOP,
     list_space,
 )
+
+_SHORT = 32  # members of a range, which are quicker to hash than to search
 
 
 @helper
@@ -187,6 +190,19 @@ def _sieve(
     return signed(alive & low_bits(len(lo)))
 
 
+@helper
+def _list_each(first: Word, count: int, n: int, table: Words, limit: Word, out: Words2) -> int:
+    """Hash so many points of up to 64 bits one by one, and count the values under the limit."""
+    used = ZERO
+    for step in range(count):
+        point, value = first + np.uint64(step), ZERO
+        for byte in range((n + 7) >> 3):
+            value ^= table[np.uint64(256 * byte) + (point >> np.uint64(8 * byte) & np.uint64(255))]
+        out[used, 0] = value
+        used += np.uint64(value < limit)
+    return signed(used)
+
+
 @kernel
 def search_blocks(
     sides: Ints2,
@@ -228,6 +244,14 @@ def search_blocks(
                 if used + wanted > len(out):
                     cursor[0], cursor[1] = job, at
                     return used
+                if words == 1 and hi[at, 0] - lo[at, 0] < np.uint64(min(_SHORT, wanted)):
+                    size = signed(hi[at, 0] - lo[at, 0]) + 1
+                    listed = _list_each(lo[at, 0], size, n, table, limits[job, 0], out[used:])
+                    for i in range(used, used + listed):
+                        ids[i] = job
+                    used += listed
+                    cursor[2] += listed > 0
+                    continue
                 copy(state, 0, inverse, n, words)
                 for w in range(words):
                     rest = lo[at, w]

@@ -147,7 +147,8 @@ def sort_order(keys: pa.Table) -> pa.Array:
     if not columns:
         return pa.array(np.arange(len(keys)))
     names = list(map(str, range(len(columns))))
-    return pc.sort_indices(pa.table(columns, names), [(name, "ascending") for name in names])
+    whole = pa.table(columns, names).combine_chunks()  # chunks would be sorted apart, and merged
+    return pc.sort_indices(whole, [(name, "ascending") for name in names])
 
 
 def concatenate(tables: list[pa.Table]) -> pa.Table:
