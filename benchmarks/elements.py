@@ -1,5 +1,6 @@
 """Distinct values: from files, and the time to start."""
 
+import sys
 import tempfile
 
 from benchmarks import inputs
@@ -79,8 +80,12 @@ def startup(setting: Setting) -> None:
         with tempfile.TemporaryDirectory() as cache:
             first = process([*F0, "count", *words], NUMBA_CACHE_DIR=cache)
         versus(f"{name}, first run", first.seconds, "a warm run", warm.seconds)
-    warm, floor, duck = setting.processes(
-        [*F0, "count", *cases["CSV"]], peer("empty"), peer("duckdb", "examples/visits.csv", "user")
+    warm, beam, floor, duck = setting.processes(
+        [*F0, "count", *cases["CSV"]],
+        [sys.executable, "-c", "import apache_beam"],
+        peer("empty"),
+        peer("duckdb", "examples/visits.csv", "user"),
     )
-    versus("CSV, warm", warm.seconds, "imports and an empty pipeline", floor.seconds)
+    versus("CSV, warm", warm.seconds, "`import apache_beam`", beam.seconds)
+    versus("the same", warm.seconds, "that and an empty pipeline", floor.seconds)
     versus("the same", warm.seconds, "DuckDB", duck.seconds)

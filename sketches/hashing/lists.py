@@ -235,9 +235,13 @@ class PendingValues:
         """Merge `lists[i]` into list `ids[i]`."""
         limits = self.writable_limits(lists.limits.shape[1])
         kernels.lower_limits(ids, widen(lists.limits, limits.shape[1]), limits)
-        if len(lists.values):
-            self._runs.append(_Runs(ids.copy(), lists.starts, lists.values))
-            self._wait(len(lists.values))
+        self.add_runs(ids.copy(), lists.starts, lists.values)
+
+    def add_runs(self, ids: Ints, starts: Ints, values: Words2) -> None:
+        """As `add`, where `values[starts[i]:starts[i + 1]]` are all for list `ids[i]`."""
+        if len(values):
+            self._runs.append(_Runs(ids, starts, values))
+            self._wait(len(values))
 
     def _take_waiting(self) -> tuple[Ints, Words2]:
         """In one run for each list, which nothing else refers to."""

@@ -173,5 +173,6 @@ class FindMinSearch:
         limits = widen(pile.limits[chosen], size)
         while cursor[0] < len(jobs):
             used = search(jobs, limits, self.wanted, cursor, state, seen, ids, out)
-            pile.add(chosen[ids[:used]], out[:used, :kept].copy())
+            starts = np.searchsorted(ids[:used], np.arange(len(jobs) + 1))
+            pile.add_runs(chosen, starts, out[:used, :kept].copy())
         self.pruned += int((last - first).sum() - cursor[2])
