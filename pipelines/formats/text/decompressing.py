@@ -8,44 +8,28 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
 import numpy as np
-from isal import isal_zlib
+from isal import igzip, isal_zlib
 
 from f0beam.pipelines.formats.text.blocks import Stream
 
-_INPUT = 1 << 18
 _PIECE = 1 << 20
 
 
 class Gunzip(io.RawIOBase):
-    """Members one after another, as gzip reads them: zeros after one are padding."""
+    """Members one after another, as gzip reads them: zeros after one are padding. It is isal's
+    file, since its plain decompressor misreads a header that comes in two pieces."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._member, self._input = stream, isal_zlib.decompressobj(31), b""
+        self._members = igzip.IGzipFile(fileobj=stream, mode="rb")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while True:
-            more = self._input or self._stream.read(_INPUT)
-            if self._member.eof:
-                if not more:
-                    return 0
-                if not (more := more.lstrip(b"\0")):
-                    self._input = b""
-                    continue
-                self._member = isal_zlib.decompressobj(31)
-            try:
-                data = self._member.decompress(more, len(buffer))
-            except isal_zlib.error as error:  # type: ignore[misc]
-                raise OSError(error) from None
-            member = self._member
-            self._input = member.unused_data if member.eof else member.unconsumed_tail
-            if data:
-                buffer[: len(data)] = data
-                return len(data)
-            if not more and not member.eof:
-                raise EOFError("the compressed data is cut short")
+        try:
+            return int(self._members.readinto1(buffer))
+        except isal_zlib.error as error:  # type: ignore[misc]
+            raise OSError(error) from None
 
 
 class _Ahead:

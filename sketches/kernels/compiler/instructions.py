@@ -55,7 +55,7 @@ def instruction(
         return result(*(own if wanted is types.Array else wanted for own, wanted in pairs))
 
     def register(emit: Emit) -> Emit:
-        typer.pysig = inspect.signature(declared)  # type: ignore[attr-defined]
+        typer.__signature__ = inspect.signature(declared)  # type: ignore[attr-defined]
         type_callable(declared)(lambda context: typer)
         lower_builtin(declared, *parameters)(lambda *call: emit(Call(*call)))
         return emit

@@ -1,15 +1,19 @@
 """Every text format reads a file as people save it just as it reads the clean one."""
 
 import bz2
+import contextlib
 import gzip
+import io
 import lzma
 import threading
+import zlib
 
 import numpy as np
 import pyarrow as pa
 import pytest
 from reads import error, file, read
 
+from f0beam.pipelines.formats.text.decompressing import Gunzip
 from f0beam.pipelines.formats.text.tokenisers.lines import count_ends, has_pair
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -104,3 +108,42 @@ def test_a_large_file_is_decompressed_on_a_thread_that_ends_with_it(pack):
     assert read(file("a.txt.z", packed), format="lines").sketch == read(file("a.txt", text)).sketch
     assert "cannot be read, or is damaged" in error(file("b.txt.z", packed[:-99]), format="lines")
     assert set(threading.enumerate()) <= threads
+
+
+class Trickle(io.RawIOBase):
+    def __init__(self, data, step):
+        self.data, self.step = io.BytesIO(data), step
+
+    def readinto(self, buffer):
+        return self.data.readinto(memoryview(buffer)[: self.step])
+
+
+def gzip_member(data, flags):
+    """With an extra field, a name, a comment and a checksum of the header, by these flags."""
+    header = b"\x1f\x8b\x08" + bytes([flags]) + bytes(6)
+    for flag, field in ((4, b"\6\0BC\2\0ab"), (8, b"a.csv\0"), (16, b"a comment\0")):
+        if flags & flag:
+            header += field
+    if flags & 2:
+        header += zlib.crc32(header).to_bytes(4, "little")[:2]
+    return header + gzip.compress(data)[10:]
+
+
+@pytest.mark.parametrize("flags", range(0, 32, 2))
+def test_a_gzip_header_is_read_wherever_the_input_is_cut(flags):
+    parts = [b"a,b\n" * 50, b"", b"xyz\n" * 300]
+    packed = b"\0\0".join(gzip_member(part, flags) for part in parts)
+    assert gzip.decompress(packed) == b"".join(parts)
+    for step in range(1, len(packed) + 1):
+        assert Gunzip(Trickle(packed, step)).read() == b"".join(parts)
+
+
+def test_no_cut_or_changed_byte_of_gzip_gives_other_text():
+    text = "".join(f"{n * n}\n" for n in range(300)).encode()
+    packed = gzip.compress(text)
+    for place in range(10, len(packed)):
+        changed = packed[:place] + bytes([packed[place] ^ 16]) + packed[place + 1 :]
+        with pytest.raises((OSError, EOFError)):
+            Gunzip(io.BytesIO(packed[:place])).read()
+        with contextlib.suppress(OSError, EOFError):
+            assert Gunzip(io.BytesIO(changed)).read() == text
