@@ -29,14 +29,21 @@ class Folder:
         return Folder(f"{parent}/{prefix}{uuid.uuid4().hex}", storage)
 
     def put(self, name: str, data: bytes | pa.Buffer) -> File:
-        if self.path in _CLOSED:
-            raise F0Error("the job has ended")
+        self._check_open()
         path = f"{self.path}/{name}"
-        if not is_remote(path):
-            os.makedirs(self.path, exist_ok=True)
-        with atomic.writing(path, self.storage, durable=False) as stream:
-            stream.write(data)
+        try:
+            if not is_remote(path):
+                os.makedirs(self.path, exist_ok=True)
+            with atomic.writing(path, self.storage, durable=False) as stream:
+                stream.write(data)
+        except OSError:
+            self._check_open()  # it may have been closed meanwhile
+            raise
         return self.storage.file(path, len(data))
+
+    def _check_open(self) -> None:
+        if self.path in _CLOSED:
+            raise F0Error("the job has ended") from None
 
     def entries(self) -> dict[str, File]:
         if is_remote(self.path):

@@ -209,11 +209,11 @@ def test_in_a_notebook_s_kernel(f0, inputs):
 
     try:
         assert cell(PROGRAM) is None
-        assert not [message for message in shown if message["msg_type"] == "stream"]
+        assert not [each["content"]["text"] for each in shown if each["msg_type"] == "stream"]
         threading.Timer(4, manager.interrupt_kernel).start()
         assert cell(f"count({hard_formula(f0)!r})") == "KeyboardInterrupt"
         assert cell(PROGRAM) is None
-        assert not [message for message in shown if message["msg_type"] == "stream"]
+        assert not [each["content"]["text"] for each in shown if each["msg_type"] == "stream"]
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
