@@ -10,9 +10,7 @@ from f0beam.pipelines.formats.text.blocks import Block
 from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
-LARGE_BLOCK = (
-    int(__import__("os").environ.get("B", 16)) << 20
-)  # for a scan that runs no Python for a row
+LARGE_BLOCK = 16 << 20  # for a scan that runs no Python for a row
 
 
 class TextScan(Scan):
