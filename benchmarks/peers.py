@@ -64,15 +64,13 @@ def polars(path: str, column: str) -> None:
 
 
 def retention(path: str) -> None:
-    import duckdb
-
     query = f"""
         with seen as materialized (
             select distinct "user", date_trunc('week', day) as week from '{path}'
             where day < '2026-01-05'),
         firsts as (select "user", min(week) as cohort from seen group by "user")
         select cohort, week, count(*) from seen join firsts using ("user") group by all"""
-    print(len(duckdb.connect(config={"threads": CORES}).sql(query).fetchall()))
+    duckdb_query(query)
 
 
 def _dimacs(path: str) -> tuple[int, list[list[int]], list[int], dict[int, float]]:

@@ -74,12 +74,11 @@ class SketchArray:
         `groups` or `defer`, sets may wait to be searched together."""
         universe, start = self.algorithm.universe, 0
         fused = groups is None and self.algorithm.family == "ideal"
-        parts: Any
-        if fused and universe is None and not isinstance(values, SetBatch | StructuredSet):
-            parts = self._sifted(values)
-        elif isinstance(values, SetBatch | StructuredSet):
+        if isinstance(values, SetBatch | StructuredSet):
             whole = isinstance(values, SetBatch) or groups is not None
-            parts = [values if whole else [values]]
+            parts: Any = [values if whole else [values]]
+        elif fused and universe is None:
+            parts = self._sifted(values)
         else:
             parts = elements.chunks(values, whole_integers=fused)
         for part in parts:
