@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from f0beam.sketches.errors import CorruptSketch
 from f0beam.sketches.hashing.lists import HashLists, unlimited
-from f0beam.sketches.kernels import lists as kernels
+from f0beam.sketches.kernels import stored as kernels
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Bytes, Ints
+from f0beam.sketches.kernels.lists import ANY, REGISTERS
 from f0beam.sketches.kernels.runs import offsets
 from f0beam.sketches.limits import MAX_DEPTH
 from f0beam.sketches.parameters import Parameters
@@ -112,8 +113,8 @@ def _encoded(array: SketchArray) -> tuple[Ints, Bytes]:
 
 def _widths(algorithm: Algorithm, lists: HashLists, bounded: np.ndarray) -> Ints:
     """The bytes of each sketch's values: 8 for elements, 0 for registers, else the fewest."""
-    if algorithm.universe is None or algorithm.limit_kind == kernels.REGISTERS:
-        folded = bounded[:: algorithm.list_count] & (algorithm.limit_kind == kernels.REGISTERS)
+    if algorithm.universe is None or algorithm.limit_kind == REGISTERS:
+        folded = bounded[:: algorithm.list_count] & (algorithm.limit_kind == REGISTERS)
         return np.where(folded, 0, 8)
     bits = np.where(bounded, words.bit_length(lists.limits), 1)
     whole = np.flatnonzero(~bounded & (lists.sizes > 0))
@@ -200,7 +201,7 @@ def decoded_sizes(run: StoredRun) -> Iterator[int]:
     """About the bytes that each sketch's values take in memory, found without decoding them."""
     algorithm, at = run.header.algorithm, len(run.header.data) + 2
     overhead = at + 4 * algorithm.list_count + 8
-    if algorithm.universe is None and algorithm.limit_kind != kernels.REGISTERS:
+    if algorithm.universe is None and algorithm.limit_kind != REGISTERS:
         return (size - overhead for size in map(len, run.stored))
 
     def decoded(data: bytes) -> int:
@@ -220,7 +221,7 @@ def decode(array: SketchArray, stored: StoredRun, groups: Ints | None) -> None:
     if (
         groups is None
         and algorithm.family == "ideal"
-        and algorithm.limit_kind != kernels.REGISTERS
+        and algorithm.limit_kind != REGISTERS
         and len(run) > _FEW
     ):
         _merge_heads(array, header, run)
@@ -258,8 +259,8 @@ def _parse_each(
     array: SketchArray, header: Header, run: Sequence[bytes], groups: Ints | None
 ) -> None:
     algorithm, at = header.algorithm, len(header.data) + 2
-    pending, registers = array.values, algorithm.limit_kind == kernels.REGISTERS
-    kind = kernels.ANY if algorithm.may_be_short else algorithm.limit_kind
+    pending, registers = array.values, algorithm.limit_kind == REGISTERS
+    kind = ANY if algorithm.may_be_short else algorithm.limit_kind
     shape = np.array([algorithm.list_count, algorithm.list_threshold, algorithm.width, kind])
     widest = 8 if algorithm.universe is None else (min(algorithm.width, MAX_DEPTH) + 7) // 8
     used, parse, packed = 0, kernels.parse, dict[int, list[bytes]]()
