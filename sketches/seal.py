@@ -16,7 +16,7 @@ def is_sketch(start: bytes) -> bool:
 
 def is_sealed(data: bytes) -> bool:
     """Whether the bytes end with the checksum of the rest."""
-    return checksum(memoryview(data)[:-8]) == data[-8:]
+    return data.endswith(checksum(memoryview(data)[:-8]))
 
 
 def first_value(column: Any) -> Any:

@@ -16,6 +16,10 @@ from f0beam.sketches.kernels.jit import (
 )
 from f0beam.sketches.kernels.lists import CELL, REGISTERS, SMALLEST
 
+# The `rules` of a sketch: how many lists it has, the values that each must have fewer than, the
+# most bits of a value, and what a limit is.
+LISTS, THRESHOLD, BITS, LIMIT_KIND = range(4)
+
 
 @helper
 def _store(rows: Words2, row: int, width: int, out: Bytes, at: int) -> None:
@@ -63,64 +67,119 @@ def _load(data: Const[Bytes], at: int, width: int, out: Words2, row: int) -> Non
         out[row, w] = load_word(data, at + 8 * w) & low_bits(8 * left) if left > 0 else ZERO
 
 
+@helper
+def _ascend(data: Const[Bytes], at: int, width: int, count: int, pair: Words2) -> bool:
+    """Whether so many stored values do, strictly. `pair` is scratch for two."""
+    falls = 0
+    if width == 8:  # the common case, on vectors
+        for i in range(count - 1):
+            falls += load_word(data, at + 8 * i) >= load_word(data, at + 8 * i + 8)
+        return falls == 0
+    for i in range(count):
+        _load(data, at + i * width, width, pair, i & 1)
+        if i and not less(pair, 1 - (i & 1), pair, i & 1, pair.shape[1]):
+            falls += 1
+    return falls == 0
+
+
+@helper
+def _may_have(size: int, bounded: int, rules: Ints) -> bool:
+    """Whether a list may have so many values, with a limit or without."""
+    if bounded and rules[LIMIT_KIND] == REGISTERS:
+        return False
+    if bounded and rules[LIMIT_KIND] == SMALLEST:
+        return bool(size == rules[THRESHOLD] - 1)
+    return bool(size < rules[THRESHOLD])
+
+
+@helper
+def _may_end(last: Words2, bounded: int, rules: Ints) -> bool:
+    """Whether `last[0]` may be a list's limit, or the highest value of one that has none."""
+    words = last.shape[1]
+    top = length(last, 0, words)
+    if top > rules[BITS] or (bounded and top == 0):
+        return False
+    if bounded and rules[LIMIT_KIND] == CELL:
+        for w in range(words):
+            if last[0, w] & low_bits(top - 1 - 64 * w) != ZERO:
+                return False
+    return True
+
+
+@helper
+def _load_under(
+    data: Const[Bytes], at: int, width: int, count: int, limit: Words2, out: Words2
+) -> int:
+    """Load those of so many ascending values that are under `limit[0]`, and count them."""
+    for i in range(count):
+        _load(data, at + i * width, width, out, i)
+        if not less(out, i, limit, 0, out.shape[1]):
+            return i
+    return count
+
+
+@helper
+def _parse_one(
+    data: Const[Bytes],
+    width: int,
+    rules: Ints,
+    limits: Words2,
+    starts: Ints,
+    values: Words2,
+    pair: Words2,
+) -> bool:
+    """`parse` for the lists of one sketch, which are the first of `limits` and of `starts`. The
+    eight bytes of the checksum end `data`, so a word can be loaded from anywhere before them."""
+    end = len(data) - 8
+    at = exact = 0
+    for index in range(rules[LISTS]):
+        if at + 4 > end:
+            return False
+        head = signed(load_word(data, at) & low_bits(32))
+        size, bounded = head >> 1, head & 1
+        first, at = at + 4, at + 4 + (size + bounded) * width
+        if at > end or not _may_have(size, bounded, rules):
+            return False
+        if not _ascend(data, first, width, size + bounded, pair):
+            return False
+        if size + bounded:
+            _load(data, at - width, width, pair, 0)
+            if not _may_end(pair, bounded, rules):
+                return False
+        if bounded and less(pair, 0, limits, index, limits.shape[1]):
+            copy(limits, index, pair, 0, limits.shape[1])
+        kept = _load_under(data, first, width, size, limits[index:], values[starts[index] :])
+        starts[index + 1] = starts[index] + kept
+        exact += 1 - bounded
+    return at == end and exact in (0, rules[LISTS])
+
+
 @kernel
 def parse(
     data: Const[Bytes],
-    at: int,
-    width: int,
-    shape: Ints,
-    first: int,
+    places: Ints,
+    header_size: int,
+    rules: Ints,
+    groups: Const[Ints],
     limits: Words2,
-    ids: Ints,
+    starts: Ints,
     values: Words2,
-    used: int,
-) -> int:
-    """Read the lists of one stored sketch into lists `first`, `first + 1`, …
+    pair: Words2,
+) -> bool:
+    """Read the stored sketch at `data[places[i]]`, which is to be merged into sketch `groups[i]`.
 
-    `shape` is (lists, threshold, bits of a value, kind of limit). The stored limits lower `limits`,
-    and the values under them are appended to (`ids`, `values`), which have two rows to spare.
-    Returns the new count of values, or -1 if the bytes break any rule of the format. The eight
-    bytes of the checksum end `data`, so a word can be loaded from anywhere before them.
+    The stored limits lower `limits`. The values under those go to `values`, which has room for all,
+    in one run for each stored list, and `starts` says where each run begins. Returns whether the
+    bytes keep every rule of the format.
     """
-    end, words = len(data) - 8, values.shape[1]
-    spare = len(values) - 2
-    exact = 0
-    for index in range(first, first + shape[0]):
-        if at + 4 > end:
-            return -1
-        head = signed(load_word(data, at) & low_bits(32))
-        size, bounded = head >> 1, head & 1
-        at += 4
-        if size >= shape[1] or at + (size + bounded) * width > end or used + size > spare:
-            return -1
-        if bounded and (shape[3] == REGISTERS or (shape[3] == SMALLEST and size != shape[1] - 1)):
-            return -1
-        exact += 1 - bounded
-        wrong = 0
-        if width == 8:  # the common case, on vectors
-            for i in range(size + bounded - 1):
-                wrong += load_word(data, at + 8 * i) >= load_word(data, at + 8 * i + 8)
-        else:
-            for i in range(size + bounded):
-                _load(data, at + i * width, width, values, spare + (i & 1))
-                if i and not less(values, spare + 1 - (i & 1), values, spare + (i & 1), words):
-                    wrong += 1
-        if size + bounded:
-            _load(data, at + (size + bounded - 1) * width, width, values, spare)
-            top = length(values, spare, words)
-            wrong += top > shape[2] or (bounded and top == 0)
-            if bounded and shape[3] == CELL:
-                for w in range(words):
-                    wrong += values[spare, w] & low_bits(top - 1 - 64 * w) != ZERO
-            if bounded and less(values, spare, limits, index, words):
-                copy(limits, index, values, spare, words)
-        if wrong:
-            return -1
-        for i in range(size):
-            _load(data, at + i * width, width, values, used)
-            if not less(values, used, limits, index, words):
-                break
-            ids[used] = index
-            used += 1
-        at += (size + bounded) * width
-    return used if at == end and exact in (0, shape[0]) else -1
+    lists = rules[LISTS]
+    starts[0] = 0
+    for sketch in range(len(groups)):
+        at, end = places[sketch] + header_size, places[sketch + 1]
+        if at + 2 + 8 > end:
+            return False
+        width = signed(load_word(data, at) & low_bits(16))
+        own_limits, own_starts = limits[groups[sketch] * lists :], starts[sketch * lists :]
+        if not _parse_one(data[at + 2 : end], width, rules, own_limits, own_starts, values, pair):
+            return False
+    return True

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from f0beam.sketches.errors import CorruptSketch
-from f0beam.sketches.hashing.lists import HashLists, unlimited
+from f0beam.sketches.hashing.lists import HashLists, PendingValues, unlimited
 from f0beam.sketches.kernels import stored as kernels
 from f0beam.sketches.kernels import words
 from f0beam.sketches.kernels.jit import ONES, Bytes, Ints
@@ -32,6 +32,7 @@ _FAMILIES = ("ideal", "permutation", "toeplitz", "xor", "polynomial")
 _KINDS = ("", "integer", "text", "bytes", "float")  # which version 2 writes as a digit
 _USUAL = 0.05, 0.05, 0  # the epsilon, delta and seed that it leaves out
 _RUN, _FEW = 1024, 32
+_BLOCK = 1 << 19  # bytes
 
 
 class Header(NamedTuple):
@@ -239,9 +240,10 @@ def _merge_heads(array: SketchArray, header: Header, run: Sequence[bytes]) -> No
         done += len(part)
         row = np.dtype([("width", "<u2"), ("head", "<u4"), ("values", "<u8", wanted)])
         end = at + row.itemsize
-        # A sketch that fails its checksum gets an empty row, so it is parsed whole, and refused.
-        heads = [d[at:end] if is_sealed(d) else b"" for d in part]
-        rows = np.array(heads, f"S{row.itemsize}").view(row)
+        # A sketch that is short or fails its checksum gets an empty row, so it is parsed whole.
+        empty = bytes(row.itemsize)
+        heads = [data[at:end] if len(data) > end and is_sealed(data) else empty for data in part]
+        rows = np.frombuffer(b"".join(heads), row)
         values, count = rows["values"].copy(), (rows["head"] >> 1).astype(np.int64)
         sizes = np.fromiter(map(len, part), np.int64, len(part))
         sound = (rows["width"] == 8) & (sizes == at + 14 + 8 * (count + (rows["head"] & 1)))
@@ -249,7 +251,7 @@ def _merge_heads(array: SketchArray, header: Header, run: Sequence[bytes]) -> No
         known = sound & (values[:, -1] >= limit)
         under = values[(values < limit) & known[:, None]]
         array.values.add(np.zeros(len(under), np.int64), under[:, None])
-        _parse_each(array, header, list(itertools.compress(part, ~known)), None)
+        _parse_each(array, header, [part[i] for i in np.flatnonzero(~known).tolist()], None)
         limit = array.values.settle().limits[0, 0]
         needed = int((values.min(axis=0, initial=ONES, where=sound[:, None]) < limit).sum())
         wanted = min(needed + 6 if needed < wanted else 4 * wanted, 256)
@@ -259,41 +261,64 @@ def _parse_each(
     array: SketchArray, header: Header, run: Sequence[bytes], groups: Ints | None
 ) -> None:
     algorithm, at = header.algorithm, len(header.data) + 2
-    pending, registers = array.values, algorithm.limit_kind == REGISTERS
-    kind = ANY if algorithm.may_be_short else algorithm.limit_kind
-    shape = np.array([algorithm.list_count, algorithm.list_threshold, algorithm.width, kind])
-    widest = 8 if algorithm.universe is None else (min(algorithm.width, MAX_DEPTH) + 7) // 8
-    used, parse, packed = 0, kernels.parse, dict[int, list[bytes]]()
-    limits, ids, values = pending.limits, np.empty(0, np.int64), np.empty((0, 1), np.uint64)
-    for data, group in zip(
-        run, itertools.repeat(0) if groups is None else groups.tolist(), strict=False
-    ):
-        _verify(data)
-        width = int.from_bytes(data[at - 2 : at], "little")
-        if registers and not width:
-            packed.setdefault(group, []).append(data[at:-8])
-            continue
-        if not 0 < width <= widest or (algorithm.universe is None and width != 8):
-            raise CorruptSketch("the sketch's values have an impossible width")
-        most = len(data) // width + 2
-        if used + most > len(ids) or width > 8 * limits.shape[1] or limits is not pending.limits:
-            pending.add(ids[:used], values[:used])
-            limits, used = pending.writable_limits(words.count(8 * width)), 0
-            room = most + (0 if len(run) == 1 else max(most, 4096))
-            ids, values = np.empty(room, np.int64), np.empty((room, limits.shape[1]), np.uint64)
-        used = parse(
-            np.frombuffer(data, np.uint8),
-            at,
-            width,
-            shape,
-            group * algorithm.list_count,
-            limits,
-            ids,
-            values,
-            used,
-        )
-        if used < 0:
-            raise CorruptSketch("the sketch's values break the rules of the format")
-    pending.add(ids[:used], values[:used])
+    owners = np.zeros(len(run), np.int64) if groups is None else groups
+    packed: dict[int, list[bytes]] = {}
+    for block in _blocks(run):
+        listed, widths = [], []
+        for place in block:
+            data = run[place]
+            _verify(data)
+            width = int.from_bytes(data[at - 2 : at], "little")
+            if algorithm.limit_kind == REGISTERS and not width:
+                packed.setdefault(int(owners[place]), []).append(data[at:-8])
+            else:
+                listed.append(place)
+                widths.append(width)
+        if listed:
+            _check_widths(algorithm, widths)
+            _parse_lists(array.values, header, [run[i] for i in listed], widths, owners[listed])
     for group, stored in packed.items():
-        pending.add_lists(np.array([group]), algorithm.unpack(stored))
+        array.values.add_lists(np.array([group]), algorithm.unpack(stored))
+
+
+def _blocks(run: Sequence[bytes]) -> Iterator[range]:
+    """The places of a few sketches at a time, which stay in the cache together."""
+    first = size = 0
+    for end, data in enumerate(run, start=1):
+        size += len(data)
+        if size >= _BLOCK or end == len(run):
+            yield range(first, end)
+            first, size = end, 0
+
+
+def _check_widths(algorithm: Algorithm, widths: list[int]) -> None:
+    if algorithm.universe is None:
+        least = most = 8
+    else:
+        least, most = 1, (min(algorithm.width, MAX_DEPTH) + 7) // 8
+    if min(widths) < least or max(widths) > most:
+        raise CorruptSketch("the sketch's values have an impossible width")
+
+
+def _parse_lists(
+    pending: PendingValues, header: Header, stored: list[bytes], widths: list[int], groups: Ints
+) -> None:
+    """Add sketches whose checksums are right, and whose values have so many bytes each."""
+    algorithm, sizes = header.algorithm, [len(data) for data in stored]
+    kind = ANY if algorithm.may_be_short else algorithm.limit_kind
+    rules = np.array([algorithm.list_count, algorithm.list_threshold, algorithm.width, kind])
+    joined, places = np.frombuffer(b"".join(stored), np.uint8), offsets(np.array(sizes))
+
+    ids = algorithm.list_ids(groups)
+    limits = pending.writable_limits(words.count(8 * max(widths)))
+    starts = np.empty(len(ids) + 1, np.int64)
+    most = sum(size // width for size, width in zip(sizes, widths, strict=True))
+    # Arrow's pool keeps this memory for the next block, where malloc would hand it back each time.
+    room = pa.allocate_buffer(most * limits[0].nbytes)
+    values = np.frombuffer(room, np.uint64).reshape(most, limits.shape[1])
+    pair = np.empty((2, limits.shape[1]), np.uint64)
+
+    source = joined, places, len(header.data), rules, groups
+    if not kernels.parse(*source, limits, starts, values, pair):
+        raise CorruptSketch("the sketch's values break the rules of the format")
+    pending.add_runs(ids, starts, values[: starts[-1]].copy())

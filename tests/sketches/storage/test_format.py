@@ -1,13 +1,28 @@
 import contextlib
+import functools
+import operator
 import random
 import struct
 
+import numpy as np
 import pytest
 from recipes import NAMES, make
 from truth import ROOT, filled
 from xxhash import xxh3_64_digest
 
-from f0beam.sketches import Bits, Bucketing, CorruptSketch, Estimation, F0Error, Minimum, from_bytes
+from f0beam.sketches import (
+    Bits,
+    Bucketing,
+    CorruptSketch,
+    Estimation,
+    F0Error,
+    Minimum,
+    Range,
+    from_bytes,
+    merge_bytes,
+)
+from f0beam.sketches.state.array import SketchArray
+from f0beam.sketches.storage import codec
 
 IDS = [f"{method.name}-{name}" for method, name in NAMES]
 
@@ -91,6 +106,36 @@ def test_forged_bytes_give_a_sound_sketch_or_our_error(name):
         else:
             assert from_bytes(sketch.to_bytes()).estimate() == sketch.estimate()
     assert refused
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_a_forged_sketch_among_sound_ones_is_read_as_it_is_alone(name):
+    """They are parsed end to end, so a wrong length must not reach into the next."""
+    data, rng = golden(name), random.Random(name)
+    for _ in range(40):
+        body = mutate(rng, data[:-8])
+        forged = body + xxh3_64_digest(body)
+        try:
+            expected = from_bytes(data) | from_bytes(forged)
+        except F0Error:
+            with pytest.raises(F0Error):
+                merge_bytes([data, forged, data])
+        else:
+            assert merge_bytes([data, forged, data]) == expected
+
+
+@pytest.mark.parametrize("block", [1, 300, 1 << 19])
+@pytest.mark.parametrize("method", [Minimum, Bucketing])
+def test_sketches_whose_values_differ_in_width_are_read_together(method, block, monkeypatch):
+    monkeypatch.setattr(codec, "_BLOCK", block)
+    rng, universe = random.Random(0), Bits(200)
+    sets = [[Range(7, 6 + rng.choice((1, 9, 1 << 70, 1 << 190)))] * (i % 5 > 0) for i in range(30)]
+    sketches = [filled(method(0.8, universe=universe), own) for own in sets]
+    (run,) = codec.runs([sketch.to_bytes() for sketch in sketches])
+    array = SketchArray(run.algorithm, 12)
+    codec.decode(array, run, np.arange(30) % 12)
+    unions = [functools.reduce(operator.or_, sketches[group::12]) for group in range(12)]
+    assert list(codec.encode(array)) == [union.to_bytes() for union in unions]
 
 
 @pytest.mark.parametrize("compressed", [False, True])
