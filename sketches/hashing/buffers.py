@@ -4,8 +4,7 @@ import numpy as np
 
 from f0beam.sketches.kernels import buffers as kernels
 from f0beam.sketches.kernels.buffers import SIZE, UNUSED
-from f0beam.sketches.kernels.jit import Bytes, Ints, Words
-from f0beam.sketches.kernels.runs import offsets
+from f0beam.sketches.kernels.jit import Bytes, Ints, Ints32, Words
 
 _LARGE_ARENA = 1 << 25  # hashes
 
@@ -38,15 +37,14 @@ class HashBuffers:
         if len(limits) > len(self._buffers):
             new = np.zeros((len(limits) - len(self._buffers), 3), np.int64)
             self._buffers = np.concatenate([self._buffers, new])
-        most = 2 * self._capacity
-        scratch = marks_for(self._capacity), np.empty(most, np.uint64), np.empty(most, np.int32)
+        scratch = self._scratch()
         while True:
             state = self._capacity, self._buffers, self._arena, self._free
             taken = kernels.add(hashes, ids, limits, *state, *scratch)
             ids, hashes = ids[taken:], hashes[taken:]
             if not len(hashes):
                 return
-            self._enlarge(len(hashes) + most)
+            self._enlarge(len(hashes) + 2 * self._capacity)
 
     def _enlarge(self, more: int) -> None:
         """Pages that are never touched cost nothing, and a copy touches many. So an arena that
@@ -56,11 +54,15 @@ class HashBuffers:
         self._arena = np.empty(size, np.uint64)
         self._arena[: len(used)] = used
 
-    def runs(self, limits: Words) -> tuple[Ints, Words]:
-        """Where each list's values start, and all of them. The `limits` are lowered once more."""
-        capacity = self._capacity
-        kernels.tighten(self._buffers, self._arena, limits, capacity, marks_for(capacity))
-        starts = offsets(self._buffers[:, SIZE])
-        values = np.empty(starts[-1], np.uint64)
-        kernels.gather(self._buffers, self._arena, values)
-        return starts, values
+    def _scratch(self) -> tuple[Bytes, Words, Ints32]:
+        most = 2 * self._capacity
+        return marks_for(self._capacity), np.empty(most, np.uint64), np.empty(most, np.int32)
+
+    def runs(self, old_starts: Ints, old: Words, limits: Words) -> tuple[Ints, Words]:
+        """Where each list's values start, and all of them: distinct, ascending, and under the
+        `limits`, which are lowered once more. The lists hold the `old` values already."""
+        capacity, starts = self._capacity, np.empty(len(self._buffers) + 1, np.int64)
+        values = np.empty(np.minimum(self._buffers[:, SIZE], capacity).sum(), np.uint64)
+        state = self._buffers, self._arena, old_starts, old, limits, capacity
+        kernels.empty_into(*state, starts, values, *self._scratch())
+        return starts, values[: starts[-1]]

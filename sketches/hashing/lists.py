@@ -243,18 +243,23 @@ class PendingValues:
             self._runs.append(_Runs(ids, starts, values))
             self._wait(len(values))
 
-    def _take_waiting(self) -> tuple[Ints, Words2]:
-        """In one run for each list, which nothing else refers to."""
+    def _take_sorted(self) -> tuple[Ints, Words2]:
+        """The distinct waiting values under the limits, in one ascending run for each list. Nothing
+        else refers to the arrays."""
         runs, parts, buffers = self._runs, self._parts, self._buffers
         self._runs, self._parts, self._buffers, self._waiting = [], [], None, 0
         if buffers is not None:
-            starts, hashes = buffers.runs(self.writable_limits(1)[:, 0])
+            held, limits = self._held or _NO_LISTS, self.writable_limits(1)[:, 0]
+            starts, hashes = buffers.runs(held.starts, held.values[:, 0], limits)
             if not runs and not parts and len(starts) == len(self.limits) + 1:
                 return starts, hashes[:, None]
             runs.append(_Runs(np.arange(len(starts) - 1), starts, hashes[:, None]))
         widths = [run.values.shape[1] for run in runs] + [values.shape[1] for _, values in parts]
         width = max([self.limits.shape[1], *widths])
-        return _group(len(self.writable_limits(width)), width, runs, parts)
+        starts, values = _group(len(self.writable_limits(width)), width, runs, parts)
+        self._tighten(starts, values)
+        _sort(starts, values, self.writable_limits(width))
+        return starts, values
 
     def settle(self) -> HashLists:
         if self.late is not None:
@@ -264,10 +269,8 @@ class PendingValues:
         idle = not self._waiting and self._buffers is None
         if held is not None and idle and self.limits is held.limits:
             return held
-        starts, values = self._take_waiting()
-        self._tighten(starts, values)
+        starts, values = self._take_sorted()
         limits, self._held = self.writable_limits(values.shape[1]), None
-        _sort(starts, values, limits)
         if held is not None and len(held.values):
             values = _merged(held, starts, values, limits)
         del held

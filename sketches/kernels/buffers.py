@@ -51,6 +51,17 @@ def _grow(buffer: Ints, arena: Words, free: Ints, capacity: int) -> bool:
 
 
 @helper
+def _keep_smallest(values: Words, limit: Words, capacity: int, scratch: Words, ends: Ints32) -> int:
+    """Leave the smallest distinct values, ascending and no more than the capacity, and count them.
+    If others are dropped, `limit[0]` falls."""
+    sort(values, scratch[: len(values)], ends)
+    size = keep_distinct(scratch[: len(values)], values)
+    if size > capacity:
+        size, limit[0] = capacity, values[capacity - 1] + ONE
+    return size
+
+
+@helper
 def _shrink(
     values: Words, limit: Words, capacity: int, marks: Bytes, scratch: Words, ends: Ints32
 ) -> int:
@@ -58,11 +69,8 @@ def _shrink(
     size = tightened(values, values[:0], limit, capacity, marks)
     if 2 * size <= 3 * capacity:
         return size
-    sort(values[:size], scratch[:size], ends)  # they repeat, or are not spread evenly
-    size = keep_distinct(scratch[:size], values)
-    if size > capacity:
-        size, limit[0] = capacity, values[capacity - 1] + ONE
-    return size
+    # They repeat, or are not spread evenly.
+    return _keep_smallest(values[:size], limit, capacity, scratch, ends)
 
 
 @kernel
@@ -100,16 +108,31 @@ def add(
 
 
 @kernel
-def tighten(buffers: Ints2, arena: Words, limits: Words, capacity: int, marks: Bytes) -> None:
-    """As `word_lists.tighten`, inside each buffer."""
+def empty_into(
+    buffers: Ints2,
+    arena: Words,
+    old_starts: Ints,
+    old: Words,
+    limits: Words,
+    capacity: int,
+    starts: Ints,
+    out: Words,
+    marks: Bytes,
+    scratch: Words,
+    ends: Ints32,
+) -> None:
+    """Write the smallest distinct values of each buffer to `out`, ascending, from `starts[i]`. They
+    are at most the capacity. Each buffer is done while it is in the cache.
+
+    The first lists may have `old` values too, which ascend, and help to lower their limits.
+    """
+    starts[0] = 0
     for index in range(len(buffers)):
         values = arena[buffers[index, START] : buffers[index, START] + buffers[index, SIZE]]
-        buffers[index, SIZE] = tightened(values, values[:0], limits[index:], capacity, marks)
-
-
-@kernel
-def gather(buffers: Ints2, arena: Words, out: Words) -> None:
-    """Write the buffers' values end to end."""
-    to = 0
-    for buffer in buffers:
-        to += append(arena[buffer[START] : buffer[START] + buffer[SIZE]], out[to:])
+        held = old[:0]
+        if index + 1 < len(old_starts):
+            held = old[old_starts[index] : old_starts[index + 1]]
+        size = tightened(values, held, limits[index:], capacity, marks)
+        if size:
+            size = _keep_smallest(values[:size], limits[index:], capacity, scratch, ends)
+        starts[index + 1] = starts[index] + append(values[:size], out[starts[index] :])
