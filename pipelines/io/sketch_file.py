@@ -49,11 +49,11 @@ def write(stream: IO[bytes], contents: Contents) -> None:
     packing = {"compression": "zstd", "compression_level": 1, "write_page_checksum": True}
     with pq.ParquetWriter(stream, schema, **packing, **layout) as writer:
         for table in contents.tables:
-            size = table.nbytes
-            step = max(1, len(table) * GROUP_BYTES // max(size, 1))
+            step = max(1, len(table) * GROUP_BYTES // max(table.nbytes, 1))
+            far = table.get_total_buffer_size() >= 1 << 31
             for first in range(0, len(table), step):
                 rows = table.slice(first, step)
-                if size >= 1 << 31:  # a slice keeps offsets that are too large to cast
+                if far:  # a slice keeps offsets that are too large to cast
                     rows = table.take(np.arange(first, first + len(rows)))
                 writer.write_table(rows.cast(schema))
 
