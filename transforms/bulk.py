@@ -13,6 +13,7 @@ from f0beam.sketches.state.keys import key_values
 from f0beam.sketches.table import SketchTable, one_row_a_key
 from f0beam.transforms.accumulator import Accumulator
 from f0beam.transforms.base import Step, check_windows
+from f0beam.transforms.batch_coder import MostlyBatches
 from f0beam.transforms.combiners import MergeCombineFn, recipe_of
 from f0beam.transforms.depot import Ticket, depot_of, leave
 from f0beam.transforms.gather import Gatherer
@@ -118,7 +119,8 @@ class CombineTables(Step):
         check_windows(batches, "counting tables")
         tables = batches
         if batches.element_type is not SketchTable:
-            tables = batches | "Add" >> PartialTables(self._fn).over(batches).with_output_types(Any)
+            add = PartialTables(self._fn).over(batches)
+            tables = batches | "Add" >> add.with_output_types(MostlyBatches())
         shard = beam.FlatMap(_shard, self._shards, self._ignoring, depot_of(batches.pipeline))
         shard = shard.with_input_types(Any, Any, Any, Any)
         shards = tables | "Shard" >> shard.with_output_types(tuple[int, Any]) | beam.GroupByKey()

@@ -116,8 +116,10 @@ class CompareSketches(Step):
         tagged = []
         for side, (name, tables) in enumerate((("A", a), ("B", b))):
             if tables.element_type is not SketchTable:
-                tables |= f"Add{name}" >> PartialTables(MergeCombineFn()).over(tables)
-            tagged.append(tables | name >> beam.Map(_on_side, side).with_input_types(Any, Any))
+                add = PartialTables(MergeCombineFn()).over(tables)
+                tables |= f"Add{name}" >> add.with_output_types(SketchTable)
+            tag = beam.Map(_on_side, side).with_input_types(Any, Any)
+            tagged.append(tables | name >> tag.with_output_types(SketchTable))
         both = tagged | beam.Flatten()
         both.element_type = SketchTable
         return as_results(both | CombineTables(MergeCombineFn(), _compared, self._shards, (_SIDE,)))
