@@ -56,7 +56,7 @@ def main() -> None:
         "--folder",
         type=Path,
         default=ROOT / "benchmarks" / "data",
-        help="for 15 GB of generated inputs, and the picture",
+        help="for 35 GB of generated inputs, and the picture",
     )
     parser.add_argument("--formulas", type=Path, help="a folder of public CNFs")
     parser.add_argument("--runs", type=int, default=5, help="of which the median counts")
