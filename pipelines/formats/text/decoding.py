@@ -80,6 +80,8 @@ class Text:
             advice = "unpack it, or save it as CSV or .xlsx"
             raise BadInput(f"{file.name} is a zip file or a workbook: {advice}", file.name)
         self.opening = start[self.skip :].decode(self.encoding, "ignore").lstrip()[:200]
+        # The mean length of the first lines, roughly.
+        self.line_bytes = len(start) // max(start.count(b"\n"), start.count(b"\r"), 1)
         self.seekable = self.encoding == "utf-8" and not self._compression
         self.splittable = self.seekable and (b"\n" in start or b"\r" not in start)
 

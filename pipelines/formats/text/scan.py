@@ -11,6 +11,7 @@ from f0beam.pipelines.formats.text.decoding import Text
 
 SMALL_BLOCK = 1 << 16
 LARGE_BLOCK = 16 << 20  # for a scan that runs no Python for a row
+_LARGE_LINES = 1 << 18  # more in a block save little time, and each takes memory as a row
 
 
 class TextScan(Scan):
@@ -40,7 +41,10 @@ class TextScan(Scan):
         """The bytes of a block."""
         if projection.batch_rows:
             return SMALL_BLOCK
-        return self.large_block_size if projection.large_batches else self.block_size
+        if not projection.large_batches:
+            return self.block_size
+        wanted = max(_LARGE_LINES * self.text.line_bytes, self.block_size)
+        return min(wanted, self.large_block_size)
 
     def blocks(self, span: Span, log: Log, size: int) -> Iterator[Block]:
         start = self.boundary(span.start) if span.start else 0

@@ -11,8 +11,10 @@ import zlib
 import numpy as np
 import pyarrow as pa
 import pytest
-from reads import error, file, read
+from reads import error, file, read, scan_of
 
+from f0beam.pipelines.formats.file import Span
+from f0beam.pipelines.formats.scan import Log, Projection, Wanted
 from f0beam.pipelines.formats.text.decompressing import Gunzip
 from f0beam.pipelines.formats.text.tokenisers.lines import count_ends, has_pair
 
@@ -79,6 +81,15 @@ def test_a_truncated_archive_is_refused(compress):
 
 def test_binary_content_is_refused():
     assert "a.txt, line 2: there is a NUL" in error(file("a.txt", b"first line\nsecond\0 line\n"))
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_large_block_of_short_lines_has_fewer_bytes(end):
+    scan = scan_of(file("a.csv", end.join(["id,page", *["12345,67"] * 1_000_000])), "id")
+    projection = Projection((Wanted("id", 0),), large_batches=True)
+    sizes = [len(batch) for batch in scan.batches(Span(0, None), projection, Log())]
+    assert sum(sizes) == 1_000_000
+    assert 200_000 < max(sizes) < 300_000
 
 
 def test_lines_longer_than_a_block():
