@@ -19,7 +19,7 @@ SLACK = 1 << 18
 
 def pays(seed: np.uint64, bound: np.uint64) -> bool:
     """Whether `hash_words_below` is faster than its namesake in `murmur`."""
-    return bool(seed < 1 << 24 and bound < 1 << 58) and machine_code.processor() == "x86-64-v3"
+    return bool(seed < 1 << 24 and bound < 1 << 59) and machine_code.processor() == "x86-64-v3"
 
 
 def suspects(values: Words, position: int, start: Word, cut: Word) -> Word:
