@@ -1,6 +1,7 @@
 """Prints Markdown tables of f0beam beside its peers."""
 
 import argparse
+import compileall
 import platform
 from importlib.metadata import version
 from pathlib import Path
@@ -64,6 +65,9 @@ def main() -> None:
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
+    # As in an install, and like the peers. Under PYTHONDONTWRITEBYTECODE no run would leave any.
+    for package in ("sketches", "transforms", "pipelines"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     given.folder.mkdir(exist_ok=True)
     data = given.data.resolve() if (given.data / "expected.json").exists() else None
     setting = Setting(
