@@ -12,6 +12,7 @@ import numpy as np
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate, Number, real
 from f0beam.sketches.exact.size import exact_size
+from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.sketch import Sketch, array_of
 from f0beam.sketches.state.overlap import Overlap, Part, Side, check_overlaps
@@ -60,6 +61,10 @@ class Operand:
         return next(self.table.finished(sketches=True, exact=False))
 
     @functools.cached_property
+    def parameters(self) -> Parameters:
+        return self.table.parameters
+
+    @functools.cached_property
     def side(self) -> Side:
         return Side(self.sketch.sketches)
 
@@ -68,7 +73,7 @@ class Regions:
     """The sizes of the parts of some unions: exact where their sets are kept and that is cheap."""
 
     def __init__(self, operands: Sequence[Operand]) -> None:
-        self._operands, self._parameters = operands, operands[0].table.parameters
+        self._operands, self._parameters = operands, operands[0].parameters
         self._sizes = self._exact_sizes()
 
     def _exact_sizes(self) -> dict[tuple[bool, ...], Fraction] | None:
@@ -117,8 +122,10 @@ class Regions:
         """The share of `part` in it and `rest` together. Each is bounded at half of delta."""
 
         def share(inside: Number, outside: Number, default: float) -> float:
-            total = Fraction(inside) + Fraction(outside)
-            return float(Fraction(inside) / total) if total else default
+            if isinstance(inside, float) or isinstance(outside, float):
+                inside, outside = Fraction(inside), Fraction(outside)
+            total = inside + outside
+            return float(inside / total) if total else default
 
         a, b = (self.estimate(each, self._parameters.delta / 2) for each in (part, rest))
         value = share(a.value, b.value, if_empty)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,15 @@ from f0beam.sketches.state.smallest import SmallestValues
 
 # Says which members are in the part, from an array of booleans for each operand.
 Part = Callable[..., np.ndarray]
+
+
+class _Sample(NamedTuple):
+    """The distinct `values` of one repetition that are under the operands' smallest `limit`, in
+    order. `members` has a row for each operand, which says which of them it holds."""
+
+    values: Words2
+    members: np.ndarray
+    limit: int | None
 
 
 def check_overlaps(algorithm: Algorithm) -> None:
@@ -65,7 +75,6 @@ class Overlap:
             kind = common_kind(kind, operand.array.kind)
         self._operands = operands
         lists = [self._coarsened(operand.array) for operand in operands]
-        self._inside: dict[Part, list[np.ndarray]] = {}  # the depths of each part's values
         self._found: dict[tuple[Part, float | None], Estimate] = {}
         self._sizes = [operand.exact_count for operand in operands]
         self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
@@ -80,7 +89,7 @@ class Overlap:
     @property
     def is_whole(self) -> bool:
         """Whether the operands hold every hash value, though their merge may have too many."""
-        return any(limit is None for _, _, limit in self._repetitions)
+        return any(sample.limit is None for sample in self._repetitions)
 
     def _coarsened(self, operand: SketchArray) -> HashLists:
         if operand.algorithm != self.algorithm:
@@ -95,7 +104,7 @@ class Overlap:
         return self._found[part, delta]
 
     def _estimate(self, part: Part, delta: float | None) -> Estimate:
-        if self._repetitions[0][2] is None:
+        if self._repetitions[0].limit is None:
             return self._by_cells(part, 0)
         found = self._by_cells(part, self._spare * (delta or self.algorithm.parameters.delta))
         covers = self._exact_covers(part)
@@ -141,25 +150,22 @@ class Overlap:
         family, width = algorithm.choose_hash_functions(), algorithm.width
         scale = Fraction(1, 1 << width) if parameters.weighted else Fraction(1)
         tail = tails.poisson if algorithm.family == "ideal" else tails.cantelli
-        if part not in self._inside:
-            self._inside[part] = [
-                depths[part(*members)] for depths, members, _ in self._repetitions
-            ]
         triples, seen = [], 0
-        for repetition, (depths, members, limit) in enumerate(self._repetitions):
-            inside = self._inside[part][repetition]
+        for repetition, (values, members, limit) in enumerate(self._repetitions):
+            inside = part(*members)
+            held = int(np.count_nonzero(inside))
             if limit is None:
-                if parameters.weighted and len(inside):
-                    return Estimate.around(len(inside) * scale, parameters)
-                return algorithm.counted(len(inside), among=len(depths))
+                if parameters.weighted and held:
+                    return Estimate.around(held * scale, parameters)
+                return algorithm.counted(held, among=len(values))
             chance = _chance(tail, *algorithm.sizes, len(members), delta)
             level, cell = family.cell(repetition, limit)
-            count = int(np.count_nonzero(inside < cell.bit_length()))
+            count = int(np.count_nonzero(inside[: _count_under(values, cell)]))
             lower, upper = tails.mean_bounds(tail, count, chance)
-            size = Fraction(len(inside) << width, limit) if family.bijective else count << level
-            most = Fraction(upper) * (1 << level) if chance else Fraction(1 << width)
-            triples.append((Fraction(size), Fraction(lower) * (1 << level), most))
-            seen = max(seen, len(inside))
+            size = Fraction(held << width, limit) if family.bijective else count << level
+            most = _shifted(upper, level) if chance else Fraction(1 << width)
+            triples.append((Fraction(size), _shifted(lower, level), most))
+            seen = max(seen, held)
         size, low, high = (sorted(each)[len(each) // 2] for each in zip(*triples, strict=True))
         low, high = min(low, size), max(high, size)
         if algorithm.universe:
@@ -191,6 +197,12 @@ class Overlap:
         return float(f"{epsilon // unit * unit:.1g}")
 
 
+def _shifted(mean: float, level: int) -> Fraction:
+    """Times 2^level, which a float may not hold."""
+    top, bottom = mean.as_integer_ratio()
+    return Fraction(top << level, bottom)
+
+
 @functools.lru_cache(maxsize=64)
 def _resolving_count(tail: tails.Tail, chance: float) -> int:
     def enough(count: int) -> bool:
@@ -200,17 +212,12 @@ def _resolving_count(tail: tails.Tail, chance: float) -> int:
     return tails.smallest(enough)
 
 
-def _tabulate(
-    lists: Sequence[HashLists], repetition: int
-) -> tuple[np.ndarray, np.ndarray, int | None]:
-    """Of the distinct values under the smallest limit: their bit lengths, a row for each operand
-    that says which it holds, and that limit."""
+def _tabulate(lists: Sequence[HashLists], repetition: int) -> _Sample:
     limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]
     size = max(each.limits.shape[1] for each in lists)
     parts = [words.resize(each.at(repetition), size) for each in lists]
     if limits:
-        lowest = words.from_ints([min(limits)], size)
-        parts = [part[: np.count_nonzero(words.less(part, lowest))] for part in parts]
+        parts = [part[: _count_under(part, min(limits))] for part in parts]
     values = np.concatenate(parts)
     operand = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     order = np.argsort(values[:, 0], kind="stable") if size == 1 else np.lexsort(values.T)
@@ -219,7 +226,14 @@ def _tabulate(
     distinct: Words2 = values.compress(new, axis=0)
     members = np.zeros((len(parts), len(distinct)), bool)
     members[operand[order], np.cumsum(new) - 1] = True
-    return words.bit_length(distinct), members, min(limits, default=None)
+    return _Sample(distinct, members, min(limits, default=None))
+
+
+def _count_under(ascending: Words2, bound: int) -> int:
+    size = ascending.shape[1]
+    if size == 1:
+        return int(ascending[:, 0].searchsorted(np.uint64(bound)))
+    return int(np.count_nonzero(words.less(ascending, words.from_ints([bound], size))))
 
 
 @functools.lru_cache(maxsize=64)
