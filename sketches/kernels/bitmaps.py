@@ -120,9 +120,20 @@ def encode(rows: Bytes2, models: Ints2, out: Bytes) -> int:
 
 
 @kernel
-def decode(data: Const[Bytes], at: int, models: Ints2, guesses: Bytes2, rows: Bytes2) -> bool:
-    """OR the rows that `encode` wrote from `at` on into `rows`; return whether the bytes are sound.
-    `guesses` has a symbol at or before that of each 64 slots."""
+def decode(
+    data: Const[Bytes], starts: Ints, skip: int, models: Ints2, guesses: Bytes2, rows: Bytes2
+) -> bool:
+    """OR into `rows` those that `encode` wrote, `skip` bytes after each of the `starts` and up to
+    the next; return whether the bytes are sound. `guesses` has a symbol at or before that of each
+    64 slots."""
+    for i in range(len(starts) - 1):
+        if not _decode(data[starts[i] : starts[i + 1]], skip, models, guesses, rows):
+            return False
+    return True
+
+
+@helper
+def _decode(data: Const[Bytes], at: int, models: Ints2, guesses: Bytes2, rows: Bytes2) -> bool:
     if at + 4 > len(data):
         return False
     state = 0

@@ -87,16 +87,19 @@ def unpack(stored: Iterable[bytes], registers: int) -> Words2:
     """The codes of the union of these sketches."""
     rows, full = np.zeros((LEVELS, registers // 8), np.uint8), 0
     declared = 0
+    by_head: dict[bytes, list[bytes]] = {}
     for data in stored:
-        step, first, last = data[:3].ljust(3, b"\xff")
+        by_head.setdefault(data[:3], []).append(data)
+    for head, alike in by_head.items():
+        step, first, last = head.ljust(3, b"\xff")
         models, guesses = _models(step)
         own = models[first:last], guesses[first:last], rows[first:last]
-        if not first <= last <= LEVELS or not kernels.decode(
-            np.frombuffer(data, np.uint8), 3, *own
-        ):
+        joined = np.frombuffer(b"".join(alike), np.uint8)
+        starts = np.array([0, *itertools.accumulate(map(len, alike))], np.int64)
+        if not first <= last <= LEVELS or not kernels.decode(joined, starts, 3, *own):
             raise CorruptSketch("the sketch's registers break the rules of their code")
         full = max(full, first)
-        declared += most_filled(data, registers)
+        declared += len(alike) * most_filled(head, registers)
     rows[:full] = 255
     bits = np.zeros((registers, 64), np.uint8)
     bits[:, :LEVELS] = np.unpackbits(rows, axis=1, bitorder="little").T
