@@ -56,7 +56,7 @@ class Operand:
 
     @functools.cached_property
     def sketch(self) -> SketchTable:
-        if isinstance(self.table.parameters.universe, Reals):
+        if isinstance(self.parameters.universe, Reals):
             raise TooCostly("real-valued boxes cannot be hashed, and these are too many to sweep")
         return next(self.table.finished(sketches=True, exact=False))
 

@@ -12,6 +12,7 @@ from f0beam.sketches.errors import CorruptSketch
 from f0beam.sketches.kernels import bitmaps as kernels
 from f0beam.sketches.kernels.bitmaps import CODE, LEVELS, PRECISION
 from f0beam.sketches.kernels.jit import Bytes2, Ints, Ints2, Words2
+from f0beam.sketches.kernels.runs import offsets
 
 _ONE = 1 << 64
 _ROOTS = (65536, 77936, 92682, 110218)  # 2^16 times the powers of the fourth root of 2
@@ -95,7 +96,7 @@ def unpack(stored: Iterable[bytes], registers: int) -> Words2:
         models, guesses = _models(step)
         own = models[first:last], guesses[first:last], rows[first:last]
         joined = np.frombuffer(b"".join(alike), np.uint8)
-        starts = np.array([0, *itertools.accumulate(map(len, alike))], np.int64)
+        starts = offsets(np.fromiter(map(len, alike), np.int64))
         if not first <= last <= LEVELS or not kernels.decode(joined, starts, 3, *own):
             raise CorruptSketch("the sketch's registers break the rules of their code")
         full = max(full, first)
