@@ -13,6 +13,9 @@ from f0beam.sketches.limits import MAX_VALUES
 Tail = Callable[[float, float], float]
 Failures = Callable[[int, float, Tail], tuple[float, float]]
 
+_SLACK = 1e-6  # the standard deviations by which `mean_bounds` may be too wide
+_MOST_STEPS = 100
+
 
 class Sizes(NamedTuple):
     """Each of `repetitions` hash functions keeps under `threshold` values.
@@ -146,12 +149,44 @@ def mean_bounds(tail: Tail, count: int, chance: float) -> tuple[float, float]:
     """Outside these, a mean makes this count less likely than `chance`."""
     if not chance:
         return 0.0, 0.0
+    # A tail is nearly normal, so on this scale it is nearly a line in the mean. The aim is just
+    # past `chance`, so that a mean which is near enough to it, on either side, is unlikely.
+    aim, near_enough = _deviations(chance) + _SLACK, _SLACK / 2
 
-    def unlikely(mean: float) -> bool:
-        return tail(mean, count) <= chance
+    @functools.cache
+    def excess(mean: float) -> float:
+        return _deviations(tail(mean, count)) - aim
 
-    far = count + 2.0
-    while not unlikely(far):
-        far *= 2
-    lower = boundary(unlikely, 0.0, count, 20) if count else 0.0
-    return lower, boundary(unlikely, far, count, 20)
+    gap = aim * math.sqrt(count) + 2
+    while excess(count + gap) < 0:
+        gap *= 2
+    upper = _root(excess, count, count + gap, near_enough)
+    below = max(count - gap, 0.0)
+    if excess(below) < 0:  # even a mean of 0 may give this count
+        return 0.0, upper
+    return _root(excess, count, below, near_enough), upper
+
+
+def _deviations(chance: float) -> float:
+    """About how many standard deviations out a normal tail has this chance."""
+    return math.sqrt(-2 * math.log(max(chance, math.ulp(0.0))))
+
+
+def _root(
+    function: Callable[[float], float], negative: float, positive: float, near_enough: float
+) -> float:
+    """A point where `function` is `near_enough` to 0, or else one where it is positive, by the
+    Illinois method. It starts from a point of each sign."""
+    kept, kept_value = negative, function(negative)
+    last, last_value = positive, function(positive)
+    for _ in range(_MOST_STEPS):
+        point = last - last_value * (last - kept) / (last_value - kept_value)
+        value = function(point)
+        if abs(value) <= near_enough:
+            return point
+        if (value > 0) == (last_value > 0):
+            kept_value /= 2
+        else:
+            kept, kept_value = last, last_value
+        last, last_value = point, value
+    return last if last_value > 0 else kept

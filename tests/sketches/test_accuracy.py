@@ -69,6 +69,24 @@ def test_the_poisson_tail(mean, count):
     assert tails.poisson(mean, count) == pytest.approx(exact)
 
 
+@pytest.mark.parametrize("count", [0, 1, 2, 7, 200, 2111, 10**6])
+@pytest.mark.parametrize("chance", [0.49, 0.2, 0.006, 1e-9, 1e-100])
+@pytest.mark.parametrize("tail", [tails.poisson, tails.cantelli])
+def test_the_bounds_of_a_mean_are_where_its_tail_falls_to_the_chance(tail, chance, count):
+    lower, upper = tails.mean_bounds(tail, count, chance)
+    assert tail(upper, count) <= chance
+    assert lower == 0 or tail(lower, count) <= chance
+    for bound in (lower, upper):
+        assert tail(bound + 1e-4 * (count - bound), count) > chance
+
+
+@pytest.mark.parametrize("count", [3, 40, 2111])
+@pytest.mark.parametrize("chance", [0.025, 1e-6])
+def test_the_bounds_of_a_poisson_mean_are_garwood_s(count, chance):
+    exact = stats.gamma.ppf(chance, count), stats.gamma.isf(chance, count + 1)
+    assert tails.mean_bounds(tails.poisson, count, chance) == pytest.approx(exact, rel=1e-5)
+
+
 @pytest.mark.parametrize(("epsilon", "delta"), [(0.3, 0.05), (0.8, 0.2)])
 def test_bucketing_keeps_its_promise_in_every_phase(epsilon, delta):
     threshold, rng = Bucketing(epsilon, delta).threshold, np.random.default_rng(0)
