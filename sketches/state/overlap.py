@@ -6,10 +6,9 @@ the interval.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,26 +16,13 @@ from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate, Number
 from f0beam.sketches.hashing.elements import common_kind
 from f0beam.sketches.hashing.lists import HashLists
-from f0beam.sketches.kernels import words
-from f0beam.sketches.kernels.jit import Words2
 from f0beam.sketches.kernels.lists import SMALLEST
 from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
+from f0beam.sketches.state.membership import Part, count_under, tabulate
 from f0beam.sketches.state.smallest import SmallestValues
-
-# Says which members are in the part, from an array of booleans for each operand.
-Part = Callable[..., np.ndarray]
-
-
-class _Sample(NamedTuple):
-    """The distinct `values` of one repetition that are under the operands' smallest `limit`, in
-    order. `members` has a row for each operand, which says which of them it holds."""
-
-    values: Words2
-    members: np.ndarray
-    limit: int | None
 
 
 def check_overlaps(algorithm: Algorithm) -> None:
@@ -77,7 +63,7 @@ class Overlap:
         lists = [self._coarsened(operand.array) for operand in operands]
         self._found: dict[tuple[Part, float | None], Estimate] = {}
         self._sizes = [operand.exact_count for operand in operands]
-        self._repetitions = [_tabulate(lists, r) for r in range(self.algorithm.list_count)]
+        self._repetitions = [tabulate(lists, r) for r in range(self.algorithm.list_count)]
 
     @functools.cached_property
     def union(self) -> SketchArray:
@@ -160,7 +146,7 @@ class Overlap:
                 return algorithm.counted(held, among=len(values))
             chance = _chance(tail, *algorithm.sizes, len(members), delta)
             level, cell = family.cell(repetition, limit)
-            count = int(np.count_nonzero(inside[: _count_under(values, cell)]))
+            count = int(np.count_nonzero(inside[: count_under(values, cell)]))
             lower, upper = tails.mean_bounds(tail, count, chance)
             size = Fraction(held << width, limit) if family.bijective else count << level
             most = _shifted(upper, level) if chance else Fraction(1 << width)
@@ -210,30 +196,6 @@ def _resolving_count(tail: tails.Tail, chance: float) -> int:
         return upper <= 2 * lower
 
     return tails.smallest(enough)
-
-
-def _tabulate(lists: Sequence[HashLists], repetition: int) -> _Sample:
-    limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]
-    size = max(each.limits.shape[1] for each in lists)
-    parts = [words.resize(each.at(repetition), size) for each in lists]
-    if limits:
-        parts = [part[: _count_under(part, min(limits))] for part in parts]
-    values = np.concatenate(parts)
-    operand = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    order = np.argsort(values[:, 0], kind="stable") if size == 1 else np.lexsort(values.T)
-    values, new = values.take(order, axis=0), np.ones(len(values), bool)
-    new[1:] = words.less(values[:-1], values[1:])
-    distinct: Words2 = values.compress(new, axis=0)
-    members = np.zeros((len(parts), len(distinct)), bool)
-    members[operand[order], np.cumsum(new) - 1] = True
-    return _Sample(distinct, members, min(limits, default=None))
-
-
-def _count_under(ascending: Words2, bound: int) -> int:
-    size = ascending.shape[1]
-    if size == 1:
-        return int(ascending[:, 0].searchsorted(np.uint64(bound)))
-    return int(np.count_nonzero(words.less(ascending, words.from_ints([bound], size))))
 
 
 @functools.lru_cache(maxsize=64)
