@@ -143,6 +143,19 @@ class Regions:
         return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
 
 
+class Split(Regions):
+    """The operands of `base` and one `other`, to be asked only about what lies within a `part` of
+    `base`. That is quicker where one part is split by many others in turn."""
+
+    def __init__(self, base: Regions, part: Part, other: Operand) -> None:
+        super().__init__([*base._operands, other])
+        self._base, self._part = base, part
+
+    @functools.cached_property
+    def _overlap(self) -> Overlap:
+        return self._base._overlap.split(self._part, self._operands[-1].side)
+
+
 def compare(a: Sketch, b: Sketch) -> Comparison:
     """Estimate how the unions of two sketches overlap.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from f0beam.sketches.algebra import Operand, Regions
+from f0beam.sketches.algebra import Operand, Regions, Split
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.kernels.jit import Ints, Ints2
@@ -118,12 +118,16 @@ class Cell(NamedTuple):
     needs_epsilon: float | None
 
 
+def _new(before: np.ndarray, first: np.ndarray) -> np.ndarray:
+    return np.asarray(first & ~before)
+
+
 def _came_back(before: np.ndarray, first: np.ndarray, later: np.ndarray) -> np.ndarray:
-    return np.asarray((first > before) & later)
+    return np.asarray(_new(before, first) & later)
 
 
 def _stayed_away(before: np.ndarray, first: np.ndarray, later: np.ndarray) -> np.ndarray:
-    return np.asarray((first > before) > later)
+    return np.asarray(_new(before, first) & ~later)
 
 
 def cohorts(table: SketchTable) -> Iterator[Cell]:
@@ -143,9 +147,9 @@ def cohorts(table: SketchTable) -> Iterator[Cell]:
         running = SketchTable(table.recipe)
         running.groups({})
         for place, (cohort, first) in enumerate(windows):
-            before = Operand(running.take(FIRST))
+            so_far = Regions([Operand(running.take(FIRST)), first])
             for window, later in itertools.islice(windows, place, None):
-                regions = Regions([before, first, later])
+                regions = Split(so_far, _new, later)
                 size = regions.estimate(_came_back)
                 share = regions.ratio(_came_back, _stayed_away, math.nan)
                 share = Estimate.exactly(1.0) if window == cohort and size.value else share

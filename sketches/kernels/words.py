@@ -52,6 +52,21 @@ def less(a: Words2, b: Words2) -> np.ndarray:
     return result
 
 
+def contains(ascending: Words2, sought: Words2) -> np.ndarray:
+    """Whether each of `sought` is among `ascending`, which has as many words."""
+    if not len(ascending):
+        return np.zeros(len(sought), bool)
+    among, keys = _sortable(ascending), _sortable(sought)
+    return np.asarray(among.take(among.searchsorted(keys), mode="clip") == keys)
+
+
+def _sortable(rows: Words2) -> np.ndarray:
+    """One item for each integer, which NumPy puts in their order."""
+    if rows.shape[1] == 1:
+        return rows[:, 0]
+    return rows[:, ::-1].astype(">u8", order="C").view(f"S{8 * rows.shape[1]}")[:, 0]
+
+
 def subtract(a: Words2, b: Words2) -> Words2:
     out = a - b
     for w in range(1, a.shape[1]):

@@ -21,6 +21,20 @@ class Membership(NamedTuple):
     members: np.ndarray
     limit: int | None
 
+    def only(self, part: Part) -> "Membership":
+        inside = part(*self.members)
+        return Membership(self.values[inside], self.members[:, inside], self.limit)
+
+    def beside(self, lists: HashLists, repetition: int) -> "Membership":
+        """With a row for one more operand. The values that it alone holds are not added."""
+        limits = [each for each in (self.limit, lists.limit(repetition)) if each is not None]
+        limit = min(limits, default=None)
+        values = words.resize(self.values, max(self.values.shape[1], lists.limits.shape[1]))
+        if limit is not None:
+            values = values[: count_under(values, limit)]
+        held = words.contains(words.resize(lists.at(repetition), values.shape[1]), values)
+        return Membership(values, np.vstack([self.members[:, : len(values)], held]), limit)
+
 
 def tabulate(lists: Sequence[HashLists], repetition: int) -> Membership:
     limits = [limit for each in lists if (limit := each.limit(repetition)) is not None]

@@ -21,7 +21,7 @@ from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
-from f0beam.sketches.state.membership import Part, count_under, tabulate
+from f0beam.sketches.state.membership import Membership, Part, count_under, tabulate
 from f0beam.sketches.state.smallest import SmallestValues
 
 
@@ -52,18 +52,36 @@ class Side:
 
 
 class Overlap:
-    """Some operands, at their common epsilon. `union` is their merge."""
+    """Some operands, at their common epsilon. `union` is their merge. Given `repetitions`, it
+    answers only for the parts whose values they all have."""
 
-    def __init__(self, operands: Sequence[Side]) -> None:
+    def __init__(self, operands: Sequence[Side], repetitions: Sequence[Membership] = ()) -> None:
         self.algorithm, kind = operands[0].array.algorithm, ""
         for operand in operands:
             self.algorithm = self.algorithm.common(operand.array.algorithm)
             kind = common_kind(kind, operand.array.kind)
         self._operands = operands
-        lists = [self._coarsened(operand.array) for operand in operands]
         self._found: dict[tuple[Part, float | None], Estimate] = {}
+        self._narrowed: dict[Part, list[Membership]] = {}
         self._sizes = [operand.exact_count for operand in operands]
-        self._repetitions = [tabulate(lists, r) for r in range(self.algorithm.list_count)]
+        self._repetitions = repetitions or self._tabulated()
+
+    def _tabulated(self) -> list[Membership]:
+        lists = [self._coarsened(operand.array) for operand in self._operands]
+        return [tabulate(lists, r) for r in range(self.algorithm.list_count)]
+
+    def split(self, part: Part, other: Side) -> "Overlap":
+        """With one more operand, to be asked only about what lies within `part`. The values of
+        `part` are found once, and looked up in each `other`."""
+        operands = [*self._operands, other]
+        # An exact answer counts the values of all the operands, for the chance of a collision.
+        if self.is_whole or other.array.algorithm != self.algorithm:
+            return Overlap(operands)
+        if part not in self._narrowed:
+            self._narrowed[part] = [each.only(part) for each in self._repetitions]
+        lists = other.array.lists()
+        repetitions = [each.beside(lists, r) for r, each in enumerate(self._narrowed[part])]
+        return Overlap(operands, repetitions)
 
     @functools.cached_property
     def union(self) -> SketchArray:
