@@ -201,7 +201,8 @@ class OneHashEstimation(EstimationAlgorithm):
         self, values: PendingValues, hashes: Words, groups: Ints | None, budget: float
     ) -> None:
         if groups is None:
-            if values.limits[0, 0] == ONES and len(hashes) > 4 * self.list_threshold + 4096:
+            is_first = values.limits[0, 0] == ONES and values.seen is None
+            if is_first and len(hashes) > 4 * self.list_threshold + 4096:
                 first = 2 * self.list_threshold + 4096
                 self.add_hashes(values, hashes[:first], None, budget)
                 values.settle()

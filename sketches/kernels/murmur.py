@@ -171,17 +171,20 @@ def hash_strings(
 @kernel
 def keep_below(hashes: Words, bound: Word, seen: Words) -> int:
     """Move the hashes under `bound` to the front, and count them. Those that have been `seen` are
-    dropped too. That is a power of two long, and has a slot for each hash."""
+    dropped too. That is a power of two long. Each hash has a pair of slots there, so that two
+    which meet do not drive each other out."""
     kept = 0
-    mask = np.uint64(len(seen) - 1)
+    mask = np.uint64(len(seen) - 2)
     for base in range(0, len(hashes), 64):
         block = hashes[base : base + 64]
         wanted = mask_below(block, bound)
         while wanted:
             value = block[np.uint64(trailing_zeros(wanted))]
             wanted &= wanted - ONE
-            if value != seen[value & mask]:
-                seen[value & mask] = hashes[kept] = value
+            slot = value & mask
+            if (value != seen[slot]) & (value != seen[slot + ONE]):
+                seen[slot + ONE] = seen[slot]
+                seen[slot] = hashes[kept] = value
                 kept += 1
     return kept
 

@@ -95,9 +95,9 @@ class SmallestValues(Algorithm):
             kept = values.recent.keep_news(hashes[:kept], owners[:kept], len(values.limits))
             values.add_many(owners[:kept], hashes[:kept])
             return
-        step = max(4096, 2 * self.sizes.threshold)
+        # A first batch goes in small steps until there is a limit: a few thousand values set one.
+        step = max(4096, 2 * self.sizes.threshold) if values.seen is None else len(hashes)
         while len(hashes):
-            # Until there is a limit, go in small steps: the first few thousand values set one.
             limit = values.limits[0, 0]
             size = step if limit == ONES else len(hashes)
             news = unseen(values, hashes[:size], limit, self.sizes.threshold)
