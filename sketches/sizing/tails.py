@@ -69,11 +69,9 @@ def majority(repetitions: int, chance: float) -> float:
     )
 
 
-def boundary(
-    holds: Callable[[float], bool], inside: float, outside: float, steps: int = 48
-) -> float:
+def boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:
     """Where `holds` stops holding, by bisection; the result is on the side where it holds."""
-    for _ in range(steps):
+    for _ in range(48):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)
     return inside
