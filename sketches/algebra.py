@@ -143,17 +143,28 @@ class Regions:
         return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
 
 
-class Split(Regions):
-    """The operands of `base` and one `other`, to be asked only about what lies within a `part` of
-    `base`. That is quicker where one part is split by many others in turn."""
+class Subset:
+    """One `part` of some unions, which many others will split in turn."""
 
-    def __init__(self, base: Regions, part: Part, other: Operand) -> None:
-        super().__init__([*base._operands, other])
-        self._base, self._part = base, part
+    def __init__(self, operands: Sequence[Operand], part: Part) -> None:
+        self.operands, self.part = operands, part
+
+    @functools.cached_property
+    def overlap(self) -> Overlap:
+        return Overlap([operand.side for operand in self.operands])
+
+
+class Split(Regions):
+    """The operands of a `subset` and one `other`, to be asked only about what lies within the
+    subset. That is quicker than to tabulate them all afresh."""
+
+    def __init__(self, subset: Subset, other: Operand) -> None:
+        super().__init__([*subset.operands, other])
+        self._subset = subset
 
     @functools.cached_property
     def _overlap(self) -> Overlap:
-        return self._base._overlap.split(self._part, self._operands[-1].side)
+        return self._subset.overlap.split(self._subset.part, self._operands[-1].side)
 
 
 def compare(a: Sketch, b: Sketch) -> Comparison:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from f0beam.sketches.algebra import Operand, Regions, Split
+from f0beam.sketches.algebra import Operand, Split, Subset
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.kernels.jit import Ints, Ints2
@@ -147,9 +147,9 @@ def cohorts(table: SketchTable) -> Iterator[Cell]:
         running = SketchTable(table.recipe)
         running.groups({})
         for place, (cohort, first) in enumerate(windows):
-            so_far = Regions([Operand(running.take(FIRST)), first])
+            newcomers = Subset([Operand(running.take(FIRST)), first], _new)
             for window, later in itertools.islice(windows, place, None):
-                regions = Split(so_far, _new, later)
+                regions = Split(newcomers, later)
                 size = regions.estimate(_came_back)
                 share = regions.ratio(_came_back, _stayed_away, math.nan)
                 share = Estimate.exactly(1.0) if window == cohort and size.value else share

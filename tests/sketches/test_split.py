@@ -7,7 +7,7 @@ import pytest
 from truth import filled
 
 from f0beam.sketches import Bits, Bucketing, Minimum, Range
-from f0beam.sketches.algebra import Operand, Regions, Split
+from f0beam.sketches.algebra import Operand, Regions, Split, Subset
 from f0beam.sketches.sketch import array_of
 from f0beam.sketches.table import SketchTable
 
@@ -55,7 +55,7 @@ def test_a_split_gives_the_answers_of_its_three_operands(method, options, scale)
     for earlier, size in itertools.product(sizes, repeat=2):
         before = operand(method(0.5, **options), 0, earlier, scale)
         first = operand(method(0.5, **options), earlier // 2, size, scale)
-        base = Regions([before, first])
+        newcomers = Subset([before, first], np.less)
         for later in laters:
-            split = Split(base, np.less, later)
+            split = Split(newcomers, later)
             assert answers(split) == answers(Regions([before, first, later]))
