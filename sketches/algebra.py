@@ -12,11 +12,11 @@ import numpy as np
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate, Number, real
 from f0beam.sketches.exact.size import exact_size
+from f0beam.sketches.overlaps.membership import Part
+from f0beam.sketches.overlaps.overlap import Overlap, Side, check_overlaps
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.sketch import Sketch, array_of
-from f0beam.sketches.state.membership import Part
-from f0beam.sketches.state.overlap import Overlap, Side, check_overlaps
 from f0beam.sketches.table import SketchTable
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import Estimate
+from f0beam.sketches.overlaps.overlap import Overlap, Side, check_overlaps
 from f0beam.sketches.parameters import Family, Parameters, Profile
 from f0beam.sketches.seal import warn_of_sketches
 from f0beam.sketches.sets.batch import StructuredSet
@@ -19,7 +20,6 @@ from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.state import members
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
-from f0beam.sketches.state.overlap import Overlap, Side, check_overlaps
 from f0beam.sketches.storage import codec
 
 _BUFFER = 8192

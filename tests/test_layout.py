@@ -27,7 +27,7 @@ LAYERS = [
     "sketches.table sketches.rows sketches.windows sketches.fallback",
     "sketches.sampling sketches.exact",
     "sketches.minimum sketches.bucketing sketches.estimation sketches.compact sketches.sketch",
-    "sketches.storage",
+    "sketches.storage sketches.overlaps",
     "sketches.state",
     "sketches.oracles sketches.parameters sketches.universe",
     "sketches.sets",

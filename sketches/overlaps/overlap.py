@@ -17,11 +17,11 @@ from f0beam.sketches.estimate import Estimate, Number
 from f0beam.sketches.hashing.elements import common_kind
 from f0beam.sketches.hashing.lists import HashLists
 from f0beam.sketches.kernels.lists import SMALLEST
+from f0beam.sketches.overlaps.membership import Membership, Part, count_under, tabulate
 from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.sizing import tails
 from f0beam.sketches.state.algorithm import Algorithm
 from f0beam.sketches.state.array import FIRST, SketchArray
-from f0beam.sketches.state.membership import Membership, Part, count_under, tabulate
 from f0beam.sketches.state.smallest import SmallestValues
 
 

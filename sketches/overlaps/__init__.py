@@ -1,0 +1,1 @@
+"""Intersections and differences of sketches, and their bounds (docs/guarantees.md)."""
