@@ -22,7 +22,7 @@ def entry(results, {names}):
     {stores}
     return True
 """
-_C_LIBRARY = {"log", "log2", "ceil", "memcpy", "memmove", "memset"}
+_C_LIBRARY = {"log", "log1p", "log2", "sqrt", "ceil", "memcpy", "memmove", "memset"}
 
 
 def object_code(kernels: Sequence[Kernel]) -> bytes:
