@@ -10,14 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from f0beam.sketches.errors import F0Error, TooCostly
-from f0beam.sketches.estimate import Estimate, Number, real
+from f0beam.sketches.estimate import Estimate, real
 from f0beam.sketches.exact.size import exact_size
+from f0beam.sketches.overlaps.bounds import share_of
 from f0beam.sketches.overlaps.membership import Part
-from f0beam.sketches.overlaps.overlap import Overlap, Side, check_overlaps
+from f0beam.sketches.overlaps.overlap import Overlap
+from f0beam.sketches.overlaps.sample import Sample
+from f0beam.sketches.overlaps.side import Side, check_overlaps
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.sketch import Sketch, array_of
 from f0beam.sketches.table import SketchTable
+
+_Sizes = dict[tuple[bool, ...], Fraction]  # of the members that are in just these operands
 
 
 class Comparison(NamedTuple):
@@ -70,49 +75,49 @@ class Operand:
         return Side(self.sketch.sketches)
 
 
+def _exact_sizes(operands: Sequence[Operand]) -> _Sizes | None:
+    """By inclusion and exclusion, if the operands' sets are kept and that is cheap."""
+    universe, count = operands[0].parameters.universe, len(operands)
+    if universe is None or any(operand.sets is None for operand in operands):
+        return None
+    unions = {}
+    for chosen in itertools.product((True, False), repeat=count):
+        some = itertools.compress(operands, chosen)
+        size = exact_size([batch for each in some for batch in each.sets or ()], universe)
+        if size is None:
+            return None
+        unions[chosen] = Fraction(size)
+    return {
+        region: -sum(
+            (-1) ** sum(map(operator.and_, chosen, region)) * size
+            for chosen, size in unions.items()
+            if all(map(operator.or_, chosen, region))
+        )
+        * Fraction(1)
+        for region in unions
+        if any(region)
+    }
+
+
 class Regions:
     """The sizes of the parts of some unions: exact where their sets are kept and that is cheap."""
 
     def __init__(self, operands: Sequence[Operand]) -> None:
         self._operands, self._parameters = operands, operands[0].parameters
-        self._sizes = self._exact_sizes()
 
-    def _exact_sizes(self) -> dict[tuple[bool, ...], Fraction] | None:
-        """Of the members that are in just these operands, by inclusion and exclusion."""
-        universe, count = self._parameters.universe, len(self._operands)
-        if universe is None or any(operand.sets is None for operand in self._operands):
-            return None
-        unions = {}
-        for chosen in itertools.product((True, False), repeat=count):
-            operands = itertools.compress(self._operands, chosen)
-            size = exact_size([batch for each in operands for batch in each.sets or ()], universe)
-            if size is None:
-                return None
-            unions[chosen] = Fraction(size)
-        return {
-            region: -sum(
-                (-1) ** sum(map(operator.and_, chosen, region)) * size
-                for chosen, size in unions.items()
-                if all(map(operator.or_, chosen, region))
-            )
-            * Fraction(1)
-            for region in unions
-            if any(region)
-        }
+    @functools.cached_property
+    def _sizes(self) -> _Sizes | None:
+        return _exact_sizes(self._operands)
 
     @functools.cached_property
     def _overlap(self) -> Overlap:
-        return Overlap([operand.side for operand in self._operands])
+        return Overlap(Sample.of([operand.side for operand in self._operands]))
 
-    def exact(self, part: Part) -> Fraction | None:
+    def estimate(self, part: Part) -> Estimate:
         if self._sizes is None:
-            return None
+            return self._overlap.estimate(part)
         inside = part(*np.array(list(self._sizes)).T)
-        return sum(itertools.compress(self._sizes.values(), inside), Fraction(0))
-
-    def estimate(self, part: Part, delta: float | None = None) -> Estimate:
-        if (size := self.exact(part)) is None:
-            return self._overlap.estimate(part, delta)
+        size = sum(itertools.compress(self._sizes.values(), inside), Fraction(0))
         return Estimate.exactly(real(size) if self._parameters.real else int(size))
 
     def needs_epsilon(self, part: Part) -> float | None:
@@ -120,57 +125,63 @@ class Regions:
         return None if self._sizes is not None else self._overlap.needs_epsilon(part)
 
     def ratio(self, part: Part, rest: Part, if_empty: float) -> Estimate:
-        """The share of `part` in it and `rest` together. Each is bounded at half of delta."""
-
-        def share(inside: Number, outside: Number, default: float) -> float:
-            if isinstance(inside, float) or isinstance(outside, float):
-                inside, outside = Fraction(inside), Fraction(outside)
-            total = inside + outside
-            return float(inside / total) if total else default
-
-        a, b = (self.estimate(each, self._parameters.delta / 2) for each in (part, rest))
-        value = share(a.value, b.value, if_empty)
-        if a.exact and b.exact:
-            return Estimate.exactly(value)
-        return Estimate(value, share(a.lower, b.upper, 0.0), share(a.upper, b.lower, 1.0))
+        """The share of `part` in it and `rest` together."""
+        if self._sizes is None:
+            return self._overlap.ratio(part, rest, if_empty)
+        inside, outside = self.estimate(part), self.estimate(rest)
+        return Estimate.exactly(share_of(inside.value, outside.value, if_empty))
 
     def comparison(self) -> Comparison:
         """Of two operands."""
-        whole = self._sizes is not None or self._overlap.is_whole
-        union = self.estimate(operator.or_) if whole else self._overlap.union.estimate(0)
+        whole = self._sizes is not None or self._overlap.sample.is_whole
+        union = self.estimate(operator.or_) if whole else self._overlap.sample.union
         parts = [self.estimate(part) for part in (operator.and_, operator.gt, operator.lt)]
         both, only_a, only_b = parts
         return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
 
 
-class Subset:
-    """One `part` of some unions, which many others will split in turn."""
+class Newcomers:
+    """The members of `first` that are in none of the `earlier` operands, whose merge is `before`.
+    All have one algorithm."""
 
-    def __init__(self, operands: Sequence[Operand], part: Part) -> None:
-        self.operands, self.part = operands, part
+    def __init__(self, first: Operand, earlier: Sequence[Operand], before: Operand) -> None:
+        self.first, self.before = first, before
+        self._earlier = earlier
 
     @functools.cached_property
-    def overlap(self) -> Overlap:
-        return Overlap([operand.side for operand in self.operands])
+    def sample(self) -> Sample:
+        """Each earlier sketch reaches far beyond their merge's limit, so they are asked in turn.
+        The latest comes first, since it tends to leave the fewest values to ask about."""
+        sample = Sample.of([self.first.side])
+        for operand in reversed(self._earlier):
+            sample = sample.without(operand.side)
+        return sample
 
 
 class Split(Regions):
-    """The operands of a `subset` and one `other`, to be asked only about what lies within the
-    subset. That is quicker than to tabulate them all afresh."""
+    """Two operands, some `newcomers` and a `later` one, to be asked only about parts of the
+    first."""
 
-    def __init__(self, subset: Subset, other: Operand) -> None:
-        super().__init__([*subset.operands, other])
-        self._subset = subset
+    def __init__(self, newcomers: Newcomers, later: Operand) -> None:
+        super().__init__([newcomers.first, later])
+        self._newcomers = newcomers
+
+    @functools.cached_property
+    def _sizes(self) -> _Sizes | None:
+        sizes = _exact_sizes([self._newcomers.before, *self._operands])
+        if sizes is None:
+            return None
+        return {region[1:]: size for region, size in sizes.items() if not region[0]}
 
     @functools.cached_property
     def _overlap(self) -> Overlap:
-        return self._subset.overlap.split(self._subset.part, self._operands[-1].side)
+        return Overlap(self._newcomers.sample.split(self._operands[1].side))
 
 
 def compare(a: Sketch, b: Sketch) -> Comparison:
     """Estimate how the unions of two sketches overlap.
 
-    The error is a share of the whole union, so the bounds of a small overlap are wide.
+    The bounds are wide where the overlap is a small share of both.
 
     Args:
         a: A `Minimum` or `Bucketing` sketch.

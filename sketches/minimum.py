@@ -1,5 +1,6 @@
 """The Minimum sketch."""
 
+import functools
 import warnings
 from fractions import Fraction
 from typing import Self
@@ -38,6 +39,20 @@ class MinimumAlgorithm(SmallestValues):
     @property
     def may_be_short(self) -> bool:
         return self.family == "ideal" and self.parameters.epsilon >= 1
+
+    @property
+    def is_monotone(self) -> bool:
+        return not self.may_be_short
+
+    @functools.cached_property
+    def too_low(self) -> float:
+        """Without the margin that `failures` adds for elements."""
+        if self.may_be_short:
+            return self.parameters.delta / 2
+        if self.family != "ideal":
+            return super().too_low
+        held = self.sizes.threshold - 1
+        return tails.poisson(held * (1 + self.parameters.epsilon), held)
 
     def compute_est(self, lists: HashLists, group: int) -> Estimate:
         """The median of the lists' shares. A short list has only the bounds that its count

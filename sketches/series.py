@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from f0beam.sketches.algebra import Operand, Split, Subset
+from f0beam.sketches.algebra import Newcomers, Operand, Split
 from f0beam.sketches.errors import F0Error, TooCostly
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.kernels.jit import Ints, Ints2
@@ -118,21 +119,8 @@ class Cell(NamedTuple):
     needs_epsilon: float | None
 
 
-def _new(before: np.ndarray, first: np.ndarray) -> np.ndarray:
-    return np.asarray(first & ~before)
-
-
-def _came_back(before: np.ndarray, first: np.ndarray, later: np.ndarray) -> np.ndarray:
-    return np.asarray(_new(before, first) & later)
-
-
-def _stayed_away(before: np.ndarray, first: np.ndarray, later: np.ndarray) -> np.ndarray:
-    return np.asarray(_new(before, first) & ~later)
-
-
 def cohorts(table: SketchTable) -> Iterator[Cell]:
-    """Each cell is a part of three unions: all before the cohort's window, that one, and a
-    later."""
+    """Each cell is the members of two windows, less those of all before the first."""
     series = _Series.of(table)
     by_series = series.rows[np.argsort(series.number[series.rows], kind="stable")]
     for rows in _runs(by_series, series.number):
@@ -147,12 +135,13 @@ def cohorts(table: SketchTable) -> Iterator[Cell]:
         running = SketchTable(table.recipe)
         running.groups({})
         for place, (cohort, first) in enumerate(windows):
-            newcomers = Subset([Operand(running.take(FIRST)), first], _new)
+            earlier = [operand for _, operand in windows[:place]]
+            newcomers = Newcomers(first, earlier, Operand(running.take(FIRST)))
             for window, later in itertools.islice(windows, place, None):
                 regions = Split(newcomers, later)
-                size = regions.estimate(_came_back)
-                share = regions.ratio(_came_back, _stayed_away, math.nan)
+                size = regions.estimate(operator.and_)
+                share = regions.ratio(operator.and_, operator.gt, math.nan)
                 share = Estimate.exactly(1.0) if window == cohort and size.value else share
                 known = None if math.isnan(share.value) else share
-                yield Cell(cohort, window, size, known, regions.needs_epsilon(_came_back))
+                yield Cell(cohort, window, size, known, regions.needs_epsilon(operator.and_))
             running.merge(first.table, FIRST)

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import functools
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ import numpy as np
 
 from f0beam.sketches.errors import F0Error, IncompatibleSketches
 from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.overlaps.overlap import Overlap, Side, check_overlaps
+from f0beam.sketches.overlaps.overlap import Overlap
+from f0beam.sketches.overlaps.sample import Sample
+from f0beam.sketches.overlaps.side import Side, check_overlaps
 from f0beam.sketches.parameters import Family, Parameters, Profile
 from f0beam.sketches.seal import warn_of_sketches
 from f0beam.sketches.sets.batch import StructuredSet
@@ -322,16 +325,18 @@ class SampleSketch(Sketch):
         return members.sample(self._array, count)
 
 
+_Steps = tuple[Callable[[Any, Any], Any] | None, ...]  # in postfix; None is the next operand
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Expression:
     """Sketches joined by `&`, `-`, `|` and `^`, as they were when it was written.
 
-    The error is a share of the largest operand, not of the result, so the interval of `estimate()`
-    is wide for a small overlap.
+    The interval of `estimate()` is wide where the result is a small share of every operand.
     """
 
     _operands: tuple[Sketch, ...]
-    _steps: tuple[Callable[[Any, Any], Any] | None, ...]  # in postfix; None is the next operand
+    _steps: _Steps
 
     @staticmethod
     def of(value: "Sketch | Expression") -> "Expression":
@@ -366,14 +371,16 @@ class Expression:
         return f"<Expression of {len(self._operands)} sketches: {self.estimate()!r}>"
 
     def estimate(self) -> Estimate:
-        return Overlap([Side(operand._array) for operand in self._operands]).estimate(self._part)
+        sample = Sample.of([Side(operand._array) for operand in self._operands])
+        return Overlap(sample).estimate(functools.partial(_evaluated, self._steps))
 
-    def _part(self, *operands: np.ndarray) -> np.ndarray:
-        stack: list[np.ndarray] = []
-        remaining = iter(operands)
-        for step in self._steps:
-            stack.append(next(remaining) if step is None else step(stack.pop(-2), stack.pop()))
-        return stack[0]
+
+def _evaluated(steps: _Steps, *operands: np.ndarray) -> np.ndarray:
+    stack: list[np.ndarray] = []
+    remaining = iter(operands)
+    for step in steps:
+        stack.append(next(remaining) if step is None else step(stack.pop(-2), stack.pop()))
+    return stack[0]
 
 
 def array_of(sketch: Sketch) -> SketchArray:

@@ -21,19 +21,26 @@ class Membership(NamedTuple):
     members: np.ndarray
     limit: int | None
 
-    def only(self, part: Part) -> "Membership":
-        inside = part(*self.members)
-        return Membership(self.values[inside], self.members[:, inside], self.limit)
-
     def beside(self, lists: HashLists, repetition: int) -> "Membership":
         """With a row for one more operand. The values that it alone holds are not added."""
-        limits = [each for each in (self.limit, lists.limit(repetition)) if each is not None]
-        limit = min(limits, default=None)
+        (values, members, limit), held = self._look_up(lists, repetition)
+        return Membership(values, np.concatenate([members, held[None]]), limit)
+
+    def without(self, lists: HashLists, repetition: int) -> "Membership":
+        """Less the values of another sketch."""
+        (values, members, limit), held = self._look_up(lists, repetition)
+        if not held.any():
+            return Membership(values, members, limit)
+        return Membership(values[~held], members[:, ~held], limit)
+
+    def _look_up(self, lists: HashLists, repetition: int) -> tuple["Membership", np.ndarray]:
+        """The values that are under another sketch's limit too, and which of them it holds."""
         values = words.resize(self.values, max(self.values.shape[1], lists.limits.shape[1]))
-        if limit is not None:
-            values = values[: count_under(values, limit)]
+        limit, other = self.limit, lists.limit(repetition)
+        if other is not None and (limit is None or other < limit):
+            values, limit = values[: count_under(values, other)], other
         held = words.contains(words.resize(lists.at(repetition), values.shape[1]), values)
-        return Membership(values, np.vstack([self.members[:, : len(values)], held]), limit)
+        return Membership(values, self.members[:, : len(values)], limit), held
 
 
 def tabulate(lists: Sequence[HashLists], repetition: int) -> Membership:

@@ -60,6 +60,11 @@ class SmallestValues(Algorithm):
         )[0]
         return tails.majority(repetitions, low)
 
+    @property
+    def is_monotone(self) -> bool:
+        """Whether a union never has a smaller estimate than a part of it would have."""
+        return False
+
     @classmethod
     def tolerance_of(cls, parameters: Parameters) -> float:
         """Minimum's bound for sets holds at any epsilon."""
