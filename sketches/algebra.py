@@ -5,7 +5,7 @@ import itertools
 import operator
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,13 +22,23 @@ from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.sketch import Sketch, array_of
 from f0beam.sketches.table import SketchTable
 
+RATES = ("rate_a", "rate_b")  # the fields of a `Comparison` beyond its tuple
 _Sizes = dict[tuple[bool, ...], Fraction]  # of the members that are in just these operands
 
 
-class Comparison(NamedTuple):
+class _Parts(NamedTuple):
+    union: Estimate
+    intersection: Estimate
+    only_a: Estimate
+    only_b: Estimate
+    jaccard: Estimate
+
+
+class Comparison(_Parts):
     """How two unions, A and B, overlap.
 
-    Each part is an `Estimate`, whose bounds hold with probability at least 1 − delta.
+    Each field is an `Estimate`, whose bounds hold with probability at least 1 − delta. As a tuple
+    it has the first five. The two rates are reached by name.
 
     Args:
         union: The members of either.
@@ -36,21 +46,40 @@ class Comparison(NamedTuple):
         only_a: The members of A that are not in B.
         only_b: The members of B that are not in A.
         jaccard: The intersection divided by the union. It is 1 if both are empty.
+        rate_a: The intersection divided by A: the rate of conversion from A to B. It is None if A
+            is empty.
+        rate_b: The intersection divided by B. It is None if B is empty.
 
     Example:
         >>> from f0beam.sketches import Minimum, compare
         >>> a, b = Minimum(), Minimum()
         >>> a.update([1, 2, 3])
         >>> b.update([3, 4])
-        >>> compare(a, b).only_a
-        Estimate(2, exact)
+        >>> compare(a, b).only_a, compare(a, b).rate_b
+        (Estimate(2, exact), Estimate(0.5, exact))
     """
 
-    union: Estimate
-    intersection: Estimate
-    only_a: Estimate
-    only_b: Estimate
-    jaccard: Estimate
+    rate_a: Estimate | None = None
+    rate_b: Estimate | None = None
+
+    def __new__(
+        cls,
+        union: Estimate,
+        intersection: Estimate,
+        only_a: Estimate,
+        only_b: Estimate,
+        jaccard: Estimate,
+        rate_a: Estimate | None = None,
+        rate_b: Estimate | None = None,
+    ) -> Self:
+        comparison = super().__new__(cls, union, intersection, only_a, only_b, jaccard)
+        comparison.rate_a = rate_a
+        comparison.rate_b = rate_b
+        return comparison
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={getattr(self, name)!r}" for name in (*self._fields, *RATES))
+        return f"Comparison({', '.join(fields)})"
 
 
 class Operand:
@@ -131,13 +160,33 @@ class Regions:
         inside, outside = self.estimate(part), self.estimate(rest)
         return Estimate.exactly(share_of(inside.value, outside.value, if_empty))
 
+    def rate(self, part: Part, rest: Part) -> Estimate | None:
+        """Their `ratio`, or None if both are known to be empty."""
+        if not self.estimate(part).upper and not self.estimate(rest).upper:
+            return None
+        return self.ratio(part, rest, 0.0)
+
+    def union(self) -> Estimate:
+        """Exact where the parts are, and otherwise the estimate of the operands' merge."""
+        if self._sizes is not None or self._overlap.sample.is_whole:
+            return self.estimate(_in_any)
+        return self._overlap.sample.union
+
     def comparison(self) -> Comparison:
         """Of two operands."""
-        whole = self._sizes is not None or self._overlap.sample.is_whole
-        union = self.estimate(operator.or_) if whole else self._overlap.sample.union
-        parts = [self.estimate(part) for part in (operator.and_, operator.gt, operator.lt)]
-        both, only_a, only_b = parts
-        return Comparison(union, both, only_a, only_b, self.ratio(operator.and_, operator.xor, 1.0))
+        return Comparison(
+            union=self.union(),
+            intersection=self.estimate(operator.and_),
+            only_a=self.estimate(operator.gt),
+            only_b=self.estimate(operator.lt),
+            jaccard=self.ratio(operator.and_, operator.xor, 1.0),
+            rate_a=self.rate(operator.and_, operator.gt),
+            rate_b=self.rate(operator.and_, operator.lt),
+        )
+
+
+def _in_any(*operands: np.ndarray) -> np.ndarray:
+    return np.asarray(np.any(operands, axis=0))
 
 
 class Newcomers:

@@ -48,18 +48,13 @@ def _compared(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
         numbers = index.number(columns(keys)) if keys.num_columns else np.zeros(len(table), int)
         rows = np.full((numbers.max() + 1, 2), -1)
         rows[numbers, np.asarray(table.keys[_SIDE])] = np.arange(len(table))
-        comparisons, needs, values = [], [], results.Columns()
+        comparisons, needs = [], []
         for pair in rows.tolist():
             regions = Regions([_operand(table, row) for row in pair])
             comparisons.append(regions.comparison())
             needs.append(regions.needs_epsilon(operator.and_) if min(pair) >= 0 else None)
-        for name, parts in zip(Comparison._fields, zip(*comparisons, strict=True), strict=True):
-            values |= results.of_estimates(parts, f"{name}.")
-        values |= results.settings(table.recipe.sketch, table.parameters, len(rows))
-        values |= {
-            "needs_epsilon": pa.array(needs, pa.float64()),
-            "in_both": (rows >= 0).all(axis=1),
-        }
+        values = results.of_comparisons(comparisons, needs, table)
+        values["in_both"] = (rows >= 0).all(axis=1)
         yield results.ResultTable(index.table(), pa.table(values), table.traits)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from f0beam.sketches.algebra import RATES, Comparison
 from f0beam.sketches.counting.counters import ModelCount
 from f0beam.sketches.estimate import GROUPING, NUMBERS, Estimate, format_number
 from f0beam.sketches.parameters import Parameters
@@ -62,6 +63,27 @@ def of_estimates(estimates: Sequence[Estimate], prefix: str = "") -> Columns:
     if prefix:
         return {prefix + name: column for name, column in found.items()}
     return found | {"log2_estimate": np.array([e.log2 for e in estimates], float)}
+
+
+def of_rates(rates: Sequence[Estimate | None], prefix: str) -> Columns:
+    """As one part of a row. A rate that is None has nulls."""
+    found = of_estimates([rate or Estimate.exactly(0) for rate in rates], prefix)
+    known = pa.array([rate is not None for rate in rates], pa.bool_())
+    return {name: pc.if_else(known, column, None) for name, column in found.items()}
+
+
+def of_comparisons(
+    comparisons: Sequence[Comparison], needs: Sequence[float | None], table: SketchTable
+) -> Columns:
+    """Of keys of this `table`. Each of `needs` is the epsilon that an intersection needs."""
+    values = Columns()
+    for name in Comparison._fields:
+        values |= of_estimates([getattr(each, name) for each in comparisons], f"{name}.")
+    values |= settings(table.recipe.sketch, table.parameters, len(comparisons))
+    values["needs_epsilon"] = pa.array(needs, pa.float64())
+    for name in RATES:
+        values |= of_rates([getattr(each, name) for each in comparisons], f"{name}.")
+    return values
 
 
 def settings(name: str, parameters: Parameters, rows: int) -> Columns:

@@ -239,8 +239,8 @@ COMMANDS = {
         _compare,
         "A [B]",
         "Estimate how two inputs, or two parts of one, overlap.",
-        "For each key it gives the union, the intersection, what only one side has, and the "
-        "Jaccard similarity.",
+        "For each key it gives the union, the intersection, what only one side has, the Jaccard "
+        "similarity, and the intersection's share of each side.",
         ("blocklist_a.ip blocklist_b.ip", "orders.csv --column user --a event=view --b event=buy"),
     ),
     "retention": Command(

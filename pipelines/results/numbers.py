@@ -41,7 +41,7 @@ def is_number(name: str) -> bool:
 def typed(table: pa.Table, widest: pa.DataType) -> pa.Table:
     """The numbers get the first type that holds them all: int64, decimal, double or `widest`."""
     places = [place for place, name in enumerate(table.column_names) if is_number(name)]
-    texts = [text for place in places for text in table[place].unique().to_pylist()]
+    texts = [text for place in places for text in table[place].unique().drop_null().to_pylist()]
     of = _type_of(texts, widest)
     for place in places:
         table = table.set_column(place, table.column_names[place], table[place].cast(of))

@@ -84,7 +84,9 @@ def _local(times: np.ndarray, unit: Any, offsets: np.ndarray) -> list[str | None
 def _values(name: str, column: Any) -> list[Any]:
     if name == "log2_estimate":
         return [round(v, 2) + 0.0 if v > -math.inf else None for v in column.to_pylist()]
-    return list(map(Number, column.to_pylist())) if is_number(name) else plain(column)
+    if is_number(name):
+        return [None if text is None else Number(text) for text in column.to_pylist()]
+    return plain(column)
 
 
 def _rows(table: pa.Table, render: Callable[[int, Any], Any]) -> Iterator[tuple[Any, ...]]:

@@ -1,4 +1,6 @@
 import collections
+import copy
+import pickle
 
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from f0beam.sketches import (
     Bits,
     Box,
     Bucketing,
+    Comparison,
     Dnf,
+    Estimate,
     Estimation,
     F0Error,
     IncompatibleSketches,
@@ -68,6 +72,31 @@ def test_small_sets_are_exact_and_expressions_chain():
     assert all(part.exact for part in compare(a, b))
     assert [e.estimate().value for e in ((a & b) - c, (a - b) | (c - b), a ^ b)] == [3, 15, 15]
     assert compare(Minimum(), Minimum()).jaccard.value == 1
+
+
+def test_a_comparison_is_a_tuple_of_five_with_two_rates_beside_them():
+    found = compare(filled(Minimum(), range(10)), filled(Minimum(), range(5, 25)))
+    assert len(found) == len(found._asdict()) == 5 and Comparison(*found) == found
+    for each in (found, copy.copy(found), pickle.loads(pickle.dumps(found))):
+        assert (each.rate_a, each.rate_b) == (Estimate.exactly(0.5), Estimate.exactly(0.25))
+    assert repr(found).endswith("rate_a=Estimate(0.5, exact), rate_b=Estimate(0.25, exact))")
+
+
+@pytest.mark.parametrize("method", [Minimum, Bucketing])
+@pytest.mark.parametrize("universe", [None, Bits(32), Bits(2, weights={1: 0.2})], ids=str)
+def test_an_empty_side_has_no_rate(method, universe):
+    members = [Dnf([[1]])] if universe else np.arange(SIZE)
+    large, empty = filled(method(universe=universe), members), method(universe=universe)
+    found = compare(large, empty)
+    assert found.intersection == Estimate.exactly(0)
+    assert found.rate_a.upper == 0 and found.rate_b is None
+    assert compare(empty, large).rate_a is compare(empty, empty).rate_b is None
+
+
+def test_a_side_that_the_sample_misses_may_have_any_rate():
+    found = compare(filled(Minimum(), np.arange(10**6)), filled(Minimum(), [1, 2]))
+    assert (found.rate_b.lower, found.rate_b.upper, found.rate_b.exact) == (0, 1, False)
+    assert 2e-6 <= found.rate_a.upper < 2.2e-6
 
 
 def test_probabilities_intersect():

@@ -17,6 +17,7 @@ from f0beam.pipelines.jobs import graphs
 from f0beam.pipelines.reading.request import Request
 from f0beam.pipelines.results import tables
 from f0beam.sketches import Comparison, Estimate, F0Error, IncompatibleSketches
+from f0beam.sketches.algebra import RATES
 from f0beam.sketches.estimate import NUMBERS
 from f0beam.sketches.state.keys import columns
 from f0beam.sketches.windows import END, START
@@ -127,20 +128,17 @@ def _plan(launcher: Launcher, own: Input, other: Input) -> graphs.Plan:
 
 
 def _of_nothing(given: Input, plan: graphs.Plan) -> pa.Table:
-    empty, values = nothing(given, plan), results.Columns()
-    for name in Comparison._fields:
-        values |= results.of_estimates(
-            [Estimate.exactly(1.0 if name == "jaccard" else 0)] * len(empty), f"{name}."
-        )
-    values |= results.settings(empty.recipe.sketch, empty.parameters, len(empty))
-    values |= {"needs_epsilon": pa.nulls(len(empty)), "in_both": pa.repeat(True, len(empty))}
+    empty, zero = nothing(given, plan), Estimate.exactly(0)
+    comparison = Comparison(zero, zero, zero, zero, Estimate.exactly(1.0))
+    values = results.of_comparisons([comparison] * len(empty), [None] * len(empty), empty)
+    values["in_both"] = pa.repeat(True, len(empty))
     return tables.with_keys(columns(empty.keys), values)
 
 
 def _a_row_a_part(table: pa.Table) -> pa.Table:
     settings = {name: table[name] for name in ("sketch", "epsilon", "delta")}
     blocks = []
-    for part in Comparison._fields:
+    for part in (*Comparison._fields, *RATES):
         own = {name: table[f"{part}.{name}"] for name in (*NUMBERS, "exact")}
         needs = table["needs_epsilon"] if part == "intersection" else pa.nulls(len(table))
         values = {"part": pa.repeat(part, len(table)), **own, **settings, "needs_epsilon": needs}

@@ -133,6 +133,17 @@ def test_funnels_from_files_and_from_sketches(f0):
         )
 
 
+def test_rates_are_null_for_an_empty_side_in_every_output(f0):
+    f0.file("e.csv", "site,event,user\na,view,1\na,view,2\na,buy,2\nb,view,1\n")
+    call = "compare", "e.csv", "--column=user", "--by=site", "--a=event=view", "--b=event=buy"
+    rates = [[row[name]["estimate"] for name in ("rate_a", "rate_b")] for row in f0.rows(*call)]
+    assert rates == [[0.5, 1], [0, None]]
+    assert f0(*call).out.splitlines()[-1].split()[:3] == ["b", "rate_b", "(null)"]
+    for name, read in (("o.parquet", pq.read_table), ("o.csv", pa.csv.read_csv)):
+        f0(*call, "--output", name)
+        assert read(name)["rate_b.upper"].to_pylist() == [1, None]
+
+
 def test_days_that_share_no_key_get_a_warning(f0):
     found = users(events(f0, 400), lambda row: row[0])
     for name, day in zip("ab", DAYS, strict=False):

@@ -225,7 +225,7 @@ def test_compare(f0):
         1,
         0,
     )
-    assert len(f0("compare", "a.parquet", "b.parquet").out.splitlines()) == 11
+    assert len(f0("compare", "a.parquet", "b.parquet").out.splitlines()) == 15
 
 
 @pytest.mark.parametrize(
