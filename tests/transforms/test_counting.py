@@ -166,12 +166,11 @@ def test_compare_per_key():
             pipeline | "A" >> beam.Create([("k", a), ("left", a)]),
             pipeline | "B" >> beam.Create([("k", b.to_bytes())]),
         )
-        return (left, right) | CompareSketches()
+        return (left, right) | CompareSketches() | beam.Reshuffle()
 
-    assert dict(element for element, _ in windowed(build)[0]) == {
-        "k": compare(a, b),
-        "left": compare(a, Minimum()),
-    }
+    found = dict(element for element, _ in windowed(build)[0])
+    assert found == {"k": compare(a, b), "left": compare(a, Minimum())}
+    assert found["k"].rate_b == compare(a, b).rate_b is not None
 
 
 def test_distributed_counting_reports_its_bytes():
