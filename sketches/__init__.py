@@ -23,6 +23,7 @@ from f0beam.sketches.errors import (
 )
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.estimation import Estimation
+from f0beam.sketches.funnels import FunnelStep, funnel
 from f0beam.sketches.minimum import Minimum
 from f0beam.sketches.sampling.sampler import Sampling
 from f0beam.sketches.sets.affine import AffineSpace
@@ -36,8 +37,8 @@ from f0beam.sketches.union import count_union
 __all__ = [
     "GENOME", "IPV4", "IPV6", "AffineSpace", "Bits", "Box", "Boxes", "Bucketing", "Cnf",
     "Comparison", "CorruptSketch", "Dnf", "Estimate", "Estimation", "F0Error", "F0Warning", "Field",
-    "IncompatibleSketches", "Minimum", "ModelCount", "OutOfMemory", "Progression", "Range", "Reals",
-    "Sampling", "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2",
+    "FunnelStep", "IncompatibleSketches", "Minimum", "ModelCount", "OutOfMemory", "Progression",
+    "Range", "Reals", "Sampling", "Sketch", "Timeout", "TooCostly", "approx_mc", "approx_mc2",
     "approx_model_count_est", "approx_model_count_min", "compare", "count_distinct", "count_models",
-    "count_union", "flajolet_martin", "from_bytes", "merge_bytes",
+    "count_union", "flajolet_martin", "from_bytes", "funnel", "merge_bytes",
 ]  # fmt: skip

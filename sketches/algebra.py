@@ -23,6 +23,7 @@ from f0beam.sketches.sketch import Sketch, array_of
 from f0beam.sketches.table import SketchTable
 
 RATES = ("rate_a", "rate_b")  # the fields of a `Comparison` beyond its tuple
+_MOST_SWEPT = 6  # operands, each of which doubles the sweeps for their exact regions
 _Sizes = dict[tuple[bool, ...], Fraction]  # of the members that are in just these operands
 
 
@@ -89,6 +90,13 @@ class Operand:
         table.settle()
         self.table, self.sets = table, table.kept.sets(0) if table.kept else None
 
+    @staticmethod
+    def of(sketch: Sketch) -> "Operand":
+        if not isinstance(sketch, Sketch):
+            raise F0Error(f"set algebra needs sketches; this is {type(sketch).__name__}")
+        check_overlaps(array_of(sketch).algorithm)
+        return Operand(SketchTable.of(array_of(sketch)))
+
     @functools.cached_property
     def sketch(self) -> SketchTable:
         if isinstance(self.parameters.universe, Reals):
@@ -107,7 +115,7 @@ class Operand:
 def _exact_sizes(operands: Sequence[Operand]) -> _Sizes | None:
     """By inclusion and exclusion, if the operands' sets are kept and that is cheap."""
     universe, count = operands[0].parameters.universe, len(operands)
-    if universe is None or any(operand.sets is None for operand in operands):
+    if universe is None or count > _MOST_SWEPT or any(operand.sets is None for operand in operands):
         return None
     unions = {}
     for chosen in itertools.product((True, False), repeat=count):
@@ -245,8 +253,4 @@ def compare(a: Sketch, b: Sketch) -> Comparison:
         >>> overlap.intersection, overlap.jaccard
         (Estimate(1, exact), Estimate(0.25, exact))
     """
-    for sketch in (a, b):
-        if not isinstance(sketch, Sketch):
-            raise F0Error(f"set algebra needs sketches; this is {type(sketch).__name__}")
-        check_overlaps(array_of(sketch).algorithm)
-    return Regions([Operand(SketchTable.of(array_of(sketch))) for sketch in (a, b)]).comparison()
+    return Regions([Operand.of(a), Operand.of(b)]).comparison()

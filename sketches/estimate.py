@@ -13,6 +13,7 @@ from f0beam.sketches.errors import Stopped
 Number = int | float | Fraction
 GROUPING = "grouping"  # the column of results that `Subtotals` adds
 RANK, IN_DOUBT = "rank", "in_doubt"  # those that `TopKeys` adds
+STEP = "step"  # the one that numbers the rows of a `Funnel`
 NUMBERS = ("estimate", "lower", "upper")  # what results call an estimate's three
 _FULL_DIGITS, _EXACT_DIGITS = 10**40, 10**4000
 

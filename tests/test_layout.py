@@ -21,7 +21,7 @@ LAYERS = [
     "pipelines.columns",
     "transforms",
     "sketches.__init__",
-    "sketches.counting sketches.series sketches.subtotals",
+    "sketches.counting sketches.funnels sketches.series sketches.subtotals",
     "sketches.algebra sketches.union sketches.distinct",
     "sketches.frames",
     "sketches.table sketches.rows sketches.windows sketches.fallback",

@@ -5,6 +5,7 @@ from f0beam.transforms.combiners import BucketingCombineFn, EstimationCombineFn,
 from f0beam.transforms.comparing import CompareSketches
 from f0beam.transforms.counting import BuildSketches, CountDistinct
 from f0beam.transforms.distributed import CountDistributed
+from f0beam.transforms.funnels import Funnel
 from f0beam.transforms.models import CountEachFormula, CountModels
 from f0beam.transforms.series import Cumulative, FillWindows, Retention
 from f0beam.transforms.sets import ExpandToDnf, FindMin
@@ -27,6 +28,7 @@ __all__ = [
     "ExtractEstimates",
     "FillWindows",
     "FindMin",
+    "Funnel",
     "MergeSketches",
     "MinimumCombineFn",
     "Retention",

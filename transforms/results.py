@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from f0beam.sketches.algebra import RATES, Comparison
 from f0beam.sketches.counting.counters import ModelCount
-from f0beam.sketches.estimate import GROUPING, NUMBERS, Estimate, format_number
+from f0beam.sketches.estimate import GROUPING, NUMBERS, STEP, Estimate, format_number
+from f0beam.sketches.funnels import FunnelStep
 from f0beam.sketches.parameters import Parameters
 from f0beam.sketches.sets.universe import Reals
 from f0beam.sketches.state.keys import Keys, columns
@@ -18,6 +19,7 @@ from f0beam.sketches.subtotals import GROUPING_KEY
 from f0beam.sketches.table import SketchTable, Traits
 
 Columns = dict[str, pa.Array | np.ndarray]
+_STEP_KEY = "\0step"  # no key has this name
 
 
 @dataclass
@@ -41,10 +43,13 @@ class ResultTable:
 
     @property
     def identities(self) -> Keys:
-        """What tells the rows apart: their keys, and a subtotal from a null key."""
-        if GROUPING not in self.values.column_names:
-            return columns(self.keys)
-        return {**columns(self.keys), GROUPING_KEY: self.values[GROUPING]}
+        """What tells the rows apart: their keys, a subtotal from a null key, and a funnel's
+        steps."""
+        found = columns(self.keys)
+        for name, key in ((GROUPING, GROUPING_KEY), (STEP, _STEP_KEY)):
+            if name in self.values.column_names:
+                found = {**found, key: self.values[name]}
+        return found
 
     def take(self, rows: np.ndarray) -> "ResultTable":
         keys = self.keys.take(rows) if self.keys.num_columns else self.keys
@@ -84,6 +89,25 @@ def of_comparisons(
     for name in RATES:
         values |= of_rates([getattr(each, name) for each in comparisons], f"{name}.")
     return values
+
+
+def of_shares(shares: Sequence[Estimate | None], name: str) -> Columns:
+    """As three columns of floats with six digits, beside a row's own estimate."""
+    found = Columns()
+    for ending, field in (("", "value"), ("_lower", "lower"), ("_upper", "upper")):
+        numbers = [share and float(f"{getattr(share, field):.6g}") for share in shares]
+        found[name + ending] = pa.array(numbers, pa.float64())
+    return found
+
+
+def of_funnels(funnels: Sequence[Sequence[FunnelStep]], table: SketchTable) -> Columns:
+    """Of keys of this `table`, with a row for each step of each."""
+    steps = [step for own in funnels for step in own]
+    values: Columns = {STEP: np.array([n + 1 for own in funnels for n in range(len(own))], int)}
+    values |= of_estimates([step.size for step in steps])
+    values |= of_shares([step.rate for step in steps], "rate")
+    values["needs_epsilon"] = pa.array([step.needs_epsilon for step in steps], pa.float64())
+    return values | settings(table.recipe.sketch, table.parameters, len(steps))
 
 
 def settings(name: str, parameters: Parameters, rows: int) -> Columns:

@@ -146,9 +146,7 @@ def _retention(tables: list[SketchTable]) -> Iterator[results.ResultTable]:
             START, starts.take(window)
         )
         values = results.of_estimates([cell.size for cell in cells])
-        for name, part in (("share", "value"), ("share_lower", "lower"), ("share_upper", "upper")):
-            shares = [cell.share and float(f"{getattr(cell.share, part):.6g}") for cell in cells]
-            values[name] = pa.array(shares, pa.float64())
+        values |= results.of_shares([cell.share for cell in cells], "share")
         values["needs_epsilon"] = pa.array([cell.needs_epsilon for cell in cells], pa.float64())
         values |= results.settings(table.recipe.sketch, table.parameters, len(cells))
         yield results.ResultTable(keys, pa.table(values), table.traits)

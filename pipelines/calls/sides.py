@@ -1,6 +1,8 @@
-"""The inputs of a comparison, which must be read and sketched alike."""
+"""The inputs of a comparison or a funnel, which must be read and sketched alike."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from f0beam.pipelines.calls.invocation import Invocation
 from f0beam.pipelines.calls.launcher import Launcher, like
@@ -14,17 +16,20 @@ from f0beam.sketches import IncompatibleSketches
 from f0beam.sketches.windows import END, START
 
 
-def inputs_of(call: Invocation, request: Request) -> list[Input]:
-    """Both sides get the same keys, in one order."""
-    arguments = call.arguments
+class Side(NamedTuple):
+    """The rows of `path` that meet these `conditions`, beside the call's own."""
+
+    path: str
+    conditions: Sequence[str]
+
+
+def inputs_of(call: Invocation, request: Request, asked: Sequence[Side]) -> list[Input]:
+    """All get the same keys, in one order. More than two sides have one path."""
     sides = []
-    for path, own in (
-        (arguments.first, arguments.a),
-        (arguments.second or arguments.first, arguments.b),
-    ):
+    for path, own in asked:
         stored = any(map(holds_sketches, call.listing([path]).files[:1]))
         side = request.of_sketches() if stored else request
-        sides.append(([path], side.with_conditions(own or ())))
+        sides.append(([path], side.with_conditions(own)))
     inputs = call.inputs(sides)
     if not any(side.stored for _, side in sides):
         return inputs
@@ -36,7 +41,7 @@ def _common_keys(request: Request, inputs: list[Input]) -> list[str]:
     """In the order of the files' keys, if one side is files."""
     shared = len(request.filter.conditions)
     parting = [c.column for given in inputs for c in given.request.filter.conditions[shared:]]
-    first, second = sorted(inputs, key=lambda given: given.holds == "sketches")
+    first, *_, second = sorted(inputs, key=lambda given: given.holds == "sketches")
     ours, theirs = (
         _keys(given, [] if request.selection.by else parting) for given in (first, second)
     )
@@ -44,13 +49,13 @@ def _common_keys(request: Request, inputs: list[Input]) -> list[str]:
         return ours
     if _may_lack(first, set(theirs) - set(ours)):
         return theirs
-    a, b = (_keys(given, []) for given in inputs)
+    a, b = (_keys(given, []) for given in (inputs[0], inputs[-1]))
     none = f"--by {START}" if request.windowing.windows else "--total"
     raise IncompatibleSketches(f"the keys differ: {a} and {b}; choose with --by KEY or {none}")
 
 
 def _keys(given: Input, parting: list[str]) -> list[str]:
-    """Stored sketches lose the keys that `--a` and `--b` are `parting` them by."""
+    """Stored sketches lose the keys that the sides' own conditions are `parting` them by."""
     keys = list(given.plan.output.keys)
     if given.holds != "sketches":
         return keys
@@ -76,7 +81,14 @@ def _always_kept(key: str, given: Input) -> bool:
     return key == FAMILY and key in facts.keys and any(f.unit in FAMILIES for f in fields)
 
 
-def plan_of(launcher: Launcher, own: Input, other: Input) -> graphs.Plan:
+def plans_of(launcher: Launcher, inputs: Sequence[Input]) -> list[graphs.Plan]:
+    facts = [given.schema.stored for given in inputs if given.holds == "sketches"]
+    if facts:
+        launcher.warn_of_accuracy("stored sketches settle that", facts[0].model)
+    return [_plan(launcher, own, inputs[place - 1]) for place, own in enumerate(inputs)]
+
+
+def _plan(launcher: Launcher, own: Input, other: Input) -> graphs.Plan:
     """Files are sketched as the stored sketches that they are compared with were."""
     plan, model = launcher.plan(own), other.schema.stored.model
     if model is not None and own.holds != "sketches":

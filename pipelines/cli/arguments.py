@@ -120,7 +120,7 @@ def _compare(parser: Parser) -> None:
         "second",
         metavar="B",
         nargs="?",
-        help="This is the second input. Without it, --a and --b choose two parts of A.",
+        help="This is the second input. Without it, --a and --b, or --step, choose parts of A.",
     )
     add = flags.members(parser)
     add(
@@ -130,6 +130,13 @@ def _compare(parser: Parser) -> None:
         help="Apply this condition, as --where does, to the first side only.",
     )
     add("--b", **MANY, metavar="COLUMN=VALUE", help="Apply this condition to the second side only.")
+    add(
+        "--step",
+        **MANY,
+        metavar="COLUMN=VALUE",
+        help="Repeat this for each step of a funnel in A. A step counts those who meet its "
+        "condition and each earlier one, in any order of time.",
+    )
     flags.keys(parser, _BY, "total", "every")
     _overlaps(parser, "output", cnf=True)
 
@@ -240,7 +247,7 @@ COMMANDS = {
         "A [B]",
         "Estimate how two inputs, or two parts of one, overlap.",
         "For each key it gives the union, the intersection, what only one side has, the Jaccard "
-        "similarity, and the intersection's share of each side.",
+        "similarity, and the intersection's share of each side. With --step it gives a funnel.",
         ("blocklist_a.ip blocklist_b.ip", "orders.csv --column user --a event=view --b event=buy"),
     ),
     "retention": Command(

@@ -22,6 +22,7 @@ from f0beam.transforms import (
     ExtractEstimates,
     FillWindows,
     FindMin,
+    Funnel,
     MergeSketches,
     Retention,
     Subtotals,
@@ -156,9 +157,17 @@ def count_formulas(
     return [summary.ranked(rows | CountEachFormula(**arguments, memory_limit=memory_limit))]
 
 
-def compare(a: Rows, b: Rows, plans: tuple[Plan, Plan]) -> list[Rows]:
-    sides = _sketched(a, plans[0], " A"), _sketched(b, plans[1], " B")
-    return [sides | CompareSketches(shards=plans[0].shards)]
+def _each_sketched(inputs: Sequence[Rows], plans: Sequence[Plan]) -> tuple[Rows, ...]:
+    sides = enumerate(zip(inputs, plans, strict=True), 1)
+    return tuple(_sketched(rows, plan, f" {number}") for number, (rows, plan) in sides)
+
+
+def compare(*sides: Rows, plans: Sequence[Plan]) -> list[Rows]:
+    return [_each_sketched(sides, plans) | CompareSketches(shards=plans[0].shards)]
+
+
+def funnel(*steps: Rows, plans: Sequence[Plan]) -> list[Rows]:
+    return [_each_sketched(steps, plans) | Funnel(shards=plans[0].shards)]
 
 
 def retention(rows: Rows, plan: Plan, series: Series) -> list[Rows]:

@@ -68,7 +68,7 @@ def run(
         rows, ends = [], []
         for place, given in enumerate(inputs):
             read = _READS[given.holds](given.source, bulk=bulk).with_outputs("reports")
-            label = f"{read.label} {'AB'[place]}" if len(inputs) > 1 else read.label
+            label = f"{read.label} {place + 1}" if len(inputs) > 1 else read.label
             outputs = pipeline | label >> read
             rows.append(outputs["rows"])
             ends.append(outputs["reports"] | HandBack(folder, f"input{place}"))

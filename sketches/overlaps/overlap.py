@@ -41,7 +41,7 @@ class Overlap:
     def _estimate(self, part: Part) -> Estimate:
         """Neither bound is above that of a ceiling."""
         sample = self.sample
-        lower, upper = map(Fraction, self._bounds.size(part, self._spare))
+        lower, upper = (Fraction(bound) for bound in self._bounds.size(part, self._spare))
         parameters, seen = self._algorithm.parameters, max(sample.counts(part))
         found = Estimate.between(sample.value(part), lower, upper, parameters, seen)
         ceilings = sample.ceilings(part)

@@ -1,7 +1,9 @@
 """Spells a scenario as calls of `f0`, and reads what the last one prints."""
 
 import datetime as dt
+import itertools
 import json
+import math
 import re
 
 from tester import expressions, forms, oracle
@@ -77,7 +79,8 @@ def prepare(scenario):
         flags += _repeated("--type", (f"{name}={_TYPES[name]}" for name in _void(scenario)))
     flags += _definitions([*counted, *call.by, *scenario.tested])
     flags += _switches(subtotals=call.subtotals) + _valued(top=call.top)
-    for flag, condition in zip(("--a", "--b"), call.sides, strict=False):
+    names = itertools.repeat("--step") if call.funnel else ("--a", "--b")
+    for flag, condition in zip(names, call.sides, strict=False):
         flags += [flag, _condition(condition)]
     flags += _switches(fill=call.fill, cumulative=call.cumulative)
     flags += _valued(split_bytes=scenario.form.split_bytes)
@@ -317,13 +320,8 @@ def read(scenario, output):
     )
     names = [*oracle.key_names(call), *(windows if call.window else [])]
     ours = {theirs: name for name, theirs in _names(scenario).items()}
-    for row in map(json.loads, output.splitlines()):
+    for row, parts in _answers(call, list(map(json.loads, output.splitlines()))):
         row["key"] = {ours.get(name, name): value for name, value in row["key"].items()}
-        parts = (
-            [row[n] for n in ("union", "intersection", "only_a", "only_b")]
-            if call.command == "compare"
-            else [row]
-        )
         assert all(part["exact"] for part in parts), f"not exact: {row}"
         counts = tuple(part["estimate"] for part in parts)
         no_family = set(row["key"]) <= {"family"} or "family" not in row["key"]
@@ -337,6 +335,35 @@ def read(scenario, output):
         assert key not in found, f"a key twice: {row}"
         found[key] = counts if call.command == "compare" else counts[0]
     return found
+
+
+def _answers(call, rows):
+    """For each key: its first row, and the parts that have its counts."""
+    if call.funnel:
+        size = len(call.sides)
+        return [(rows[at], _steps(rows[at : at + size])) for at in range(0, len(rows), size)]
+    return [(row, _parts(row) if call.command == "compare" else [row]) for row in rows]
+
+
+def _steps(rows):
+    before = 0
+    for number, row in enumerate(rows, 1):
+        assert (row["key"], row["step"]) == (rows[0]["key"], number), f"out of order: {rows}"
+        _check_rate(row["rate"], row["estimate"], before)
+        before = row["estimate"]
+    return rows
+
+
+def _parts(row):
+    both = row["intersection"]["estimate"]
+    for side in "ab":
+        _check_rate(row[f"rate_{side}"]["estimate"], both, both + row[f"only_{side}"]["estimate"])
+    return [row[name] for name in ("union", "intersection", "only_a", "only_b")]
+
+
+def _check_rate(rate, part, whole):
+    right = math.isclose(rate, part / whole, rel_tol=1e-5) if whole else rate is None
+    assert right, f"{rate} is not the rate of {part} in {whole}"
 
 
 def _key(name, value):

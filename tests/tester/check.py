@@ -72,7 +72,7 @@ def _check(scenario, saves, last):
         return
     assert status == 0, err
     if scenario.call.target in OF_ADDRESSES:  # as `calls.read` does
-        expected = {k: n for k, n in expected.items() if len(k) > 1 or n not in (0, (0, 0, 0, 0))}
+        expected = {k: n for k, n in expected.items() if len(k) > 1 or not _is_nothing(n)}
     found = calls.read(scenario, out)
     if scenario.call.top:
         expected = _check_top(scenario.call.top, found, expected, out, err)
@@ -88,6 +88,10 @@ def _check(scenario, saves, last):
         updates.check(scenario, last, run_f0)
     if scenario.tested:
         assert run_f0([*last, "--no-pruning"])[:2] == (0, out), "--no-pruning gives another answer"
+
+
+def _is_nothing(counts):
+    return not any(counts) if isinstance(counts, tuple) else counts == 0
 
 
 def _is_unchecked(scenario, key):

@@ -33,8 +33,11 @@ _REST = {"rest of ipv4": 2**32 - 16, "rest of ipv6": 2**128 - 16}
 
 
 def answer(scenario):
-    """For each row of the output, by its keys: its count, or the four parts of a comparison."""
+    """For each row of the output, by its keys: its count, the four parts of a comparison, or the
+    steps of a funnel."""
     call = scenario.call
+    if call.funnel:
+        return _funnels(scenario)
     if call.command == "compare":
         return _compared(scenario)
     unions = _unions(scenario, scenario.rows, call.where)
@@ -90,6 +93,17 @@ def _compared(scenario):
         ours, theirs = a[key], b[key]
         found[key] = tuple(map(_size, (ours | theirs, ours & theirs, ours - theirs, theirs - ours)))
     return _with_total(scenario, found, (0, 0, 0, 0))
+
+
+def _funnels(scenario):
+    steps = [_unions(scenario, rows, where) for rows, where in sides_of(scenario)]
+    if REFUSED in steps:
+        return REFUSED
+    found = {}
+    for key in set().union(*steps):
+        passed = itertools.accumulate((step[key] for step in steps), operator.and_)
+        found[key] = tuple(map(_size, passed))
+    return _with_total(scenario, found, (0,) * len(steps))
 
 
 def _with_total(scenario, found, zero):

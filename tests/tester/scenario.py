@@ -101,6 +101,7 @@ class Call:
     by: tuple = ()
     where: tuple = ()  # of (column, sign, value)
     sides: tuple = ()  # the conditions of `--a` and `--b`; without them, two inputs are compared
+    funnel: bool = False  # each of `sides` is a `--step`, and there may be more than two
     window: str = ""
     every: str = ""
     week_start: str = ""
@@ -259,7 +260,8 @@ def _call(rng, centre, reach):
         target=rng.choice([*TARGETS, "user", "user", "user", *SET_FORMATS]),
         by=tuple(rng.sample([*KEYS, "family"], rng.choice([0, 0, 1, 1, 2]))),
         where=tuple(_condition(rng, centre, reach) for _ in range(rng.choice([0, 0, 1, 1, 2]))),
-        sides=tuple(_condition(rng, centre, reach) for _ in range(rng.choice([0, 2, 2]))),
+        sides=tuple(_condition(rng, centre, reach) for _ in range(rng.choice([0, 2, 2, 4]))),
+        funnel=chance(0.3),
         window=window,
         every=every,
         week_start=rng.choice(["", "sunday"]),
@@ -321,7 +323,7 @@ def _settled_call(call):
         call = replace(call, window=call.window or "1w", every="", cumulative=False)
     if call.command == "compare":
         call = replace(call, fill=False, cumulative=False)
-    if call.command != "compare" or len(call.sides) != 2:
+    if call.command != "compare" or len(call.sides) < 2:
         call = replace(call, sides=())
     if call.target not in OF_ADDRESSES:
         call = replace(
@@ -344,7 +346,8 @@ def _settled_call(call):
         "addresses",
         "watched",
     )
-    one_side_stored = call.one_side_stored and call.command == "compare"
+    funnel = len(call.sides) > 2 or (call.funnel and bool(call.sides))
+    one_side_stored = call.one_side_stored and call.command == "compare" and not funnel
     on_stored_keys = (*call.sides, *call.where) if one_side_stored else call.sides
     shards = 0 if any(column in ("at", "took") for column, _, _ in on_stored_keys) else call.shards
     tested = [*call.by, *call.filters, *(column for column, _, _ in call.where)]
@@ -352,6 +355,7 @@ def _settled_call(call):
         shards = 0
     return replace(
         call,
+        funnel=funnel,
         week_start=call.week_start if call.window.endswith("w") else "",
         shares=call.shares and shares and bool(call.window),
         half_open=call.half_open and two_ends,

@@ -21,6 +21,7 @@ from f0beam.sketches import (
     Range,
     Reals,
     compare,
+    funnel,
 )
 from f0beam.transforms import (
     BuildSketches,
@@ -31,6 +32,7 @@ from f0beam.transforms import (
     ExpandToDnf,
     ExtractEstimates,
     FindMin,
+    Funnel,
     MergeSketches,
     MinimumCombineFn,
 )
@@ -171,6 +173,20 @@ def test_compare_per_key():
     found = dict(element for element, _ in windowed(build)[0])
     assert found == {"k": compare(a, b), "left": compare(a, Minimum())}
     assert found["k"].rate_b == compare(a, b).rate_b is not None
+
+
+def test_a_funnel_per_key():
+    a, b, c = (filled(Minimum(), range(lo, 20_000)) for lo in (0, 5000, 19_000))
+
+    def build(pipeline):
+        steps = [("k", a), ("lost", a)], [("k", b.to_bytes()), ("k", c)], [("k", c), ("lost", c)]
+        sides = tuple(pipeline | str(n) >> beam.Create(pairs) for n, pairs in enumerate(steps))
+        return sides | Funnel() | beam.Reshuffle()
+
+    found = dict(element for element, _ in windowed(build)[0])
+    assert found == {"k": funnel([a, b, c]), "lost": funnel([a, Minimum(), c])}
+    with pytest.raises(F0Error, match="two or more collections"):
+        windowed(lambda pipeline: pipeline | beam.Create([("k", a)]) | Funnel())
 
 
 def test_distributed_counting_reports_its_bytes():

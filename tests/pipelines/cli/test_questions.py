@@ -2,6 +2,7 @@
 
 import collections
 import datetime
+import itertools
 import operator
 import random
 
@@ -116,7 +117,7 @@ def test_series_of_sets_stay_exact_and_absurd_ones_are_refused(f0):
     )
 
 
-def test_funnels_from_files_and_from_sketches(f0):
+def test_overlaps_from_files_and_from_sketches(f0):
     found = users(events(f0, 400), lambda row: row[1:3])
     truth = {site: len(found[site, "view"] & found[site, "buy"]) for site in "ab"}
     f0.rows(
@@ -131,6 +132,62 @@ def test_funnels_from_files_and_from_sketches(f0):
         assert {row["key"]["site"]: row["intersection"]["estimate"] for row in rows} == truth, (
             source
         )
+
+
+STEPS = "--step", "event=view", "--step", "price<50", "--step", "event=buy"
+
+
+def funnel_of(rows, site):
+    own = [row for row in rows if row[1] == site]
+    viewed, bought = ({r[3] for r in own if r[2] == event} for event in ("view", "buy"))
+    cheaply = viewed & {r[3] for r in own if r[4] < 50}
+    return [len(viewed), len(cheaply), len(cheaply & bought)]
+
+
+def test_a_funnel_has_a_row_for_each_step_and_says_that_it_ignores_time(f0):
+    rows = events(f0, 400)
+    call = "compare", "e.csv", "--column", "user", "--by", "site", *STEPS
+    assert "the order in time is ignored" in f0(*call).err
+    found = f0.rows(*call)
+    expected = []
+    for site in "ab":
+        sizes = funnel_of(rows, site)
+        rates = None, *(pytest.approx(b / a, 1e-5) for a, b in itertools.pairwise(sizes))
+        expected += zip(site * 3, (1, 2, 3), STEPS[1::2], sizes, rates, strict=True)
+    fields = operator.itemgetter("step", "condition", "estimate", "rate")
+    assert [(row["key"]["site"], *fields(row)) for row in found] == expected
+    f0.rows("count", *call[1:6], "--by", "event", "--by", "price", "--save", "s.parquet")
+    assert f0.rows("compare", "s.parquet", *STEPS) == found
+
+
+def test_a_large_funnel_is_bounded(f0):
+    rows = events(f0, 4000)
+    found = f0.rows("compare", "e.csv", "--column=user", "--where=site=a", *STEPS, "--epsilon=0.1")
+    sizes = funnel_of(rows, "a")
+    for row, size in zip(found, sizes, strict=True):
+        assert row["lower"] <= size <= row["upper"] and not row["exact"]
+    for row, (before, size) in zip(found[1:], itertools.pairwise(sizes), strict=True):
+        assert row["rate_lower"] <= size / before <= row["rate_upper"]
+
+
+def test_a_funnel_of_sets_is_exact_for_six_steps_and_may_have_a_key_called_step(f0):
+    f0.file("a.csv", "step,n,lo,hi\n" + "".join(f"x,{n},{n},999999\n" for n in range(7)))
+    call = "compare", "a.csv", "--range=lo:hi", "--by=step", *(f"--step=n={n}" for n in range(7))
+    f0(*call, "--output", "o.csv")
+    found = pa.csv.read_csv("o.csv").to_pydict()
+    assert (found["key_step"], found["step"]) == (["x"] * 7, list(range(1, 8)))
+    assert found["estimate"][:6] == [10**6 - n for n in range(6)]
+    assert found["exact"] == [True] * 6 + [False]
+    assert found["lower"][6] <= 10**6 - 6 <= found["upper"][6] == found["estimate"][5]
+
+
+def test_what_is_no_funnel_is_refused_or_warned_of(f0):
+    events(f0, 20)
+    call = "compare", "e.csv", "--column", "user"
+    assert "two or more steps" in f0.error(*call, "--step", "event=view")
+    assert "from one input" in f0.error(*call, *STEPS, "--a", "site=a")
+    assert "from one input" in f0.error("compare", "e.csv", *call[1:], *STEPS)
+    assert "the steps share no key (event)" in f0(*call, *STEPS, "--by", "event").err
 
 
 def test_rates_are_null_for_an_empty_side_in_every_output(f0):

@@ -77,6 +77,7 @@ def test_series_and_overlaps_on_dask(f0, files, dask):
         ["count", *daily, "--fill", "--cumulative"],
         ["retention", *daily],
         ["compare", "rows.parquet", "--column", "user", "--a", "site=a", "--b", "site=b"],
+        ["compare", "rows.parquet", "--column=user", *(f"--step=site={s}" for s in "aba")],
         ["distribute", "a.dnf", "--sites", 3],
     ):
         assert f0.rows(*words, *dask[1]) == f0.rows(*words) != []

@@ -57,6 +57,7 @@ def test_the_other_commands(f0):
         ["count", "a.cnf"],
         ["retention", *daily],
         ["compare", "days.parquet", "--a", "site=a", "--b", "site=b"],
+        ["compare", "days.parquet", *(f"--step=site={site}" for site in "aba")],
     ):
         assert both(f0, *words).stdout
 

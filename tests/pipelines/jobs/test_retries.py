@@ -29,6 +29,7 @@ CALLS = {
     "sets": ["count", "a.ip", "--sketch", "minimum", "--save", "out.parquet"],
     "sampling": ["count", "a.ip", "--sketch", "sampling", "--epsilon", 1],
     "compare": ["compare", *ROWS, "--a", "k=0", "--b", "k=1"],
+    "funnel": ["compare", *ROWS, "--by", "t", "--step=k=0", "--step=k=1", "--step=k=2"],
     "retention": ["retention", *DAILY],
 }
 
