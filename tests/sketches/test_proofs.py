@@ -1,5 +1,7 @@
-"""The corners of docs/guarantees.md: rounding, a large epsilon, and two estimators in one call."""
+"""The corners of docs/guarantees.md: rounding, a large epsilon, two estimators in one call, and a
+limit that the data set."""
 
+import collections
 import itertools
 import math
 import random
@@ -24,7 +26,7 @@ from f0beam.sketches import (
     union,
 )
 from f0beam.sketches.algebra import Operand, Regions
-from f0beam.sketches.sizing import tails
+from f0beam.sketches.sizing import tails, urns
 from f0beam.sketches.sketch import array_of
 from f0beam.sketches.state.smallest import SmallestValues
 from f0beam.sketches.table import SketchTable
@@ -134,3 +136,41 @@ def test_exact_parts_have_an_exact_union(method, universe):
     found = compare(a, b)
     assert not (a | b).estimate().exact and all(part.exact for part in found)
     assert found.union.value == 2 * size - 5
+
+
+def hashings(sizes, values):
+    """Every way to give hash values to regions of these sizes, as a tuple of values for each."""
+    if not sizes:
+        yield ()
+        return
+    for own in itertools.combinations(values, sizes[0]):
+        for others in hashings(sizes[1:], [value for value in values if value not in own]):
+            yield own, *others
+
+
+@pytest.mark.parametrize("sizes", [(3, 3, 1), (1, 4, 2), (4, 1, 3), (0, 6, 0)])
+@pytest.mark.parametrize("k", [2, 4])
+def test_exact_tails_hold_under_minimum_s_own_limit(sizes, k):
+    """By brute force, over ten hash values. The regions are A − B, A ∩ B and B − A."""
+    outcomes = collections.Counter()
+    for only_a, both, only_b in hashings(sizes, range(10)):
+        operands = sorted(only_a + both), sorted(only_b + both)
+        limit = min(each[k - 1] for each in operands if len(each) >= k)
+        outcomes[limit, *(sum(v < limit for v in own) for own in (only_a, both, only_b))] += 1
+
+    def check(part, whole, chance):
+        """Without a `whole`, the part is among all the hash values."""
+        truth, high, low = sum(sizes[r] for r in part), 0, 0
+        total = sum(sizes[r] for r in whole) if whole else 10
+        for (limit, *counts), ways in outcomes.items():
+            drawn = sum(counts[r] for r in whole) if whole else limit
+            lower, upper = urns.marked_bounds(total, drawn, sum(counts[r] for r in part), chance)
+            high += ways * (lower > truth)
+            low += ways * (upper < truth)
+        assert max(high, low) <= chance * outcomes.total(), (part, whole, chance)
+
+    for chance in np.arange(0.01, 0.5, 0.02):
+        for part in ((0,), (1,), (2,), (0, 2), (0, 1, 2)):
+            check(part, (), chance)
+        for whole in ((0, 1), (1, 2), (0, 1, 2)):
+            check((1,), whole, chance)
