@@ -1,6 +1,7 @@
 """Funnels: how many members are in each of some unions, and in all those before it."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from f0beam.sketches.algebra import Operand, Regions
 from f0beam.sketches.errors import F0Error
 from f0beam.sketches.estimate import Estimate
-from f0beam.sketches.overlaps.bounds import share_of
 from f0beam.sketches.sketch import Sketch
 
 
@@ -71,12 +71,10 @@ def _within(size: Estimate, before: Estimate) -> Estimate:
 
 def _rate(regions: Regions, size: Estimate, before: Estimate) -> Estimate:
     """Its value is the quotient of the two sizes, as a reader would work it out."""
-    value = share_of(size.value, before.value - size.value, 0.0)
+    value = float(Fraction(size.value) / Fraction(before.value)) if before.value else 0.0
     if size.exact and before.exact:
         return Estimate.exactly(value)
     found = regions.ratio(_went_on, _dropped_out, value)
-    if found.exact:
-        return found
     return Estimate(value, min(found.lower, value), max(found.upper, value))
 
 

@@ -15,7 +15,7 @@ from f0beam.sketches.state.array import FIRST, SketchArray
 
 N = TypeVar("N", int, Fraction)
 
-MOST_SEARCHED = 16  # operands, among which those that hold a part are sought
+_MOST_SEARCHED = 16  # operands, among which those that hold a part are sought
 _FINER = 2  # a sketch whose limit is so many times the sample's knows its own size better
 
 
@@ -175,7 +175,7 @@ def _size_of(side: Side) -> Number:
 @functools.lru_cache(maxsize=64)
 def _holding(part: Part, count: int) -> list[int]:
     """The places of the operands that are in each region of the part."""
-    if count > MOST_SEARCHED:
+    if count > _MOST_SEARCHED:
         return []
     regions = (np.arange(1, 1 << count) >> np.arange(count)[:, None] & 1).astype(bool)
     return np.flatnonzero(regions[:, part(*regions)].all(axis=1)).tolist()

@@ -181,6 +181,12 @@ def test_a_funnel_of_sets_is_exact_for_six_steps_and_may_have_a_key_called_step(
     assert found["lower"][6] <= 10**6 - 6 <= found["upper"][6] == found["estimate"][5]
 
 
+def test_a_funnel_of_volumes_beyond_a_float(f0):
+    f0.file("a.csv", "n,lo,hi\n1,0.0,4e200\n2,0.0,2e200\n3,3e200,4e200\n")
+    rows = f0.rows("compare", "a.csv", *["--range=lo:hi"] * 2, *(f"--step=n={n}" for n in "123"))
+    assert [row["rate"] for row in rows] == [None, 0.25, 0]
+
+
 def test_what_is_no_funnel_is_refused_or_warned_of(f0):
     events(f0, 20)
     call = "compare", "e.csv", "--column", "user"
