@@ -17,6 +17,7 @@ from benchmarks import (
     keys,
     logs,
     memory,
+    overlaps,
     pictures,
     questions,
     sets,
@@ -34,7 +35,8 @@ PARTS = {
         keys.beam, keys.keys, keys.series, logs.logs, streams.incremental, streams.follow,
         questions.filters, questions.columns,
         sets.intervals, sets.boxes, dnf.random_dnf, dnf.hard_dnf, counting.cnf,
-        formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy, pictures.pictures,
+        formulas.formulas, counting.distributed, sizes.sizes, accuracy.accuracy,
+        overlaps.overlaps, pictures.pictures,
     )
 }  # fmt: skip
 PACKAGES = (
