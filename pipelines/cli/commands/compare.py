@@ -27,8 +27,7 @@ from f0beam.transforms import results
 def run(call: Invocation) -> None:
     asked = _sides(call.arguments)
     call.check_outputs([side.path for side in asked])
-    answer = _funnel if call.arguments.step else _compare
-    call.learning(call.request(), functools.partial(answer, Launcher(call), asked))
+    call.learning(call.request(), functools.partial(_answer, Launcher(call), asked))
 
 
 def _sides(arguments: Namespace) -> list[Side]:
@@ -47,14 +46,24 @@ def _sides(arguments: Namespace) -> list[Side]:
     return [Side(first, arguments.a or ()), Side(second or first, arguments.b or ())]
 
 
-def _compare(launcher: Launcher, asked: list[Side], request: Request) -> None:
+def _answer(launcher: Launcher, asked: list[Side], request: Request) -> None:
     call = launcher.call
     inputs = sides.inputs_of(call, request, asked)
     plans = sides.plans_of(launcher, inputs)
-    with launcher.running(functools.partial(graphs.compare, plans=plans), *inputs) as outcome:
+    graph = graphs.funnel if call.arguments.step else graphs.compare
+    with launcher.running(functools.partial(graph, plans=plans), *inputs) as outcome:
         table = tables.of_results(outcome.results)
+    if call.arguments.step:
+        _present_funnel(call, table, inputs[0], plans)
+    else:
+        _present_comparison(call, table, inputs[0], plans)
+
+
+def _present_comparison(
+    call: Invocation, table: pa.Table | None, first: Input, plans: list[graphs.Plan]
+) -> None:
     if table is None:
-        table = _comparison_of_nothing(inputs[0], plans[0])
+        table = _comparison_of_nothing(first, plans[0])
     if keys := _parting_keys(table, "in_both"):
         call.listener.warn(
             f"the two sides share no key ({keys}), so every overlap is 0: {_advice(plans)}"
@@ -63,14 +72,11 @@ def _compare(launcher: Launcher, asked: list[Side], request: Request) -> None:
     present(call, table if call.arguments.json or call.arguments.output else _a_row_a_part(table))
 
 
-def _funnel(launcher: Launcher, asked: list[Side], request: Request) -> None:
-    call = launcher.call
-    inputs = sides.inputs_of(call, request, asked)
-    plans = sides.plans_of(launcher, inputs)
-    with launcher.running(functools.partial(graphs.funnel, plans=plans), *inputs) as outcome:
-        table = tables.of_results(outcome.results)
+def _present_funnel(
+    call: Invocation, table: pa.Table | None, first: Input, plans: list[graphs.Plan]
+) -> None:
     if table is None:
-        table = _funnel_of_nothing(inputs[0], plans[0], len(asked))
+        table = _funnel_of_nothing(first, plans[0], len(plans))
     if keys := _parting_keys(table, "in_all"):
         call.listener.warn(
             f"the steps share no key ({keys}), so every funnel ends in 0: {_advice(plans)}"
