@@ -34,7 +34,8 @@ class Funnel(SideBySide):
     Apply it to a tuple of two or more collections of (key, sketch) pairs. It emits each key with a
     list of `FunnelStep`s. A key that a step lacks is an empty set there, and one that it repeats is
     merged. From collections of tables it emits tables of results, with a row for each key and
-    `step`, and the unions that `FindMin(sketch="auto")` keeps are intersected exactly.
+    `step`, whose `in_all` says whether every step has the key. There the unions that
+    `FindMin(sketch="auto")` keeps are intersected exactly.
 
     Args:
         label: The name of the step in the pipeline.
