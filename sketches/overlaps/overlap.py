@@ -4,13 +4,14 @@ import functools
 import math
 from dataclasses import replace
 from fractions import Fraction
+from statistics import median_high
 
 from f0beam.sketches.estimate import Estimate
 from f0beam.sketches.overlaps.bounds import Bounds, Interval, share_between, share_of
 from f0beam.sketches.overlaps.ideal import IdealBounds
 from f0beam.sketches.overlaps.membership import Part
 from f0beam.sketches.overlaps.pairwise import PairwiseBounds
-from f0beam.sketches.overlaps.sample import Sample, median
+from f0beam.sketches.overlaps.sample import Sample
 from f0beam.sketches.sets.universe import Bits
 from f0beam.sketches.sizing import tails
 
@@ -75,7 +76,7 @@ class Overlap:
         chance = self._bounds.chance(self._spare, sample.limited)
         enough = _resolving_count(self._bounds.tail, chance or 1e-3)
         # The cell of the bounds may hold only half of the sample, and the sample grows as 1/ε².
-        ratio = min(max(median(sample.counts(part)), 1) / (3 * enough), 0.5)
+        ratio = min(max(median_high(sample.counts(part)), 1) / (3 * enough), 0.5)
         if parameters.epsilon > 1:  # it does so only from 1 down
             unweighted = parameters.universe and Bits(1)  # whose rounding no epsilon refuses
             at_one = algorithm.sized(replace(parameters, epsilon=1, universe=unweighted))

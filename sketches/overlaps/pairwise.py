@@ -2,10 +2,11 @@
 
 import math
 from fractions import Fraction
+from statistics import median_high
 
 from f0beam.sketches.overlaps.bounds import Bounds, Interval, share_between
 from f0beam.sketches.overlaps.membership import Part
-from f0beam.sketches.overlaps.sample import Sample, median
+from f0beam.sketches.overlaps.sample import Sample
 from f0beam.sketches.sizing import tails
 
 
@@ -24,8 +25,10 @@ class PairwiseBounds(Bounds):
             lowers.append(Fraction(least) * (1 << level))
             uppers.append(Fraction(most) * (1 << level))
         slack = Fraction(math.exp(algorithm.universe.rounding if algorithm.universe else 0))
-        lower = sample.scaled(median(lowers)) / slack
-        upper = sample.scaled(median(uppers) if chance else Fraction(1 << algorithm.width)) * slack
+        lower = sample.scaled(median_high(lowers)) / slack
+        upper = (
+            sample.scaled(median_high(uppers) if chance else Fraction(1 << algorithm.width)) * slack
+        )
         cover = sample.exact_cover(part)
         return Interval(lower, min(upper, cover.size.value) if cover else upper)
 

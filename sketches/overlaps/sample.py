@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from statistics import median_high
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from f0beam.sketches.hashing.elements import common_kind
 from f0beam.sketches.overlaps.membership import Membership, Part, count_under, tabulate
 from f0beam.sketches.overlaps.side import Side, check_overlaps
 from f0beam.sketches.state.array import FIRST, SketchArray
-
-N = TypeVar("N", int, Fraction)
 
 _MOST_SEARCHED = 16  # operands, among which those that hold a part are sought
 _FINER = 2  # a sketch whose limit is so many times the sample's knows its own size better
@@ -147,13 +146,13 @@ class Sample:
             cover = min(better, key=_size_of)
             drawn = [cover.count_under(r, limit) for r, limit in enumerate(self.limits)]
             shares = [Fraction(a, b) for a, b in zip(counts, drawn, strict=True) if b]
-            return median(shares or [Fraction(0)]) * Fraction(cover.size.value)
+            return median_high(shares or [Fraction(0)]) * Fraction(cover.size.value)
         if self.algorithm.parameters.profile == "paper":  # whose limits are places, not hashes
             sizes = [Fraction(cell.members << cell.level) for cell in self.cells(part)]
         else:
             width = self.algorithm.width
             sizes = [Fraction(a << width, b) for a, b in zip(counts, self.limits, strict=True)]
-        return self.scaled(median(sizes))
+        return self.scaled(median_high(sizes))
 
     def ceilings(self, part: Part) -> list[Estimate]:
         """Sizes that the part's cannot pass. That any of their upper bounds is too low for it has
@@ -162,10 +161,6 @@ class Sample:
         if covers and self.algorithm.is_monotone:
             return [side.size for side in covers]
         return [self.union, *(side.size for side in covers if side.size.exact)]
-
-
-def median(numbers: Sequence[N]) -> N:
-    return sorted(numbers)[len(numbers) // 2]
 
 
 def _size_of(side: Side) -> Number:

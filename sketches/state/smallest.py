@@ -5,6 +5,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from statistics import median_high
 from typing import Self
 
 import numpy as np
@@ -132,7 +133,7 @@ class SmallestValues(Algorithm):
             most = max(most, held, self.sizes.threshold)
             whole = Fraction(held, 1 << self.width) if limit is None else None
             shares.append(whole or self.share(repetition, held, limit or 0))
-        share = sorted(shares)[len(shares) // 2]
+        share = median_high(shares)
         size = share if parameters.weighted else share * (1 << self.width)
         return within(size, self._factor, parameters, at_least=most)
 
